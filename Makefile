@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+UV := $(BIN)/uv
+INSTALLED := .venv/.installed
+REAL_DATA ?= ../shared/data
+
+.PHONY: install demo test test-slow lint bench starter lock
+
+install: $(INSTALLED)
+
+$(UV):
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv==0.13.15
+
+$(INSTALLED): requirements.txt pyproject.toml | $(UV)
+	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e .
+	touch $@
+
+demo: install
+	rm -rf build/demo
+	$(BIN)/pdwatch demo build/demo
+
+test: install
+	PDWATCH_REAL_DATA=$(REAL_DATA) $(BIN)/pytest -m "not slow"
+
+test-slow: install
+	PDWATCH_REAL_DATA=$(REAL_DATA) $(BIN)/pytest -m slow
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m benchmarks.distance_to_default
+	$(BIN)/python -m benchmarks.commands $(REAL_DATA)
+
+starter: install
+	$(BIN)/python -m scripts.fit_starter $(REAL_DATA)/us_annual
+
+lock: | $(UV)
+	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--group dev pyproject.toml -o requirements.txt

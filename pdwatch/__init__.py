@@ -1,0 +1,52 @@
+"""Keeps a lender's default probabilities current, and shows whether they can still be trusted."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pdwatch import telemetry
+from pdwatch.errors import InputError, PdwatchError
+
+if TYPE_CHECKING:
+    from pdwatch.models.distance_to_default import estimate_assets, solve_assets
+    from pdwatch.models.term_structure import term_structure
+    from pdwatch.models.transform_probit import TransformProbit
+    from pdwatch.validation.default_counts import default_count_distribution
+    from pdwatch.validation.power import accuracy_ratio
+    from pdwatch.workspace import Workspace
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "PdwatchError",
+    "TransformProbit",
+    "Workspace",
+    "accuracy_ratio",
+    "default_count_distribution",
+    "estimate_assets",
+    "solve_assets",
+    "term_structure",
+]
+
+# Imported on first use, so that `import pdwatch` doesn't pay for Numba, SciPy or DuckDB.
+_HOMES = {
+    "TransformProbit": "models.transform_probit",
+    "Workspace": "workspace",
+    "accuracy_ratio": "validation.power",
+    "default_count_distribution": "validation.default_counts",
+    "estimate_assets": "models.distance_to_default",
+    "solve_assets": "models.distance_to_default",
+    "term_structure": "models.term_structure",
+}
+
+telemetry.turn_off()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pdwatch' has no attribute {name!r}")
+    return getattr(import_module(f"pdwatch.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

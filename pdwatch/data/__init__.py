@@ -1,0 +1,1 @@
+"""Settings, table declarations, file readers, the warehouse and the simulated economy."""

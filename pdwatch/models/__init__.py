@@ -1,0 +1,1 @@
+"""Pure models: arrays or frames in, small frozen results out. No I/O."""

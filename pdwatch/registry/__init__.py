@@ -1,0 +1,1 @@
+"""Model versions, the ledger of decisions, and their mirror in MLflow."""

@@ -1,0 +1,1 @@
+"""Pure tests of PDs against outcomes. No I/O."""
