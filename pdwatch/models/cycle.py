@@ -1,0 +1,32 @@
+"""The credit cycle adjustment: from a statement-only PD to one that follows the firm's sector."""
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtr, ndtri
+
+from pdwatch.models.arrays import Floats
+from pdwatch.models.document import Frozen
+
+
+class Estimate(Frozen):
+    value: float
+    std_error: float = Field(gt=0)
+
+
+class CycleSensitivity(Frozen):
+    """γ at one horizon: what was believed, what the data said (if it could), and what is used."""
+
+    prior: Estimate
+    estimate: Estimate | None = None
+    result: float = Field(ge=0)
+
+
+PRIOR_1Y = CycleSensitivity(prior=Estimate(value=0.15, std_error=0.10), result=0.15)
+PRIOR_5Y = CycleSensitivity(prior=Estimate(value=0.08, std_error=0.05), result=0.08)
+
+
+def adjust_for_cycle(fso_pd: Floats, z: Floats | float, sensitivity: float) -> Floats:
+    """Φ(Φ⁻¹(PD) − γ·z). A missing z gives a missing PD."""
+    shift = sensitivity * np.asarray(z, dtype=np.float64)
+    # The round trip through Φ would otherwise move the last digits at z = 0.
+    return np.where(shift == 0, fso_pd, ndtr(ndtri(fso_pd) - shift))

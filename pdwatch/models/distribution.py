@@ -1,0 +1,43 @@
+"""How a quantity was spread in a model's development sample, frozen for later comparison."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.document import Frozen
+
+
+class Distribution(Frozen):
+    quantiles: tuple[float, ...] = Field(min_length=101, max_length=101)
+    """Percentiles 0 to 100 of the values present. An infinite value counts as the nearest finite one."""
+    missing_share: float = Field(ge=0, le=1)
+    unbounded_below: bool = False
+    unbounded_above: bool = False
+    """The sample held infinite values on that side."""
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if np.any(np.diff(self.quantiles) < 0):
+            raise ValueError("quantiles must not fall")
+        return self
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        """At least one value must be finite."""
+        present, finite = values[~np.isnan(values)], values[np.isfinite(values)]
+        bounded = np.clip(present, finite.min(), finite.max())
+        return cls(
+            quantiles=np.quantile(bounded, np.linspace(0, 1, 101), method="inverted_cdf").tolist(),
+            missing_share=1 - len(present) / len(values),
+            unbounded_below=bool(np.isneginf(present).any()),
+            unbounded_above=bool(np.isposinf(present).any()),
+        )
+
+    def outside(self, values: Floats, *, margin: float) -> Bools:
+        """Beyond the sample's extremes by over `margin` times the span from percentile 1 to 99."""
+        slack = margin * (self.quantiles[99] - self.quantiles[1])
+        low = -np.inf if self.unbounded_below else self.quantiles[0] - slack
+        high = np.inf if self.unbounded_above else self.quantiles[100] + slack
+        return (values < low) | (values > high)

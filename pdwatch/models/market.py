@@ -1,0 +1,37 @@
+"""The market model: from a distance to default to PDs."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from pdwatch.errors import InputError
+from pdwatch.models.document import ModelDocument, Scores
+from pdwatch.models.final_map import FinalMap
+from pdwatch.models.term_structure import keep_five_years_above_one
+
+NO_DISTANCE = "no distance to default"
+
+
+class MarketModel(ModelDocument):
+    """The maps' score is −DD, so that a higher score is riskier here as everywhere."""
+
+    kind: Literal["market"] = "market"
+    map_1y: FinalMap
+    map_5y: FinalMap
+    floor_5y: float = Field(ge=0, lt=1)
+
+    def score(self, dd: ArrayLike, *, floor: float, cap: float) -> Scores:
+        """`floor` and `cap` bound the one-year PD."""
+        if not 0 <= floor < cap <= 1:
+            raise InputError(f"The market PD's floor is {floor} and its cap {cap}. Use 0 ≤ floor < cap ≤ 1.")
+        distance = np.atleast_1d(np.asarray(dd, dtype=np.float64))
+        solved = np.isfinite(distance)
+        score = np.where(solved, -distance, np.nan)
+        unbounded = self.map_1y.pd(score)
+        pd_1y = np.clip(unbounded, floor, cap)
+        pd_5y = keep_five_years_above_one(pd_1y, np.maximum(self.map_5y.pd(score), self.floor_5y))
+        reason = np.full(len(distance), None, dtype=object)
+        reason[~solved] = NO_DISTANCE
+        return Scores(pd_1y, pd_5y, reason, {"at_floor": unbounded <= floor, "at_cap": unbounded >= cap})

@@ -1,0 +1,120 @@
+"""The statement model: PDs from a firm's accounts alone (FSO), and adjusted for the cycle (CCA)."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pdwatch.models.arrays import Floats
+from pdwatch.models.cycle import CycleSensitivity, adjust_for_cycle
+from pdwatch.models.distribution import Distribution
+from pdwatch.models.document import Frozen, ModelDocument, Scores
+from pdwatch.models.formulas import Evaluation, FormulaText, column, parse_formula
+from pdwatch.models.scope import Scope
+from pdwatch.models.scorecard import Scorecard
+from pdwatch.models.term_structure import keep_five_years_above_one
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Group = Literal["activity", "debt_coverage", "growth", "leverage", "liquidity", "profitability", "size"]
+
+TOO_LITTLE_PRESENT = "under half of the model's weight is present"
+NO_ASSETS = "total assets are not positive"
+
+
+def evaluate_formulas(formulas: Iterable[str], statements: "pd.DataFrame") -> Evaluation:
+    """Each array is firms × formulas."""
+    results = [parse_formula(formula).evaluate(statements) for formula in formulas]
+    return Evaluation(
+        values=np.column_stack([result.values for result in results]),
+        negative_denominator=np.column_stack([result.negative_denominator for result in results]),
+        nominal=np.column_stack([result.nominal for result in results]),
+    )
+
+
+class Variable(Frozen):
+    name: str
+    formula: FormulaText
+    group: Group
+    weight_1y: float = Field(ge=0, le=1)
+    weight_5y: float = Field(ge=0, le=1)
+    """Its share of that horizon's weight; 0 where it was dropped."""
+    distribution: Distribution | None
+    """In the one-year development sample. None where that had no finite value."""
+
+
+class Horizon(Frozen):
+    scorecard: Scorecard
+    gamma: CycleSensitivity
+    excluded: dict[str, int]
+    """The rows left out of the development sample, each under the first reason that applied."""
+    pd_distribution: Distribution
+    """Of the development sample's FSO PDs."""
+
+
+class StatementModel(ModelDocument):
+    kind: Literal["statement"] = "statement"
+    factor: Literal["sector", "region"]
+    price_base: date
+    """The date of the constant money."""
+    scope: Scope
+    variables: tuple[Variable, ...] = Field(min_length=1)
+    one_year: Horizon
+    five_years: Horizon
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        names = tuple(variable.name for variable in self.variables)
+        if not names == self.one_year.scorecard.variables == self.five_years.scorecard.variables:
+            raise ValueError("both scorecards must list the model's variables, in its order")
+        if not np.allclose(self._weights().sum(axis=0), 1, atol=1e-4):
+            raise ValueError("each horizon's weights must add up to 1")
+        return self
+
+    def _weights(self) -> Floats:
+        return np.array([(variable.weight_1y, variable.weight_5y) for variable in self.variables])
+
+    @property
+    def items(self) -> frozenset[str]:
+        """The statement items that it reads, of this year or last."""
+        used = (variable for variable in self.variables if variable.weight_1y or variable.weight_5y)
+        return self.scope.items.union(*(parse_formula(variable.formula).items for variable in used))
+
+    def score(self, statements: "pd.DataFrame") -> Scores:
+        """FSO PDs, for a frame with one row per firm. Unscored rows carry no flags."""
+        inputs = evaluate_formulas((variable.formula for variable in self.variables), statements)
+        weights, missing = self._weights(), np.isnan(inputs.values)
+        used = weights.any(axis=1)
+
+        reason = np.full(len(statements), None, dtype=object)
+        reason[(~missing @ weights).min(axis=1) < 0.5] = TOO_LITTLE_PRESENT
+        reason[column(statements, "total_assets") <= 0] = NO_ASSETS
+        scored = ~reason.astype(bool)
+        pd_1y, pd_5y = (
+            np.where(scored, horizon.scorecard.pd(inputs.values, inputs.negative_denominator), np.nan)
+            for horizon in (self.one_year, self.five_years)
+        )
+
+        outside = np.zeros(len(statements), dtype=bool)
+        for variable, values, is_used in zip(self.variables, inputs.values.T, used, strict=True):
+            is_size = variable.group == "size"
+            # Size says what population the model knows, even where it carries no weight.
+            if variable.distribution is not None and (is_used or is_size):
+                outside |= variable.distribution.outside(values, margin=0.0 if is_size else 1.0)
+        flags = {
+            "missing_inputs": missing[:, used].any(axis=1),
+            "nominal_size": inputs.nominal.any(axis=1),
+            "out_of_scope": np.any(list(self.scope.exclusions(statements).values()), axis=0),
+            "outside_sample": outside,
+        }
+        flags = {name: holds & scored for name, holds in flags.items()}
+        return Scores(pd_1y, keep_five_years_above_one(pd_1y, pd_5y), reason, flags)
+
+    def adjust(self, pd_1y: Floats, pd_5y: Floats, z: Floats | float) -> tuple[Floats, Floats]:
+        """CCA PDs at one and five years, from the FSO PDs and each firm's cycle factor."""
+        adjusted_1y = adjust_for_cycle(pd_1y, z, self.one_year.gamma.result)
+        adjusted_5y = adjust_for_cycle(pd_5y, z, self.five_years.gamma.result)
+        return adjusted_1y, keep_five_years_above_one(adjusted_1y, adjusted_5y)
