@@ -21,7 +21,7 @@ TRADING_DAYS = 252
 FLAT_VOL = 1e-9
 _MAX_STEPS = 200
 
-_NODE_COUNT = 12
+_NODE_COUNT = 14
 _ANGLES = np.pi * (np.arange(_NODE_COUNT) + 0.5) / _NODE_COUNT
 _NODES = np.cos(_ANGLES)
 _NODES_TO_SERIES = 2 / _NODE_COUNT * np.cos(np.outer(np.arange(_NODE_COUNT), _ANGLES))
@@ -74,7 +74,7 @@ def _invert(equity: float, vol: float, guess: float) -> float:
             newton = (equity - value) / slope
             step = newton / (1 + 0.5 * newton * bend / slope)
             # The error left after a step is of the order of its cube.
-            if abs(step) < 2e-5 * min(vol, 1.0):
+            if abs(step) < 5e-4 * min(vol, 1.0):
                 return x + step
         elif value > 0:
             # Far out of the money the price falls exponentially, and only its log is near a line.
@@ -130,7 +130,7 @@ def _interpolate(at_nodes: Floats, places: Floats, values: Floats) -> bool:
         for order in range(_NODE_COUNT - 1, 0, -1):
             last, before = series[order] - before + 2 * place * last, last
         values[day] = series[0] - before + place * last
-    return bool(abs(series[-1]) + abs(series[-2]) < 1e-9 * abs(series[1]))
+    return bool(abs(series[-1]) + abs(series[-2]) < 1e-8 * abs(series[1]))
 
 
 @_compiled
