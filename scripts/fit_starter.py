@@ -27,7 +27,6 @@ _VARIABLES = [
     ("income_to_liabilities", "net_income / total_liabilities", "debt_coverage", "falling"),
     ("ebit_to_liabilities", "ebit / total_liabilities", "debt_coverage", "falling"),
     ("current_ratio", "current_assets / current_liabilities", "liquidity", "falling"),
-    ("current_liabilities_to_sales", "current_liabilities / sales", "activity", "rising"),
     ("sales_growth", "sales / previous(sales) - 1", "growth", "u"),
     ("size", "log(real(total_assets))", "size", "falling"),
 ]

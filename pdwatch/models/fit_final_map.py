@@ -8,7 +8,7 @@ from pdwatch.models.final_map import FinalMap
 from pdwatch.models.smoothing import count_at_knots, smooth_rates
 
 _KNOTS = 25
-STIFFNESS = 30.0
+STIFFNESS = 5.0
 # A probit score has slope 1 on average. The least slope keeps the ranking where rates level off.
 _LEAST_SLOPE = 0.1
 
@@ -19,7 +19,7 @@ def fit_final_map(scores: Floats, defaulted: Floats, mean_pd: float) -> FinalMap
     else:
         knots = np.linspace(scores.min(), scores.max(), _KNOTS)
         counts = count_at_knots(scores, defaulted, knots)
-        # Measured over the span of a usual model, a weak model's narrow span is not made rigid.
+        # Positions are not the scores themselves, so the stiffness is the same whatever their spread.
         curve = smooth_rates(np.linspace(0, 4, _KNOTS), counts, stiffness=STIFFNESS, flatness=0.1)
         rises = np.maximum(np.diff(curve.probits), _LEAST_SLOPE * np.diff(knots))
         probits = curve.probits[0] + np.concatenate([[0.0], np.cumsum(rises)])

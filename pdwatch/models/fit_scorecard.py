@@ -17,8 +17,11 @@ NO_DATA = "too little data"
 FLAT = "no relation to default in the shape allowed"
 WRONG_SIGN = "wrong sign"
 
-# The standard deviation of the prior on each coefficient. A variable on its own has a coefficient near 1.
-PRIOR_SPREAD = 0.3
+# The standard deviation of the prior on each coefficient, chosen by cross-validation. It evens out the
+# weights of correlated ratios. The final map undoes the shrinkage that they all share.
+PRIOR_SPREAD = 0.15
+# Many near pairs, not one far one: statsmodels' derivatives go wrong beyond a probit of about 8.
+_PRIOR_PAIRS = 100
 
 
 @dataclass(frozen=True)
@@ -92,14 +95,15 @@ def fit_scorecard(
 def _fit_probit(columns: list[Floats], defaulted: Floats, *, start: Floats) -> Floats:
     """The intercept and the coefficients of the centred columns.
 
-    Each coefficient gets a prior around zero, as one made-up defaulter and one survivor that differ from
-    nothing but that column. It keeps the fit finite on separated samples and on duplicate columns.
+    Each coefficient gets a prior around zero, in the form of added pairs of a defaulter and a survivor
+    that are zero in every other column. It keeps the fit finite on separated samples and duplicate columns.
     """
     size = len(columns)
     design = np.column_stack([np.ones(len(defaulted)), *(probits - probits.mean() for probits in columns)])
-    # At zero, such a pair of rows at distance d carries an information of 4·d²/π.
-    prior = np.eye(size, size + 1, k=1) * np.sqrt(np.pi / 4) / PRIOR_SPREAD
-    outcomes = np.concatenate([defaulted, np.ones(size), np.zeros(size)])
+    # A pair at distance d carries an information of 4·d²/π.
+    distance = np.sqrt(np.pi / 4 / _PRIOR_PAIRS) / PRIOR_SPREAD
+    prior = np.tile(np.eye(size, size + 1, k=1) * distance, (_PRIOR_PAIRS, 1))
+    outcomes = np.concatenate([defaulted, np.ones(len(prior)), np.zeros(len(prior))])
     model = Probit(outcomes, np.vstack([design, prior, prior]), check_rank=False, hasconst=False)
     result = model.fit(start_params=start, method="newton", maxiter=100, disp=False)
     if not result.mle_retvals["converged"] or not np.isfinite(result.params).all():

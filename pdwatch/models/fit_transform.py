@@ -15,11 +15,10 @@ ShapeChoice = Literal["auto", "rising", "falling", "u"]
 # Percentiles 0.5 to 99.5, closer together in the tails, where the defaults are.
 _KNOT_LEVELS = ndtr(np.linspace(-2.576, 2.576, 31))
 # Chosen by cross-validation: see docs/statement-model.md.
-STIFFNESS = 0.1
-FLATNESS = 0.5
+STIFFNESS = 0.03
+FLATNESS = 2.0
 U_EVIDENCE = 2.0
 """The gain in log-likelihood for which a U is preferred to a monotone curve."""
-NORMAL = False
 
 
 def fit_transform(
@@ -40,8 +39,6 @@ def fit_transform(
         ranks = np.searchsorted(ordered, knots, "left") + np.searchsorted(ordered, knots, "right")
         counts = count_at_knots(on_curve, outcomes, knots)
         positions = ranks / (2 * len(ordered))
-        if NORMAL:
-            positions = ndtri(positions) / 3.5
         curve = smooth_rates(positions, counts, stiffness=STIFFNESS * smoothing, flatness=FLATNESS)
         chosen, probits = _hold_to_shape(curve, counts, shape)
     else:

@@ -87,7 +87,7 @@ class StatementModel(ModelDocument):
         """FSO PDs, for a frame with one row per firm. Unscored rows carry no flags."""
         inputs = evaluate_formulas((variable.formula for variable in self.variables), statements)
         weights, missing = self._weights(), np.isnan(inputs.values)
-        used = weights.any(axis=1)
+        used = weights.sum(axis=1) > 0
 
         reason = np.full(len(statements), None, dtype=object)
         reason[(~missing @ weights).min(axis=1) < 0.5] = TOO_LITTLE_PRESENT
