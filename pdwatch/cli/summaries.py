@@ -1,0 +1,100 @@
+"""The commands' results, in words."""
+
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from pdwatch.cli.console import say, say_table
+from pdwatch.dashboards.formats import amount, percent, scorer
+
+if TYPE_CHECKING:
+    from pdwatch.tasks.loading import LoadedFile
+    from pdwatch.tasks.status import Status
+    from pdwatch.tasks.summary import RunSummary
+
+
+def show_load(files: list["LoadedFile"]) -> None:
+    for file in files:
+        if file.status == "loaded":
+            say(f"Loaded {file.file}: {file.rows:,} rows into {file.table}, as batch {file.batch_id}.")
+        elif file.status == "unchanged":
+            say(f"Unchanged {file.file}: already loaded as batch {file.batch_id}.")
+        else:
+            say(f"Skipped {file.file}: {file.notes[0]}.")
+
+
+def show_run(run: "RunSummary") -> None:
+    if new := [month.as_of for month in run.published if not month.restates]:
+        say(f"Published {_months(new)}.")
+    for month in run.published:
+        if month.restates:
+            differences = "; ".join(month.differences) or "no result differs"
+            say(f"Restated {month.as_of:%Y-%m}: run {month.run_id} replaces {month.restates}; {differences}.")
+    if run.unchanged:
+        say(f"Already published, and left unchanged: {_months([month.as_of for month in run.unchanged])}.")
+    if run.stale_months:
+        say(f"Stale, since an earlier month was published later: {_months(run.stale_months)}.")
+    say()
+    say_table(
+        [f"{run.as_of:%Y-%m}", "firms", "unscored", "in default", "one-year PD", "exposure", "expected loss"],
+        [
+            [
+                row["portfolio"],
+                *(amount(row[name]) for name in ("firms", "unscored_firms", "defaulted_firms")),
+                *(percent(row["pd_1y"]), amount(row["ead"]), amount(row["expected_loss"])),
+            ]
+            for row in run.portfolios
+        ],
+    )
+    say()
+    _show_findings(run.findings)
+    show_notices(run.notices)
+    say(f"\nReport: {run.report}")
+
+
+def show_status(status: "Status") -> None:
+    if status.tables:
+        say_table(
+            ["loaded", "batches", "rows", "first", "last"],
+            [
+                [row["table"], row["batches"], amount(row["rows"]), row["first"], row["last"]]
+                for row in status.tables
+            ],
+        )
+    else:
+        say("Nothing is loaded.")
+    say()
+    if status.defaults_through:
+        say(f"Defaults are complete through {status.defaults_through:%Y-%m}.")
+    if run := status.last_run:
+        say(
+            f"Last month published: {run['as_of']:%Y-%m}, by run {run['run_id']} at {run['published_at']} UTC."
+        )
+        if status.stale_months:
+            say(f"Stale: {_months(status.stale_months)}.")
+        if not status.findings:
+            say("No finding is amber or red.")
+        _show_findings(status.findings)
+    else:
+        say("No month has been published.")
+    say(f"In force: {_versions(status.models)}. Decisions waiting: {_versions(status.decisions_waiting)}.")
+    show_notices(status.notices)
+    say(f"\nNext: {status.next_step}")
+
+
+def show_notices(notices: list[str]) -> None:
+    if notices:
+        say("\n" + "\n".join(notices))
+
+
+def _show_findings(findings: list[dict[str, Any]]) -> None:
+    for row in findings:
+        say(f"{row['status'].replace('_', ' ').upper()}: {scorer(row)}, {row['test']}. {row['message']}")
+
+
+def _versions(rows: list[dict[str, Any]]) -> str:
+    return ", ".join(f"{row['model']} version {row['version']}" for row in rows) or "none"
+
+
+def _months(months: list[date]) -> str:
+    first, last = f"{months[0]:%Y-%m}", f"{months[-1]:%Y-%m}"
+    return first if first == last else f"{len(months)} months, from {first} to {last}"

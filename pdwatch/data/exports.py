@@ -1,0 +1,72 @@
+"""Writes a table of results as CSV, Excel or Parquet. Text stays text when a spreadsheet opens it."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pdwatch.data.folder import replacing
+from pdwatch.errors import InputError
+
+_EXCEL_ROWS = 1_048_575
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_table(table: pa.Table, path: Path, name: str) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".xlsx", ".parquet"):
+        raise InputError(f"{path}: the name must end in .csv, .xlsx or .parquet.")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"{path} can't be written: name a file in a folder that exists.")
+    with replacing(path) as draft:
+        if suffix == ".parquet":
+            pq.write_table(table, draft)
+        elif suffix == ".xlsx":
+            write_workbook({name: table}, draft)
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                write_csv(table.column_names, _rows(table), file)
+
+
+def write_csv(names: Iterable[str], rows: Iterable[Iterable[Any]], file: TextIO) -> None:
+    writer = csv.writer(file)
+    writer.writerow(map(_inert, names))
+    writer.writerows(map(_inert, row) for row in rows)
+
+
+def write_workbook(sheets: dict[str, pa.Table], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    for name, table in sheets.items():
+        if table.num_rows > _EXCEL_ROWS:
+            raise InputError(f"{name} has {table.num_rows:,} rows, too many for Excel. Use CSV or Parquet.")
+    workbook = Workbook(write_only=True)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text.data_type = "s"  # openpyxl takes "=1+1" for a formula
+        return text
+
+    for name, table in sheets.items():
+        sheet = workbook.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        sheet.append([cell(sheet, heading) for heading in table.column_names])
+        for row in _rows(table):
+            sheet.append([cell(sheet, value) for value in row])
+    workbook.save(path)
+
+
+def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+    for batch in table.to_batches(max_chunksize=50_000):
+        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+
+def _inert(value: Any) -> Any:
+    return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -1,0 +1,104 @@
+"""The workspace on disk: where its parts lie, and the lock that allows one writer."""
+
+import getpass
+import logging
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pdwatch.data.settings import Settings, read_settings
+from pdwatch.errors import InputError, PdwatchError
+
+log = logging.getLogger(__name__)
+
+SETTINGS_FILE = "pdwatch.toml"
+WAREHOUSE_FILE = "warehouse.duckdb"
+
+
+@dataclass(frozen=True)
+class Folder:
+    """A workspace, with its settings as they stood when the command began."""
+
+    root: Path
+    settings: Settings
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> "Folder":
+        root = Path(path).expanduser().resolve()
+        if not (root / WAREHOUSE_FILE).is_file():
+            raise InputError(
+                f"{root} is not a pdwatch workspace. Name one with -w, or make one with `pdwatch init DIR`."
+            )
+        return cls(root, read_settings(root / SETTINGS_FILE))
+
+    @property
+    def warehouse(self) -> Path:
+        return self.root / WAREHOUSE_FILE
+
+    @property
+    def mlflow_store(self) -> Path:
+        return self.root / "mlflow.db"
+
+    @property
+    def mlflow_artifacts(self) -> Path:
+        return self.root / "mlartifacts"
+
+    @property
+    def deployments(self) -> Path:
+        return self.root / "prefect.yaml"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @contextmanager
+    def locked(self, command: str) -> Iterator[None]:
+        """Hold the workspace as its one writer. The system frees the lock if the process dies."""
+        lock, note = FileLock(self.root / ".lock"), self.root / ".lock-holder"
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            holder = note.read_text(encoding="utf-8") if note.exists() else "another command"
+            log.info("Waiting for %s to finish", holder)
+            try:
+                lock.acquire(timeout=self.settings.operations.wait_seconds)
+            except Timeout:
+                raise PdwatchError(f"{self.root} is held by {holder}. Try again when it ends.") from None
+        try:
+            note.write_text(f"`{command}` (process {os.getpid()}, {system_account()})", encoding="utf-8")
+            yield
+        finally:
+            lock.release()
+
+
+def system_account() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container may run under an id that has no name
+        return "unknown"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write in place of `path`, which is replaced only once the writing has succeeded."""
+    draft = path.with_name(f".draft-{uuid.uuid4().hex}{path.suffix}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")

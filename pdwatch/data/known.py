@@ -1,0 +1,124 @@
+"""What was known when. Every query behind a result reads the inputs through here."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from pdwatch.data.schema import stored
+from pdwatch.data.settings import Data
+from pdwatch.data.sql import is_in, literal
+from pdwatch.data.tables import EXPOSURES, FIRMS, MACRO, STATEMENTS, TABLES, Table, with_derived
+from pdwatch.data.warehouse import Connection, scalar
+
+ALWAYS = date(1, 1, 31)
+
+# Days from a value's date to its publication, where the row doesn't say.
+_MACRO_LAGS = {"cpi": 48, "industrial_production": 48, "gdp": 120}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The loaded rows, as a fixed set of batches and the settings that date them."""
+
+    batches: tuple[int, ...]
+    settings: Data
+
+    def dated(self, table: Table) -> str:
+        """A subquery of the table's rows, each with the day `known_on` from which it was known."""
+        rows = f"(FROM internal.{table.name} WHERE {is_in('batch_id', self.batches)})"
+        if table is STATEMENTS:
+            return self._dated_statements(rows)
+        known_on = "greatest(date, available_on)"
+        if table is FIRMS:
+            known_on = f"coalesce(valid_from, {literal(ALWAYS)})"
+        elif table is MACRO:
+            lags = " ".join(f"WHEN '{series}' THEN {days}" for series, days in _MACRO_LAGS.items())
+            known_on = f"greatest(date, coalesce(available_on, date + CASE series {lags} ELSE 0 END))"
+        elif table is EXPOSURES:
+            # A snapshot is known whole, or not at all.
+            known_on = f"max({known_on}) OVER (PARTITION BY portfolio, date, batch_id)"
+        return f"(SELECT *, {known_on} AS known_on FROM {rows})"
+
+    def _dated_statements(self, rows: str) -> str:
+        """With no available_on, a statement is known after the lag, a change to it from the load that made
+        the change, and a correction from when the version that it corrects was."""
+        period = "PARTITION BY firm, period_end, months"
+        history = f"{period} ORDER BY batch_id, available_on NULLS FIRST"
+        return f"""(
+            WITH loaded AS (
+                SELECT *, batch_id = min(batch_id) OVER ({period}) AS original
+                FROM {rows} JOIN (SELECT batch_id, loaded_on, correction FROM internal.batches) USING (batch_id)
+                QUALIFY position = max(position) OVER ({period}, available_on, batch_id)
+            ), changes AS (
+                SELECT *, CASE
+                    WHEN available_on IS NOT NULL THEN available_on
+                    WHEN original THEN least(period_end + {self.settings.statement_lag_days}, loaded_on)
+                    WHEN NOT correction THEN loaded_on END AS stated
+                FROM loaded
+                QUALIFY available_on IS NOT NULL OR digest IS DISTINCT FROM lag(digest) OVER ({history})
+            )
+            SELECT * EXCLUDE (loaded_on, correction, original, stated),
+                greatest(period_end, last_value(stated IGNORE NULLS) OVER ({history})) AS known_on
+            FROM changes)"""
+
+    def defaults_through(self, con: Connection) -> date | None:
+        """The month through which the user last said that defaults are complete."""
+        stated: date | None = scalar(
+            con,
+            f"SELECT arg_max(defaults_through, batch_id) FROM batches WHERE {is_in('batch_id', self.batches)}",
+        )
+        return stated
+
+
+def precedence(table: Table) -> str:
+    """The order of the rows about one subject, the winner first."""
+    if table.subject != table.key:
+        return "known_on DESC, batch_id DESC, position DESC"
+    return "batch_id DESC, known_on DESC, position DESC"
+
+
+@dataclass(frozen=True)
+class Known:
+    """Runs queries in which `known_firms`, `known_prices` and so on are the tables as known at `as_of`."""
+
+    con: Connection
+    inputs: Inputs
+    as_of: date
+
+    def frame(self, query: str) -> pd.DataFrame:
+        return self.con.execute(self.expand(query)).df()
+
+    def scalar(self, query: str) -> object:
+        return scalar(self.con, self.expand(query))
+
+    def expand(self, query: str) -> str:
+        """The query with its `known_` tables defined. `$as_of` is the day, and `$name` a table's dated rows,
+        replaced ones included, for queries that need only to know that there were some."""
+        used = [table for table in TABLES.values() if re.search(rf"\bknown_{table.name}\b", query)]
+        defined = ", ".join(f"known_{table.name} AS NOT MATERIALIZED ({self._rows(table)})" for table in used)
+        query = re.sub(r"\$(\w+)", lambda match: self._placeholder(match[1]), query)
+        if not used:
+            return query
+        query = query.lstrip()
+        return f"WITH {defined}, {query[4:]}" if query.startswith("WITH") else f"WITH {defined} {query}"
+
+    def _placeholder(self, name: str) -> str:
+        day = literal(self.as_of)
+        return day if name == "as_of" else f"(FROM {self.inputs.dated(TABLES[name])} WHERE known_on <= {day})"
+
+    def _rows(self, table: Table) -> str:
+        if table.snapshot:
+            wins = f"batch_id = max(batch_id) OVER (PARTITION BY {stored(table.snapshot)})"
+        else:
+            wins = (
+                f"row_number() OVER (PARTITION BY {stored(table.subject)} ORDER BY {precedence(table)}) = 1"
+            )
+        rows = f"SELECT {with_derived(table)} FROM (FROM {self._placeholder(table.name)} QUALIFY {wins})"
+        hidden = [
+            f"CASE WHEN {column.name} <= {literal(self.as_of)} THEN {column.name} END AS {column.name}"
+            for column in table.columns
+            if column.later_event
+        ]
+        return f"SELECT * REPLACE ({', '.join(hidden)}) FROM ({rows})" if hidden else rows

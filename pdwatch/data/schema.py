@@ -1,0 +1,108 @@
+"""The warehouse's tables, all in the schema `internal`, and the public views over them."""
+
+from pdwatch.data.results import RESULTS
+from pdwatch.data.sql import identifier, literal
+from pdwatch.data.tables import EXPOSURES, SQL_TYPES, STATEMENTS, TABLES, Table, with_derived
+from pdwatch.data.warehouse import FORMAT_VERSION, Connection
+
+VIEWS = (*TABLES, *RESULTS, "runs", "batches", "models", "ledger")
+
+_RECORDS = """
+CREATE SCHEMA internal;
+CREATE TABLE internal.workspace (format_version INTEGER NOT NULL, simulated BOOLEAN NOT NULL);
+CREATE TABLE internal.firm_keys (firm INTEGER NOT NULL, firm_id VARCHAR NOT NULL);
+CREATE TABLE internal.batches (
+    batch_id INTEGER PRIMARY KEY, table_name VARCHAR, file VARCHAR, sha256 VARCHAR, options VARCHAR,
+    rows BIGINT, other_columns VARCHAR[], defaults_through DATE, correction BOOLEAN, loaded_at TIMESTAMP,
+    loaded_on DATE, loaded_by VARCHAR, withdrawn_at TIMESTAMP, withdrawn_by VARCHAR
+);
+CREATE TABLE internal.runs (
+    run_id INTEGER PRIMARY KEY, as_of DATE, published_at TIMESTAMP, code_version VARCHAR,
+    fingerprint VARCHAR, fingerprint_parts VARCHAR, results_hash VARCHAR, batches INTEGER[],
+    settings VARCHAR, models VARCHAR, restates INTEGER, reason VARCHAR
+);
+CREATE TABLE internal.models (
+    model VARCHAR, version INTEGER, kind VARCHAR, starter BOOLEAN, fitted_on VARCHAR, cutoff DATE,
+    sha256 VARCHAR, document VARCHAR, PRIMARY KEY (model, version)
+);
+CREATE TABLE internal.ledger (
+    entry INTEGER PRIMARY KEY, recorded_at TIMESTAMP, action VARCHAR, model VARCHAR, version INTEGER,
+    effective_from DATE, who VARCHAR, account VARCHAR, reason VARCHAR, details VARCHAR,
+    previous_hash VARCHAR, hash VARCHAR
+);
+-- A cache: each month's medians, under the hash of what they were computed from.
+CREATE TABLE internal.factor_history (
+    inputs VARCHAR, as_of DATE, region VARCHAR, sector VARCHAR, firms INTEGER, factor DOUBLE
+);
+
+CREATE VIEW internal.standing_runs AS SELECT as_of, max(run_id) AS run_id FROM internal.runs GROUP BY as_of;
+CREATE VIEW runs AS
+    SELECT run_id, as_of, run_id = max(run_id) OVER (PARTITION BY as_of) AS standing,
+        standing AND run_id < max(run_id) OVER (ORDER BY as_of) AS stale,
+        published_at, code_version, fingerprint, results_hash, restates, reason
+    FROM internal.runs ORDER BY run_id;
+CREATE VIEW batches AS
+    SELECT batch_id, table_name, file, sha256, options, rows, defaults_through, loaded_at, loaded_by,
+        withdrawn_at, withdrawn_by
+    FROM internal.batches ORDER BY batch_id;
+CREATE VIEW models AS SELECT * EXCLUDE (document) FROM internal.models ORDER BY model, version;
+CREATE VIEW ledger AS SELECT * FROM internal.ledger ORDER BY entry;
+"""
+
+
+def create_schema(con: Connection, *, simulated: bool) -> None:
+    con.execute(_RECORDS)
+    con.execute("INSERT INTO internal.workspace VALUES (?, ?)", [FORMAT_VERSION, simulated])
+    for table in TABLES.values():
+        con.execute(f"CREATE TABLE internal.{table.name} ({_input_columns(table)})")
+        con.execute(f"CREATE VIEW {table.name} AS {_input_view(table, [])}")
+    for result in RESULTS.values():
+        con.execute(f"CREATE TABLE internal.{result.name} (run_id INTEGER, as_of DATE, {result.columns})")
+        con.execute(
+            f"""CREATE VIEW {result.name} AS {result.select(public=True)}
+            WHERE run_id IN (SELECT run_id FROM internal.standing_runs)"""
+        )
+
+
+def refresh_statements_view(con: Connection) -> None:
+    """Give each of the user's own numeric columns a place in the view."""
+    others = con.execute(
+        "SELECT DISTINCT unnest(other_columns) FROM internal.batches WHERE withdrawn_at IS NULL ORDER BY 1"
+    ).fetchall()
+    con.execute(f"CREATE OR REPLACE VIEW statements AS {_input_view(STATEMENTS, [n for (n,) in others])}")
+
+
+def stored(names: tuple[str, ...]) -> str:
+    """These columns as the internal tables name them, where firms have integer keys."""
+    return ", ".join("firm" if name == "firm_id" else name for name in names)
+
+
+def _input_columns(table: Table) -> str:
+    columns = ["batch_id INTEGER", "position BIGINT", "digest UBIGINT"]
+    columns += [
+        "firm INTEGER" if column.name == "firm_id" else f"{column.name} {SQL_TYPES[column.kind]}"
+        for column in table.columns
+    ]
+    if table.takes_other_numbers:
+        columns.append("other MAP(VARCHAR, DOUBLE)")
+    return ", ".join(columns)
+
+
+def _input_view(table: Table, others: list[str]) -> str:
+    join = "JOIN internal.firm_keys USING (firm)" if table.has_firms else ""
+    loaded = f"""(SELECT {with_derived(table)} FROM internal.{table.name}
+        WHERE batch_id IN (SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL))"""
+    if table is EXPOSURES:
+        return f"""
+            SELECT portfolio, date, firm_id, max(available_on) AS available_on, sum(ead) AS ead,
+                coalesce(sum(ead * lgd) / nullif(sum(ead) FILTER (lgd IS NOT NULL), 0), avg(lgd)) AS lgd,
+                batch_id
+            FROM (FROM {loaded} QUALIFY batch_id = max(batch_id) OVER (PARTITION BY portfolio, date)) {join}
+            GROUP BY portfolio, date, firm_id, batch_id"""
+    columns = [*table.names, *(f"other[{literal(name)}] AS {identifier(name)}" for name in others)]
+    latest = f"""FROM {loaded} QUALIFY row_number() OVER (
+        PARTITION BY {stored(table.key)}
+        ORDER BY batch_id DESC, {"available_on DESC NULLS LAST," if "available_on" in table.names else ""}
+            position DESC) = 1"""
+    retracted = "WHERE NOT void" if "void" in table.names else ""
+    return f"SELECT {', '.join(columns)}, batch_id FROM ({latest}) {join} {retracted}"

@@ -1,0 +1,122 @@
+"""The settings in pdwatch.toml. The file that `init` writes follows from these declarations."""
+
+import difflib
+import json
+import textwrap
+import tomllib
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from pdwatch.data.tables import DEFAULT_TYPES
+from pdwatch.errors import InputError
+from pdwatch.validation.policy import Policy, Section
+
+MODES = ("market", "cca", "fso", "shadow", "outside")
+
+
+class Data(Section):
+    statement_lag_days: int = Field(default=180, ge=0, le=3650)
+    """A statement with no available_on is known this long after its period ends, or when it was loaded if
+    that is earlier."""
+    statement_max_age_months: int = Field(default=24, ge=1, le=600)
+    """A statement whose period ended longer ago than this is not used."""
+    default_types: list[str] = Field(default=[kind for kind in DEFAULT_TYPES if kind != "technical"])
+    """The types of event that count as a default."""
+
+    @field_validator("default_types")
+    @classmethod
+    def _known_types(cls, kinds: list[str]) -> list[str]:
+        if not kinds or set(kinds) - set(DEFAULT_TYPES):
+            raise ValueError(f"must list one or more of {', '.join(DEFAULT_TYPES)}")
+        return [kind for kind in DEFAULT_TYPES if kind in kinds]
+
+
+class Market(Section):
+    pd_floor: float = Field(default=0.0001, gt=0, lt=1)
+    """The lowest one-year market PD."""
+    pd_cap: float = Field(default=0.35, gt=0, lt=1)
+    """The highest one-year market PD."""
+    assumed_risk_free: float | None = Field(default=None, gt=-0.2, lt=1, examples=[0.03])
+    """The rate to use in months for which no risk_free series is loaded. Without one, those months have no
+    distances to default."""
+
+    @model_validator(mode="after")
+    def _floor_under_cap(self) -> Self:
+        if self.pd_floor >= self.pd_cap:
+            raise ValueError("pd_floor must be below pd_cap")
+        return self
+
+
+class Portfolio(Section):
+    primary_order: list[str] = Field(default=list(MODES))
+    """A firm's primary PD, the one to book, is the first of these that it has."""
+    assumed_lgd: float = Field(default=0.45, ge=0, le=1)
+    """The loss given default of an exposure that has no lgd."""
+
+    @field_validator("primary_order")
+    @classmethod
+    def _every_mode(cls, modes: list[str]) -> list[str]:
+        if len(set(modes)) < len(modes) or set(modes) - set(MODES):
+            raise ValueError(f"must list, once each at most, {', '.join(MODES)}")
+        return modes + [mode for mode in MODES if mode not in modes]
+
+
+class Operations(Section):
+    wait_seconds: float = Field(default=60, ge=0)
+    """How long a command waits for another one that holds the workspace."""
+    prefect_api_url: str | None = Field(default=None, examples=["http://127.0.0.1:4200/api"])
+    """A Prefect server to record runs on. Without one, Prefect's own settings apply, and by default each
+    command starts a temporary server."""
+
+
+class Settings(Section):
+    data: Data = Data()
+    market: Market = Market()
+    portfolio: Portfolio = Portfolio()
+    policy: Policy = Policy()
+    operations: Operations = Operations()
+
+    def affecting_results(self) -> "Settings":
+        return self.model_copy(update={"operations": Operations()})
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        return Settings.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing. Restore it, or make it empty to take the defaults.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {_describe(fault)}" for fault in error.errors())) from None
+
+
+def _describe(fault: Any) -> str:
+    name = ".".join(map(str, fault["loc"]))
+    if fault["type"] != "extra_forbidden":
+        return f"{name}: {fault['msg'].removeprefix('Value error, ')}."
+    known = [f"{section}.{key}" for section, values in Settings() for key, _ in values]
+    close = difflib.get_close_matches(name, [*known, *Settings.model_fields], n=1)
+    return f"{name} is not a setting. " + (f"Did you mean {close[0]}?" if close else "Remove it.")
+
+
+def settings_template() -> str:
+    """Every setting at its default, under its comment."""
+    lines = ["# The settings and policy of this pdwatch workspace. An unknown key is an error."]
+    for section, values in Settings():
+        lines += ["", f"[{section}]"]
+        for key, field in type(values).model_fields.items():
+            lines += textwrap.wrap(field.description, 100, initial_indent="# ", subsequent_indent="# ")
+            if field.examples:
+                lines.append(f"# {key} = {_toml(field.examples[0])}")
+            else:
+                lines.append(f"{key} = {_toml(getattr(values, key))}")
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value)

@@ -1,0 +1,56 @@
+"""MLflow's loader for pdwatch models. Workspaces store this module's name, so it must not move."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.data.settings import Market
+from pdwatch.data.tables import STATEMENT_ITEMS, STATEMENTS, with_derived
+from pdwatch.data.warehouse import connect
+from pdwatch.models.factors import UNASSIGNED
+from pdwatch.models.flags import join_flags
+from pdwatch.models.market import MarketModel
+from pdwatch.models.ratings import implied_rating
+from pdwatch.models.statement import StatementModel
+from pdwatch.registry.documents import Model, read_model
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    model: Model
+
+    def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """PDs from `dd` for a market model, and from statement items otherwise. With `z`, CCA PDs too."""
+        model, bounds = self.model, Market()
+        if isinstance(model, MarketModel):
+            scores = model.score(model_input["dd"].to_numpy(float), floor=bounds.pd_floor, cap=bounds.pd_cap)
+        else:
+            scores = model.score(_completed(model_input))
+        result = pd.DataFrame({"pd_1y": scores.pd_1y, "pd_5y": scores.pd_5y}, index=model_input.index)
+        if isinstance(model, StatementModel):
+            z = model_input.reindex(columns=["z"])["z"].to_numpy(float)
+            result["cca_pd_1y"], result["cca_pd_5y"] = model.adjust(scores.pd_1y, scores.pd_5y, z)
+        flags = join_flags({**scores.flags, "starter": model.starter}, len(result))
+        return result.assign(rating=implied_rating(scores.pd_5y), flags=flags, reason=scores.reason)
+
+
+def _completed(given: pd.DataFrame) -> pd.DataFrame:
+    """The items with those that follow from them, by the same rules as in the warehouse."""
+    statements = given.reset_index(drop=True)
+    with closing(connect()) as con:
+        for prefix in ("", "previous_"):
+            names = [prefix + item for item in STATEMENT_ITEMS]
+            con.register(
+                "items", statements.reindex(columns=names).astype(float).set_axis(STATEMENT_ITEMS, axis=1)
+            )
+            statements[names] = con.execute(f"SELECT {with_derived(STATEMENTS)} FROM items").df().to_numpy()
+    absent = {"sector": UNASSIGNED} | dict.fromkeys(("cpi", "previous_cpi", "base_cpi", "age_years"), np.nan)
+    return statements.assign(**{name: value for name, value in absent.items() if name not in statements})
+
+
+def _load_pyfunc(data_path: str) -> _Scorer:
+    return _Scorer(read_model(Path(data_path).read_text(encoding="utf-8")))

@@ -1,0 +1,59 @@
+"""Makes a new workspace, and opens one that may have been moved."""
+
+import logging
+import os
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from pdwatch.data.deployments import relocate_deployments, write_deployments
+from pdwatch.data.folder import SETTINGS_FILE, WAREHOUSE_FILE, Folder, replacing, write_text
+from pdwatch.data.schema import create_schema
+from pdwatch.data.settings import Settings, settings_template
+from pdwatch.data.warehouse import connect
+from pdwatch.errors import InputError
+from pdwatch.registry.mirror import sync_mlflow
+from pdwatch.registry.relocation import relocate_mlflow
+from pdwatch.registry.versions import install_starters
+
+log = logging.getLogger(__name__)
+
+
+def create_workspace(path: Path, *, simulated: bool = False) -> None:
+    folder = Folder(path, Settings())
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file. Name a folder for the workspace.")
+    path.mkdir(parents=True, exist_ok=True)
+    _refuse_to_overwrite(folder)
+    with folder.locked("init"):
+        _refuse_to_overwrite(folder)
+        if not (path / SETTINGS_FILE).exists():
+            write_text(path / SETTINGS_FILE, settings_template())
+        if not folder.deployments.exists():
+            write_deployments(folder)
+        folder.inbox.mkdir(exist_ok=True)
+        folder.reports.mkdir(exist_ok=True)
+        # The warehouse makes a folder a workspace, so it appears only when it is whole.
+        with replacing(folder.warehouse) as draft, closing(connect(draft)) as con:
+            create_schema(con, simulated=simulated)
+            install_starters(con)
+        log.info("Registering the starter models in MLflow")
+        sync_mlflow(folder)
+
+
+def _refuse_to_overwrite(folder: Folder) -> None:
+    if folder.warehouse.exists():
+        raise InputError(f"{folder.root} is already a workspace. Use it with -w, or name another folder.")
+    if folder.mlflow_store.exists():
+        raise InputError(f"{folder.root} has an MLflow store but no {WAREHOUSE_FILE}. Name another folder.")
+
+
+def open_workspace(path: str | os.PathLike[str]) -> Folder:
+    folder = Folder.open(path)
+    try:
+        relocate_mlflow(folder)
+        relocate_deployments(folder)
+    except (OSError, sqlite3.Error) as error:
+        # A read-only archive can still be queried.
+        log.warning("MLflow and prefect.yaml could not be pointed at %s: %s", folder.root, error)
+    return folder

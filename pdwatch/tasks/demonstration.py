@@ -1,0 +1,26 @@
+"""Fills a new workspace from the simulated economy, through the ordinary loader."""
+
+import logging
+import tempfile
+from datetime import date
+from pathlib import Path
+
+from pdwatch.data.batches import ReadOptions
+from pdwatch.data.simulation import simulate_economy
+from pdwatch.tasks.creation import create_workspace, open_workspace
+from pdwatch.tasks.loading import load_files
+
+log = logging.getLogger(__name__)
+
+
+def build_demo(path: Path, *, firms: int, years: int, seed: int) -> tuple[date, date]:
+    """Make and load the workspace, and return the first and last month to run."""
+    log.info("Simulating %s firms over %d years", f"{firms:,}", years)
+    economy = simulate_economy(firms=firms, years=years, seed=seed)
+    create_workspace(path, simulated=True)
+    with tempfile.TemporaryDirectory(prefix="simulated-") as scratch:
+        economy.write(Path(scratch))
+        load_files(
+            open_workspace(path), [Path(scratch)], None, ReadOptions(defaults_through=economy.last_month)
+        )
+    return economy.first_month, economy.last_month

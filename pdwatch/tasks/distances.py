@@ -1,0 +1,61 @@
+"""Solves every listed firm's distance to default for a month."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.data.market import price_window, risk_free
+from pdwatch.data.statements import latest_balance_sheets
+from pdwatch.models.distance_to_default import default_point, estimate_assets
+from pdwatch.models.equity_paths import equity_paths
+from pdwatch.models.flags import join_flags
+from pdwatch.tasks.month import Month
+
+IN_DEFAULT, NO_STATEMENT, OLD_STATEMENT = "in default", "no statement", "statement too old"
+
+
+@dataclass(frozen=True)
+class Distances:
+    firms: pd.DataFrame
+    """Each firm with a price in the last year, by its key: a `dd`, or the `reason` for none."""
+    flags: pd.DataFrame
+    rate_date: date | None
+
+    @property
+    def solved(self) -> pd.DataFrame:
+        flags = join_flags({name: self.flags[name].to_numpy() for name in self.flags}, len(self.firms))
+        return self.firms.assign(flags=flags)[self.firms["reason"].isna()]
+
+
+def solve_distances(month: Month) -> Distances:
+    with month.snapshot.known_at(month.as_of) as known:
+        prices, sheets, quoted = price_window(known), latest_balance_sheets(known), risk_free(known)
+    rate = quoted[1] if quoted else month.settings.market.assumed_risk_free
+    equity = equity_paths(prices)
+    index = pd.Index(equity.firms, name="firm")
+    sheets, firms = sheets.reindex(index), month.firms.reindex(index)
+    point = default_point(sheets["total_liabilities"], sheets["current_liabilities"])
+    assets = estimate_assets(equity.paths, point, np.nan if rate is None else rate)
+
+    reason = pd.Series(assets.reason, index=index, dtype=object)
+    reason[sheets["total_liabilities"].isna()] = "liabilities unknown"
+    reason[sheets["recent"].eq(False).fillna(False)] = OLD_STATEMENT
+    reason[sheets["recent"].isna()] = NO_STATEMENT
+    reason = reason.where(pd.isna(equity.reason), equity.reason)
+    reason[firms["in_default"].eq(True)] = IN_DEFAULT
+
+    rows = firms[["region", "sector"]].assign(
+        equity_value=equity.paths[:, -1],
+        default_point=point,
+        asset_value=assets.asset_value,
+        asset_vol=assets.asset_vol,
+        dd=np.where(reason.isna(), assets.dd, np.nan),
+        reason=reason,
+    )
+    flags = pd.DataFrame(equity.flags, index=index).assign(
+        under_offer=firms["under_offer"].eq(True), assumed_rate=quoted is None
+    )
+    present = month.firms.index.intersection(index, sort=False)
+    return Distances(rows.loc[present], flags.loc[present], quoted[0] if quoted else None)

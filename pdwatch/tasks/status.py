@@ -1,0 +1,106 @@
+"""Where a workspace stands, and what to do next."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from pdwatch.data.folder import Folder
+from pdwatch.data.tables import TABLES
+from pdwatch.data.warehouse import Connection, reading, records, scalar
+from pdwatch.months import add_months, month_end
+from pdwatch.registry.versions import in_force
+from pdwatch.tasks.queries import notices
+
+Row = dict[str, Any]
+
+_SCORABLE = ("statements", "prices", "scores")
+
+
+@dataclass(frozen=True)
+class Status:
+    tables: list[Row]
+    """For each table with a batch: its `batches`, their `rows`, and the `first` and `last` date in them."""
+    defaults_through: date | None
+    last_run: Row | None
+    stale_months: list[date]
+    findings: list[Row]
+    """The last month's amber and red findings."""
+    models: list[Row]
+    """The versions in force."""
+    decisions_waiting: list[Row]
+    notices: list[str]
+    next_step: str
+
+
+def workspace_status(folder: Folder) -> Status:
+    with reading(folder) as con:
+        tables = _loaded_tables(con)
+        runs = records(con, "FROM runs WHERE standing ORDER BY as_of")
+        last_run = runs[-1] if runs else None
+        stale = [run["as_of"] for run in runs if run["stale"]]
+        findings = [row for row in findings_of(con, runs[-1]["as_of"]) if is_open(row)] if runs else []
+        decided = "SELECT model, version FROM ledger WHERE action IN ('install', 'approve', 'reject')"
+        return Status(
+            tables=tables,
+            defaults_through=scalar(
+                con, "SELECT arg_max(defaults_through, batch_id) FROM batches WHERE withdrawn_at IS NULL"
+            ),
+            last_run=last_run,
+            stale_months=stale,
+            findings=findings,
+            models=[
+                {name: getattr(version, name) for name in ("model", "version", "starter", "fitted_on")}
+                for version in in_force(con)
+            ],
+            decisions_waiting=records(
+                con, f"SELECT model, version FROM models EXCEPT {decided} ORDER BY ALL"
+            ),
+            notices=notices(con),
+            next_step=_next_step(tables, last_run, stale),
+        )
+
+
+def findings_of(con: Connection, as_of: date) -> list[Row]:
+    """A month's findings, the worst first."""
+    return records(
+        con,
+        """FROM findings WHERE as_of = ? ORDER BY list_position(['red', 'amber', 'green'], status),
+        model NULLS FIRST, mode, test, horizon, subject NULLS FIRST, segment_by, segment, version""",
+        as_of,
+    )
+
+
+def is_open(finding: Row) -> bool:
+    return finding["status"] in ("amber", "red")
+
+
+def _loaded_tables(con: Connection) -> list[Row]:
+    tables = []
+    for table in TABLES.values():
+        day = next(name for name in ("date", "period_end", "valid_from") if name in table.names)
+        batches = f"SELECT batch_id FROM batches WHERE table_name = '{table.name}' AND withdrawn_at IS NULL"
+        tables += records(
+            con,
+            f"""FROM (SELECT '{table.name}' AS "table", (SELECT count(*) FROM ({batches})) AS batches,
+                count(*) AS rows, min({day}) AS first, max({day}) AS last
+            FROM internal.{table.name} WHERE batch_id IN ({batches})) WHERE batches > 0""",
+        )
+    return tables
+
+
+def _next_step(tables: list[Row], last_run: Row | None, stale: list[date]) -> str:
+    ends = {row["table"]: row["last"] for row in tables if row["table"] in _SCORABLE and row["last"]}
+    if not ends:
+        return "Load statements, prices or scores: pdwatch load PATH"
+    if last_run and stale:
+        months = f"--from {stale[0]:%Y-%m} --as-of {last_run['as_of']:%Y-%m}"
+        return f'Bring the stale months up to date: pdwatch run {months} --restate "REASON"'
+    # Statements are known some months after their periods end.
+    reach = max(ends.values()) if set(ends) - {"statements"} else add_months(ends["statements"], 6)
+    target = min(month_end(reach), add_months(date.today(), -1))
+    if last_run is None or last_run["as_of"] < target:
+        return f"Publish the months that the data reaches: pdwatch run --as-of {target:%Y-%m}"
+    following = add_months(last_run["as_of"], 1)
+    return (
+        f"Load the data for {following:%Y-%m} once it has ended, then: pdwatch run --as-of {following:%Y-%m}"
+    )
