@@ -71,10 +71,10 @@ def _risk_scores(items: Items, prices: Floats) -> tuple[Floats, Floats]:
     growth = now["sales"] / items["sales"][:-1] - 1
     illiquidity = -np.tanh(np.log(now["current_assets"] / now["current_liabilities"] / 1.8))
     ratios = (
-        1.7 * (now["total_liabilities"] / assets - 0.55)
-        - 0.22 * np.tanh((all_returns[1:] - 0.03) / 0.06)
+        2.0 * (now["total_liabilities"] / assets - 0.55)
+        - 0.26 * np.tanh((all_returns[1:] - 0.03) / 0.06)
         - 0.08 * np.tanh((now["ebitda"] / now["interest_expense"] - 5) / 4)
-        + 0.28 * illiquidity
+        + 0.33 * illiquidity
         - 0.06 * np.tanh(np.log(now["cash"] / assets / 0.07))
         - 0.04 * np.log(assets / prices[1:] / _TYPICAL_ASSETS)
         + 0.4 * _u_shape(growth - 0.04, 0.2)
@@ -82,7 +82,7 @@ def _risk_scores(items: Items, prices: Floats) -> tuple[Floats, Floats]:
     )
     # Credit dries up for firms that grew fast, however sound their accounts look.
     overtrading = 0.85 * np.tanh((growth - 0.06) / 0.12)
-    return -2.73 + ratios, -1.68 + 0.25 * ratios + overtrading
+    return -2.88 + ratios, -1.63 + 0.2 * ratios + overtrading
 
 
 def _u_shape(distance: Floats, width: float) -> Floats:
