@@ -131,7 +131,7 @@ def _log_characteristic(pds: Floats, firms: Floats, angles: Floats) -> NDArray[n
     """Σ firms·ln(1 + p·w) with w = e^(−it) − 1, for each row of PDs and each angle t."""
     w = np.expm1(-1j * angles)
     ratios = pds.max(axis=0) * abs(w[-1])
-    is_small = ratios < 0.4
+    is_small = ratios < 0.6
 
     large = pds[:, None, ~is_small]
     with np.errstate(divide="ignore"):
