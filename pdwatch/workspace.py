@@ -37,7 +37,7 @@ class Workspace:
         create_workspace(self.path)
         return self
 
-    def demo(self, *, firms: int = 2500, years: int = 10, seed: int = 0) -> "RunSummary":
+    def demo(self, *, firms: int = 2500, years: int = 10, seed: int = 5) -> "RunSummary":
         """Make this folder a workspace, fill it from the simulated economy, and run every month."""
         from pdwatch.tasks.demonstration import build_demo
 

@@ -1,13 +1,31 @@
+import atexit
+import json
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from typer.testing import CliRunner
 
-import pdwatch  # noqa: F401  Turns the libraries' telemetry off before any test imports them.
+from pdwatch import Workspace
+from pdwatch.cli.commands import app
+from pdwatch.data.simulation import simulate_economy
+
+# Every flow in the test process shares the temporary server that the first one starts. It gets a home of its
+# own, so that a developer's profile can't send the tests to a real server.
+for name in ("PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH", "PDWATCH_WORKSPACE"):
+    os.environ.pop(name, None)
+os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="pdwatch-prefect-")
+os.environ["PREFECT_LOGGING_LEVEL"] = "CRITICAL"
+atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+
+FIRST, LAST = "2022-01", "2023-02"
+"""The months published in `published`."""
 
 
 def unavailable(reason):
@@ -23,3 +41,83 @@ def real_data():
     if not folder.is_dir():
         unavailable(f"the real data sets are not in {folder}; set REAL_DATA to their folder")
     return folder.resolve()
+
+
+class Desk(Workspace):
+    """A workspace, with short ways to use it as a person would."""
+
+    def cli(self, *arguments, code=0):
+        result = CliRunner().invoke(app, ["-w", str(self.path), *map(str, arguments)], catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    def json(self, *arguments, code=0):
+        return json.loads(self.cli(*arguments, "--json", code=code).stdout)
+
+    def rows(self, query):
+        return [tuple(row.values()) for row in self.json("sql", query)]
+
+    def value(self, query):
+        [(value,)] = self.rows(query)
+        return value
+
+    def file(self, name, text):
+        path = Path(tempfile.mkdtemp(dir=self.path.parent)) / name
+        path.write_text(
+            "\n".join(line.strip() for line in text.strip().splitlines()) + "\n", encoding="utf-8"
+        )
+        return path
+
+    def give(self, table, text, **options):
+        return self.load(self.file(f"{table}.csv", text), **options)[0]
+
+    def give_frames(self, frames, **options):
+        folder = Path(tempfile.mkdtemp(dir=self.path.parent))
+        for name, frame in frames.items():
+            frame.to_parquet(folder / f"{name}.parquet")
+        return self.load(folder, **options)
+
+    def configure(self, text):
+        (self.path / "pdwatch.toml").write_text(text, encoding="utf-8")
+
+    def copy(self, path):
+        return Desk(shutil.copytree(self.path, path))
+
+
+@pytest.fixture(scope="session")
+def blank(tmp_path_factory):
+    return Desk(tmp_path_factory.mktemp("blank") / "ws").init()
+
+
+@pytest.fixture
+def desk(blank, tmp_path):
+    return blank.copy(tmp_path / "ws")
+
+
+@pytest.fixture(scope="session")
+def economy():
+    return simulate_economy(firms=900, listed_share=0.1, years=3, seed=7)
+
+
+@pytest.fixture(scope="session")
+def published(blank, economy, tmp_path_factory):
+    """The simulated economy, backfilled. Tests that change it use `ready`, which is a copy."""
+    workspace = blank.copy(tmp_path_factory.mktemp("published") / "ws")
+    workspace.give_frames(economy.tables, defaults_through="2024-12")
+    workspace.run(from_=FIRST, as_of=LAST)
+    return workspace
+
+
+@pytest.fixture
+def ready(published, tmp_path):
+    return published.copy(tmp_path / "ready")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Per module, since Playwright keeps an event loop running that other tests should not see."""
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("chromium") or unavailable("chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])

@@ -62,7 +62,7 @@ def demo(
     folder: NewFolder,
     firms: Annotated[int, Option(help="The number of firms.")] = 2500,
     years: Annotated[int, Option(help="The number of years to run.")] = 10,
-    seed: Annotated[int, Option(min=0, help="The same seed gives the same economy.")] = 0,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same economy.")] = 5,
     as_json: Json = False,
 ) -> None:
     """Build a workspace from a simulated economy, and run it."""

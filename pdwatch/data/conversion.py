@@ -214,10 +214,10 @@ def _repeated_keys(con: Connection, path: Path, table: Table) -> str | None:
     repeats = con.execute(
         f"""SELECT min(position), max(position), count(*) OVER () FROM staged GROUP BY {", ".join(table.key)}
         HAVING min(hash({said})) <> max(hash({said})) ORDER BY 1 LIMIT 1"""
-    ).fetchone()
+    ).fetchall()
     if not repeats:
         return None
-    first, last, count = repeats
+    [(first, last, count)] = repeats
     return (
         f"{path}, rows {first} and {last}: the same key ({', '.join(table.key)}) has different values. "
         f"The last row wins{f' ({count:,} such keys in all)' if count > 1 else ''}."

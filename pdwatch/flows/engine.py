@@ -21,7 +21,7 @@ R = TypeVar("R")
 
 def as_task(function: Callable[P, R]) -> Callable[P, R]:
     """Nothing is hashed or persisted: frames are large, and the warehouse is the record."""
-    return cast(Callable[P, R], task(function, cache_policy=NO_CACHE, persist_result=False))
+    return cast(Callable[P, R], task(cache_policy=NO_CACHE, persist_result=False)(function))
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from prefect import flow
 
+from pdwatch.data.warehouse import reading
 from pdwatch.flows.engine import as_task
 from pdwatch.registry import mirror
 from pdwatch.tasks import (
@@ -56,10 +57,12 @@ def monthly_update(
 
 
 def _run_month(snapshot: planning.Snapshot, as_of: date, restate: str | None) -> publishing.PublishedMonth:
-    current = open_month(snapshot, as_of)
-    solved = solve_distances(current)
-    cycle = build_factors(current, solved)
-    scored = score_firms(current, solved, cycle)
-    books = roll_up(current, scored)
-    findings = monitor(current, solved, cycle, scored)
+    # While one connection is open, the tasks' own share its cache and cost nothing to open.
+    with reading(snapshot.folder):
+        current = open_month(snapshot, as_of)
+        solved = solve_distances(current)
+        cycle = build_factors(current, solved)
+        scored = score_firms(current, solved, cycle)
+        books = roll_up(current, scored)
+        findings = monitor(current, solved, cycle, scored)
     return publish(current, solved, cycle, scored, books, findings, restate)

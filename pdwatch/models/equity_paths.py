@@ -29,7 +29,7 @@ def equity_paths(prices: pd.DataFrame) -> EquityPaths:
     """Rebuild each firm's path backwards from its latest market value, with total returns.
 
     A split, a dividend or a share issue is then not volatility. `prices` is sorted by `firm` and date, and
-    has `age` in days, `batch_id`, `market_cap`, `total_return` and `adj_close`.
+    has `age` in days, `in_window`, `batch_id`, `market_cap`, `total_return` and `adj_close`.
     """
     row, firms = pd.factorize(prices["firm"].to_numpy())
     value = _positive(prices["market_cap"])
@@ -41,7 +41,7 @@ def equity_paths(prices: pd.DataFrame) -> EquityPaths:
     last = np.full(len(firms), -1)
     valued = np.flatnonzero(np.isfinite(value))
     np.maximum.at(last, row[valued], valued)
-    present = ~np.isnan(returns) & (np.arange(len(row)) <= last[row])
+    present = prices["in_window"].to_numpy() & ~np.isnan(returns) & (np.arange(len(row)) <= last[row])
     wrong = present & ((returns > MAX_RETURN) | (returns <= MIN_RETURN))
     usable = present & ~wrong
 
@@ -72,7 +72,7 @@ def _positive(column: pd.Series) -> Floats:
 
 
 def _daily_returns(prices: pd.DataFrame, row: Ints, value: Floats) -> tuple[Floats, Bools]:
-    """Each day's return, NaN on a firm's first day, and whether it is only a change in market value."""
+    """Each day's return, and whether it is only a change in market value."""
     given, adjusted = prices["total_return"].to_numpy(dtype=float), _positive(prices["adj_close"])
     batch = prices["batch_id"].to_numpy()
     first = np.diff(row, prepend=-1) != 0
@@ -90,7 +90,7 @@ def _daily_returns(prices: pd.DataFrame, row: Ints, value: Floats) -> tuple[Floa
     stretch = np.cumsum(first | new_batch) - 1
     from_value = (np.bincount(stretch, np.isfinite(given) | np.isfinite(adjusted)) == 0)[stretch]
     returns = np.where(np.isnan(given), np.where(from_value, by_value, by_adjusted) - 1, given)
-    return np.where(first, np.nan, returns), from_value
+    return returns, from_value
 
 
 def _growth(level: Floats, row: Ints) -> Floats:

@@ -37,7 +37,8 @@ def extend_history(snapshot: Snapshot, as_of: date) -> None:
     missing = [day for key, day in wanted.items() if key not in cached]
     for number, day in enumerate(missing, 1):
         log.info("Factor history %s (%d of %d)", f"{day:%Y-%m}", number, len(missing))
-        medians = month_medians(solve_distances(Month(snapshot, day)))
+        with reading(snapshot.folder):
+            medians = month_medians(solve_distances(Month(snapshot, day)))
         with writing(snapshot.folder) as con:
             cache_medians(con, snapshot, day, medians)
 

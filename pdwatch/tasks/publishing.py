@@ -98,9 +98,7 @@ def _differences(con: Connection, old: int, new: int) -> tuple[str, ...]:
         WHERE old.run_id = ? AND new.run_id = ? AND old.is_primary AND new.is_primary AND old.pd_1y <> new.pd_1y
         ORDER BY abs(old.pd_1y - new.pd_1y) DESC, firm_id LIMIT 1""",
         [old, new],
-    ).fetchone()
-    if biggest:
-        said.append(
-            f"largest change in a primary PD: {biggest[0]}, from {biggest[1]:.2%} to {biggest[2]:.2%}"
-        )
+    ).fetchall()
+    for firm_id, was, became in biggest:
+        said.append(f"largest change in a primary PD: {firm_id}, from {was:.2%} to {became:.2%}")
     return tuple(said)

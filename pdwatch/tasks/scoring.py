@@ -8,7 +8,7 @@ import pandas as pd
 from pdwatch.data.known import Known
 from pdwatch.data.results import RESULTS
 from pdwatch.data.statements import price_index, scoring_statements
-from pdwatch.models.arrays import Floats
+from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.document import Scores
 from pdwatch.models.factors import Factors
 from pdwatch.models.flags import join_flags
@@ -54,7 +54,7 @@ def score_firms(month: Month, distances: Distances, factors: Factors) -> Scored:
 def _answers(
     version: Version, mode: str, firms: pd.Index, scores: Scores, hindsight: bool, risk: Floats | None = None
 ) -> pd.DataFrame:
-    flags = {**scores.flags, "starter": version.starter, "hindsight": hindsight}
+    flags: dict[str, Bools | bool] = {**scores.flags, "starter": version.starter, "hindsight": hindsight}
     return pd.DataFrame(
         {
             "model": version.model,

@@ -1,0 +1,70 @@
+"""Times the commands as a user runs them, each in a process of its own, on the real listed firms."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import psutil
+
+PDWATCH = str(Path(sys.executable).with_name("pdwatch"))
+EMPTY_FLOW = "import pdwatch.flows, prefect; prefect.flow(lambda: None, name='empty')()"
+
+
+def measure(*command: str | Path) -> tuple[float, float]:
+    """Seconds, and the peak gigabytes of the process and its children, Prefect's server among them."""
+    started, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as errors:
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
+        while process.poll() is None:
+            try:
+                peak = max(
+                    peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
+                )
+                process.wait(timeout=0.1)
+            except (psutil.NoSuchProcess, psutil.TimeoutExpired):
+                continue
+        if process.returncode:
+            errors.seek(0)
+            raise SystemExit(errors.read())
+    return time.perf_counter() - started, peak / 1e9
+
+
+def report(name: str, *command: str | Path, repeats: int = 1) -> None:
+    seconds, gigabytes = zip(*(measure(*command) for _ in range(repeats)), strict=True)
+    memory = f"{max(gigabytes):5.2f} GB" if repeats == 1 else ""
+    print(f"{name:<44}{median(seconds):7.2f} s  {memory}", flush=True)
+
+
+def main(real_data: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ.pop("PREFECT_API_URL", None)
+        os.environ["PREFECT_HOME"] = str(Path(scratch, "prefect"))
+        workspace = Path(scratch, "ws")
+        here = (PDWATCH, "-w", workspace)
+        report("init", PDWATCH, "init", workspace)
+        report("load us_listed", *here, "load", real_data / "us_listed")
+        report(
+            "19-month backfill, Prefect's first start",
+            *here,
+            "run",
+            "--from",
+            "2015-09",
+            "--as-of",
+            "2017-03",
+        )
+        report("one month again, restated", *here, "run", "--as-of", "2017-03", "--restate", "benchmark")
+        report("  peer: an empty Prefect flow", sys.executable, "-c", EMPTY_FLOW)
+        report("--help", PDWATCH, "--help", repeats=5)
+        report("status", *here, "status", repeats=5)
+        report("sql", *here, "sql", "SELECT mode, avg(pd_1y) FROM pds GROUP BY 1", repeats=5)
+        report(
+            "  peer: importing DuckDB and pandas", sys.executable, "-c", "import duckdb, pandas", repeats=5
+        )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

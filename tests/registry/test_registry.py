@@ -1,0 +1,83 @@
+import shutil
+from datetime import date
+
+import duckdb
+import mlflow
+import pytest
+
+from pdwatch.data.folder import Folder
+from pdwatch.data.warehouse import writing
+from pdwatch.registry import ledger
+from pdwatch.registry.versions import add_version
+from tests.conftest import LAST
+
+
+def store(workspace):
+    return f"sqlite:///{workspace.path / 'mlflow.db'}"
+
+
+def test_the_starters_are_in_force_in_the_warehouse_and_in_mlflow(desk):
+    assert [(row["model"], row["version"]) for row in desk.status().models] == [
+        ("market", 1),
+        ("shadow", 1),
+        ("statement", 1),
+    ]
+    client = mlflow.MlflowClient(store(desk), store(desk))
+    for model, sha256 in desk.rows("SELECT model, sha256 FROM models"):
+        assert client.get_model_version_by_alias(model, "champion").tags["pdwatch.sha256"] == sha256
+    assert not list(desk.path.rglob("*.pkl"))
+
+
+def test_each_run_logs_its_headline_figures_once(published):
+    client = mlflow.MlflowClient(store(published))
+    runs = client.search_runs([client.get_experiment_by_name("monthly runs").experiment_id])
+    logged = {run.info.run_name: run.data.metrics for run in runs}
+    assert len(runs) == len(logged) == 14
+    loss = published.value(f"SELECT sum(expected_loss) FROM portfolios WHERE as_of = '{LAST}-28'")
+    assert logged[LAST]["expected_loss"] == pytest.approx(loss)
+
+
+def test_a_copy_works_with_its_original_deleted(desk, tmp_path, monkeypatch):
+    desk.give(
+        "statements",
+        "firm_id,period_end,total_assets,equity,sales,ebit,net_income\nA,2019-12-31,9e8,4e8,8e8,9e7,5e7",
+    )
+    desk.run(as_of="2020-06")
+    copy = desk.copy(tmp_path / "a folder with spaces é")
+    shutil.rmtree(desk.path)
+    copy.run(as_of="2020-07")
+    assert not desk.path.exists()
+    assert str(copy.path) in (copy.path / "prefect.yaml").read_text(encoding="utf-8")
+
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", store(copy))
+    monkeypatch.setenv("MLFLOW_ALLOW_PICKLE_DESERIALIZATION", "false")
+    model = mlflow.pyfunc.load_model("models:/statement@champion")
+    items = copy.sql("SELECT total_assets, equity, sales, ebit, net_income FROM statements")
+    assert model.predict(items)["pd_1y"].item() == copy.value(
+        "SELECT pd_1y FROM pds WHERE as_of = '2020-07-31'"
+    )
+
+
+def test_a_month_is_scored_by_the_version_in_force_for_it(ready):
+    document = ready.value("SELECT document FROM internal.models WHERE model = 'market'")
+    with writing(Folder.open(ready.path)) as con:
+        added = add_version(con, "market", document + "\n")
+        ledger.record(
+            con,
+            "approve",
+            model="market",
+            version=2,
+            effective_from=date(2023, 4, 30),
+            details={"model_sha256": added.sha256},
+        )
+    ready.run(from_=LAST, as_of="2023-04", restate="to see that it keeps its version")
+    used = ready.rows(
+        "SELECT DISTINCT month(as_of), version FROM pds WHERE mode = 'market' AND as_of > '2023-02-01' ORDER BY 1"
+    )
+    assert used == [(2, 1), (3, 1), (4, 2)]
+
+
+def test_a_model_edited_in_the_warehouse_does_not_score(ready):
+    with duckdb.connect(ready.path / "warehouse.duckdb") as con:
+        con.execute("UPDATE internal.models SET document = replace(document, '0.15', '0.5')")
+    assert "does not match its hash" in ready.cli("run", "--as-of", "2023-03", code=1).stderr

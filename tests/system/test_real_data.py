@@ -1,0 +1,96 @@
+"""The published check values, through the commands of a wheel installed outside the checkout."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from tests.conftest import Desk
+
+pytestmark = pytest.mark.slow
+
+PROJECT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """Runs the installed command in a folder of its own."""
+    home, uv = tmp_path_factory.mktemp("installed"), Path(sys.executable).with_name("uv")
+    subprocess.run([uv, "build", "--quiet", "--wheel", "--out-dir", home, PROJECT], check=True)
+    subprocess.run([uv, "venv", "--quiet", "--python", sys.executable, home / "env"], check=True)
+    install = [uv, "pip", "install", "--quiet", "--compile-bytecode", "--python", home / "env"]
+    subprocess.run([*install, "-c", PROJECT / "requirements.txt", *home.glob("*.whl")], check=True)
+
+    def command(*arguments):
+        done = subprocess.run(
+            [home / "env/bin/pdwatch", *arguments], cwd=home, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        assert "Traceback" not in done.stderr
+        return done.stdout
+
+    command.home = home
+    return command
+
+
+@pytest.fixture(scope="module")
+def listed(real_data, installed):
+    installed("init", "ws")
+    installed("-w", "ws", "load", real_data / "us_listed")
+    installed("-w", "ws", "run", "--from", "2015-09", "--as-of", "2017-03")
+    return Desk(installed.home / "ws")
+
+
+def test_nothing_is_written_outside_the_workspace(listed, installed):
+    assert {path.name for path in installed.home.iterdir() if path.suffix != ".whl"} <= {
+        ".gitignore",
+        "env",
+        "ws",
+    }
+
+
+def test_listed_firms_distances_in_january_2016(listed):
+    assert listed.value("SELECT count(*) FROM distances WHERE as_of = '2016-01-31'") == pytest.approx(
+        3800, rel=0.02
+    )
+    factors = dict(listed.rows("SELECT sector, factor FROM sector_factors WHERE as_of = '2016-01-31'"))
+    expected = {"Energy": 2.04, "Basic Industries": 3.46, "Technology": 4.77, "Public Utilities": 5.90}
+    assert {sector: factors[sector] for sector in expected} == pytest.approx(expected, abs=0.02)
+
+
+def test_the_distance_ranks_listed_defaults(listed):
+    rows = listed.sql(
+        """SELECT firm_id, dd, coalesce(date > as_of AND date <= last_day(as_of + INTERVAL 12 MONTH), FALSE) AS hit
+        FROM distances LEFT JOIN defaults USING (firm_id)"""
+    )
+    assert len(rows) == pytest.approx(71_000, rel=0.01)
+    assert rows.loc[rows["hit"], "firm_id"].nunique() == 83
+    assert 2 * roc_auc_score(rows["hit"], -rows["dd"]) - 1 == pytest.approx(0.927, abs=0.002)
+
+
+def test_nearly_every_listed_firm_with_a_statement_is_scored_and_the_rest_have_reasons(listed):
+    def firms(query):
+        return {firm for (firm,) in listed.rows(f"SELECT firm_id FROM {query}")}
+
+    scored = firms("pds WHERE as_of = '2016-06-30' AND mode = 'fso'")
+    usable = firms("statements WHERE available_on <= '2016-06-30' AND period_end >= '2014-06-30'")
+    assert len(scored & usable) >= 0.95 * len(usable)
+    assert firms("unscored WHERE as_of = '2016-06-30' AND model = 'statement'") == firms("firms") - scored
+
+
+def test_financial_firms_through_the_crisis(desk, real_data):
+    desk.cli("load", real_data / "us_financials")
+    desk.cli("run", "--from", "2007-01", "--as-of", "2009-02")
+    lowest = desk.rows("SELECT firm_id, dd FROM distances WHERE as_of = '2008-08-31' ORDER BY dd LIMIT 5")
+    expected = {"FMCC": -0.810, "FNMA": -0.598, "LEH": -0.087, "AIG": 0.876, "C": 1.401}
+    assert dict(lowest) == pytest.approx(expected, abs=0.02)
+    for day, values in {
+        "2007-01-31": (7.56, 1.23),
+        "2008-08-31": (2.06, -1.92),
+        "2009-02-28": (0.34, -2.38),
+    }.items():
+        assert desk.rows(f"SELECT factor, z FROM sector_factors WHERE as_of = '{day}'") == [
+            pytest.approx(values, abs=0.02)
+        ]
