@@ -21,9 +21,7 @@ def measure(*command: str | Path) -> tuple[float, float]:
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
         while process.poll() is None:
             try:
-                peak = max(
-                    peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
-                )
+                peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
                 process.wait(timeout=0.1)
             except (psutil.NoSuchProcess, psutil.TimeoutExpired):
                 continue
@@ -61,9 +59,7 @@ def main(real_data: Path) -> None:
         report("--help", PDWATCH, "--help", repeats=5)
         report("status", *here, "status", repeats=5)
         report("sql", *here, "sql", "SELECT mode, avg(pd_1y) FROM pds GROUP BY 1", repeats=5)
-        report(
-            "  peer: importing DuckDB and pandas", sys.executable, "-c", "import duckdb, pandas", repeats=5
-        )
+        report("  peer: importing DuckDB and pandas", sys.executable, "-c", "import duckdb, pandas", repeats=5)
 
 
 if __name__ == "__main__":

@@ -52,9 +52,7 @@ def numpy_block(paths, default_point, rate):
 def numpy_dd(paths, default_point, rate, block=250):
     """In blocks that stay in the processor's cache, which is faster than all firms at once."""
     starts = range(0, len(paths), block)
-    return np.concatenate(
-        [numpy_block(paths[i : i + block], default_point[i : i + block], rate) for i in starts]
-    )
+    return np.concatenate([numpy_block(paths[i : i + block], default_point[i : i + block], rate) for i in starts])
 
 
 def best_time(work, repeats=5):

@@ -73,9 +73,7 @@ def with_outcomes(statements: pd.DataFrame, cutoff: date) -> pd.DataFrame:
 
 
 def fit_starter(folder: Path) -> StatementModel:
-    model = fit_statement_model(
-        with_outcomes(read_statements(folder), CUTOFF), SPEC, fitted_on="", cutoff=CUTOFF
-    )
+    model = fit_statement_model(with_outcomes(read_statements(folder), CUTOFF), SPEC, fitted_on="", cutoff=CUTOFF)
     one, five = model.one_year.scorecard, model.five_years.scorecard
     fitted_on = (
         "yearly statements of US listed firms with assets of $10m or more, and their bankruptcies known "

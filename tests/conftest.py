@@ -63,9 +63,7 @@ class Desk(Workspace):
 
     def file(self, name, text):
         path = Path(tempfile.mkdtemp(dir=self.path.parent)) / name
-        path.write_text(
-            "\n".join(line.strip() for line in text.strip().splitlines()) + "\n", encoding="utf-8"
-        )
+        path.write_text("\n".join(line.strip() for line in text.strip().splitlines()) + "\n", encoding="utf-8")
         return path
 
     def give(self, table, text, **options):

@@ -14,9 +14,7 @@ from pdwatch.cli.console import reporting, say, say_json, say_table
 if TYPE_CHECKING:
     from pdwatch.workspace import Workspace
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
 NewFolder = Annotated[Path, Argument(metavar="DIR", help="The folder to make a workspace in.")]
@@ -48,9 +46,7 @@ def options(
     workspace: Annotated[
         Path, Option("--workspace", "-w", envvar="PDWATCH_WORKSPACE", help="The workspace's folder.")
     ] = Path(),
-    version: Annotated[
-        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
 ) -> None:
     """Keep default probabilities (PDs) current, and see whether they can still be trusted."""
     context.obj = workspace
@@ -117,12 +113,8 @@ def withdraw(
 @app.command()
 def run(
     context: Context,
-    as_of: Annotated[
-        str | None, Option(metavar="YYYY-MM", help="The month; by default the last whole one.")
-    ] = None,
-    from_: Annotated[
-        str | None, Option("--from", metavar="YYYY-MM", help="Backfill from this month.")
-    ] = None,
+    as_of: Annotated[str | None, Option(metavar="YYYY-MM", help="The month; by default the last whole one.")] = None,
+    from_: Annotated[str | None, Option("--from", metavar="YYYY-MM", help="Backfill from this month.")] = None,
     restate: Annotated[
         str | None, Option(metavar="REASON", help="Publish again months that stand, keeping the old runs.")
     ] = None,

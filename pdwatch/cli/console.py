@@ -79,11 +79,7 @@ def say_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     numeric = [all(re.fullmatch(r"[-+\d.,e%]*", cell) for cell in column[1:]) for column in columns]
     for row in [cells[0], ["-" * width for width in widths], *cells[1:]]:
         padded = zip(row, widths, numeric, strict=True)
-        say(
-            "  ".join(
-                cell.rjust(width) if right else cell.ljust(width) for cell, width, right in padded
-            ).rstrip()
-        )
+        say("  ".join(cell.rjust(width) if right else cell.ljust(width) for cell, width, right in padded).rstrip())
 
 
 def _cell(value: object) -> str:

@@ -55,10 +55,7 @@ def show_status(status: "Status") -> None:
     if status.tables:
         say_table(
             ["loaded", "batches", "rows", "first", "last"],
-            [
-                [row["table"], row["batches"], amount(row["rows"]), row["first"], row["last"]]
-                for row in status.tables
-            ],
+            [[row["table"], row["batches"], amount(row["rows"]), row["first"], row["last"]] for row in status.tables],
         )
     else:
         say("Nothing is loaded.")
@@ -66,9 +63,7 @@ def show_status(status: "Status") -> None:
     if status.defaults_through:
         say(f"Defaults are complete through {status.defaults_through:%Y-%m}.")
     if run := status.last_run:
-        say(
-            f"Last month published: {run['as_of']:%Y-%m}, by run {run['run_id']} at {run['published_at']} UTC."
-        )
+        say(f"Last month published: {run['as_of']:%Y-%m}, by run {run['run_id']} at {run['published_at']} UTC.")
         if status.stale_months:
             say(f"Stale: {_months(status.stale_months)}.")
         if not status.findings:

@@ -78,6 +78,4 @@ def cycle_heat_map(factors: list[Row]) -> Figure:
 
 def grade_bars(counts: dict[str, int]) -> Figure:
     trace = {"type": "bar", "x": list(counts), "y": list(counts.values())}
-    return figure(
-        [trace], x={"title": "implied rating", "type": "category"}, y={"title": "firms"}, height=280
-    )
+    return figure([trace], x={"title": "implied rating", "type": "category"}, y={"title": "firms"}, height=280)

@@ -8,7 +8,7 @@ from pathlib import Path
 from pdwatch.data.conversion import Converted
 from pdwatch.data.folder import system_account
 from pdwatch.data.schema import refresh_statements_view
-from pdwatch.data.tables import DEFAULTS, STATEMENTS, Table
+from pdwatch.data.tables import DEFAULTS, EVIDENCE_OF_A_FIRM, STATEMENTS, Table
 from pdwatch.data.warehouse import Connection, now, records, scalar
 from pdwatch.errors import InputError
 
@@ -74,12 +74,21 @@ def store_batch(con: Connection, source: Source, converted: Converted, loaded_at
             FROM (SELECT firm_id FROM new_rows EXCEPT SELECT firm_id FROM internal.firm_keys)"""
         )
         rows = "(SELECT * EXCLUDE (firm_id) FROM new_rows JOIN internal.firm_keys USING (firm_id))"
+    if table.snapshot:
+        # A snapshot is known whole, or not at all.
+        whole = f"max(available_on) OVER (PARTITION BY {', '.join(table.snapshot)})"
+        rows = f"(SELECT * REPLACE ({whole} AS available_on) FROM {rows})"
     # Rows in date order let a month's queries skip the blocks of other years.
     order = "date, position" if "date" in table.names else "position"
     con.execute(
         f"INSERT INTO internal.{table.name} BY NAME SELECT {batch_id} AS batch_id, * FROM {rows} ORDER BY {order}"
     )
     con.unregister("new_rows")
+    if table in EVIDENCE_OF_A_FIRM and table is not STATEMENTS:  # their dates depend on other batches
+        con.execute(
+            f"""INSERT INTO internal.batch_firms SELECT batch_id, firm, min(greatest(date, available_on))
+            FROM internal.{table.name} WHERE batch_id = {batch_id} GROUP BY ALL"""
+        )
     if converted.other_columns:
         refresh_statements_view(con)
     return batch_id
@@ -91,9 +100,7 @@ def withdraw_batch(con: Connection, batch_id: int) -> dict[str, object]:
     if not found:
         raise InputError(f'There is no batch {batch_id}. `pdwatch sql "FROM batches"` lists them.')
     if withdrawn := found[0]["withdrawn_at"]:
-        raise InputError(
-            f"Batch {batch_id} was withdrawn on {withdrawn:%Y-%m-%d}. Load its file to restore it."
-        )
+        raise InputError(f"Batch {batch_id} was withdrawn on {withdrawn:%Y-%m-%d}. Load its file to restore it.")
     con.execute(
         "UPDATE internal.batches SET withdrawn_at = ?, withdrawn_by = ? WHERE batch_id = ?",
         [now(), system_account(), batch_id],

@@ -98,9 +98,7 @@ def _typed(column: Column, cell: str) -> str:
                 cell = rf"regexp_replace({cell}, '^(\d{{4}})$', '\1-01-01')"
             return f"CASE WHEN regexp_full_match({cell}, '{_DATE}') THEN try_cast({cell}[:10] AS DATE) END"
         case "integer":
-            return (
-                rf"CASE WHEN regexp_full_match({cell}, '\d{{1,9}}(\.0*)?') THEN {cell}::DOUBLE::INTEGER END"
-            )
+            return rf"CASE WHEN regexp_full_match({cell}, '\d{{1,9}}(\.0*)?') THEN {cell}::DOUBLE::INTEGER END"
         case "boolean":
             true, false = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
             lower = f"lower({cell})"
@@ -129,9 +127,7 @@ def _numeric(con: Connection, spare: dict[str, str]) -> dict[str, str]:
     return found
 
 
-def _stage(
-    con: Connection, table: Table, sources: dict[str, str], others: dict[str, str], scale: float
-) -> None:
+def _stage(con: Connection, table: Table, sources: dict[str, str], others: dict[str, str], scale: float) -> None:
     """Make `staged`: typed columns, and in `raw` whether each cell held anything."""
     kinds = {column.name: column.kind for column in table.columns}
     cleaned = [f"{_cleaned(cell, text=kinds[name] == 'text')} AS {cell}" for name, cell in sources.items()]

@@ -5,7 +5,6 @@ from bisect import bisect_right
 from datetime import date
 
 from pdwatch.data.known import Inputs, precedence
-from pdwatch.data.population import EVIDENCE_OF_A_FIRM
 from pdwatch.data.schema import stored
 from pdwatch.data.tables import FIRMS, TABLES, Table
 from pdwatch.data.warehouse import Connection
@@ -49,9 +48,8 @@ def _news(inputs: Inputs, table: Table) -> str:
     if table is FIRMS:
         # A firm with no dated row yet affects no PD. Counting it only from its first lets a file of firms
         # grow without disturbing earlier months.
-        seen = " UNION ALL ".join(f"SELECT firm, known_on FROM {inputs.dated(t)}" for t in EVIDENCE_OF_A_FIRM)
         rows = f"""SELECT * REPLACE (greatest(known_on, first_seen) AS known_on) FROM ({rows})
-            JOIN (SELECT firm, min(known_on) AS first_seen FROM ({seen}) GROUP BY firm) USING (firm)"""
+            JOIN (SELECT firm, known_on AS first_seen FROM {inputs.first_seen()}) USING (firm)"""
     events = [
         f"""UNION ALL SELECT greatest(known_on, {name}), md5_number_lower(concat(digest, '{name}', {name}))
         FROM held WHERE {name} IS NOT NULL"""

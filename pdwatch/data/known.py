@@ -24,21 +24,32 @@ class Inputs:
 
     batches: tuple[int, ...]
     settings: Data
+    all_statements_dated: bool
+
+    @classmethod
+    def of(cls, con: Connection, batches: tuple[int, ...], settings: Data) -> "Inputs":
+        undated = f"SELECT 1 FROM internal.statements WHERE available_on IS NULL AND {is_in('batch_id', batches)}"
+        return cls(batches, settings, not scalar(con, f"{undated} LIMIT 1"))
+
+    def first_seen(self) -> str:
+        """A subquery of each firm, with the day `known_on` of its first statement, price, exposure or score."""
+        return f"""(SELECT firm, min(known_on) AS known_on FROM (
+            SELECT firm, known_on FROM internal.batch_firms WHERE {is_in("batch_id", self.batches)}
+            UNION ALL SELECT firm, known_on FROM {self.dated(STATEMENTS)}) GROUP BY firm)"""
 
     def dated(self, table: Table) -> str:
         """A subquery of the table's rows, each with the day `known_on` from which it was known."""
         rows = f"(FROM internal.{table.name} WHERE {is_in('batch_id', self.batches)})"
-        if table is STATEMENTS:
-            return self._dated_statements(rows)
         known_on = "greatest(date, available_on)"
-        if table is FIRMS:
+        if table is STATEMENTS:
+            if not self.all_statements_dated:
+                return self._dated_statements(rows)
+            known_on = "greatest(period_end, available_on)"
+        elif table is FIRMS:
             known_on = f"coalesce(valid_from, {literal(ALWAYS)})"
         elif table is MACRO:
             lags = " ".join(f"WHEN '{series}' THEN {days}" for series, days in _MACRO_LAGS.items())
             known_on = f"greatest(date, coalesce(available_on, date + CASE series {lags} ELSE 0 END))"
-        elif table is EXPOSURES:
-            # A snapshot is known whole, or not at all.
-            known_on = f"max({known_on}) OVER (PARTITION BY portfolio, date, batch_id)"
         return f"(SELECT *, {known_on} AS known_on FROM {rows})"
 
     def _dated_statements(self, rows: str) -> str:
@@ -109,13 +120,15 @@ class Known:
         return day if name == "as_of" else f"(FROM {self.inputs.dated(TABLES[name])} WHERE known_on <= {day})"
 
     def _rows(self, table: Table) -> str:
-        if table.snapshot:
-            wins = f"batch_id = max(batch_id) OVER (PARTITION BY {stored(table.snapshot)})"
-        else:
-            wins = (
-                f"row_number() OVER (PARTITION BY {stored(table.subject)} ORDER BY {precedence(table)}) = 1"
-            )
-        rows = f"SELECT {with_derived(table)} FROM (FROM {self._placeholder(table.name)} QUALIFY {wins})"
+        dated = self._placeholder(table.name)
+        if table is EXPOSURES:
+            # Only each portfolio's latest snapshot, since no other says anything about the book.
+            return f"""FROM {dated} SEMI JOIN (
+                FROM (SELECT DISTINCT portfolio, date, batch_id FROM {dated})
+                QUALIFY row_number() OVER (PARTITION BY portfolio ORDER BY date DESC, batch_id DESC) = 1
+            ) USING (portfolio, date, batch_id)"""
+        wins = f"row_number() OVER (PARTITION BY {stored(table.subject)} ORDER BY {precedence(table)}) = 1"
+        rows = f"SELECT {with_derived(table)} FROM (FROM {dated} QUALIFY {wins})"
         hidden = [
             f"CASE WHEN {column.name} <= {literal(self.as_of)} THEN {column.name} END AS {column.name}"
             for column in table.columns

@@ -5,12 +5,6 @@ import pandas as pd
 from pdwatch.data.known import Known
 from pdwatch.data.settings import Data
 from pdwatch.data.sql import is_in
-from pdwatch.data.tables import EXPOSURES, PRICES, SCORES, STATEMENTS
-
-EVIDENCE_OF_A_FIRM = (STATEMENTS, PRICES, EXPOSURES, SCORES)
-"""A firm needs no row in `firms`: one in any of these will do."""
-
-LATEST_EXPOSURES = "(FROM known_exposures QUALIFY date = max(date) OVER (PARTITION BY portfolio))"
 
 
 def counted_defaults(settings: Data) -> str:
@@ -20,11 +14,10 @@ def counted_defaults(settings: Data) -> str:
 
 def population(known: Known) -> pd.DataFrame:
     """One row for each firm that is in the book or has not left, indexed by its key, in firm_id order."""
-    seen = " UNION ".join(f"SELECT firm FROM ${table.name}" for table in EVIDENCE_OF_A_FIRM)
     return known.frame(
         f"""
-        WITH seen AS ({seen}),
-        exposed AS (SELECT DISTINCT firm FROM {LATEST_EXPOSURES}),
+        WITH seen AS (SELECT firm FROM {known.inputs.first_seen()} WHERE known_on <= $as_of),
+        exposed AS (SELECT DISTINCT firm FROM known_exposures),
         everyone AS (
             SELECT firm, firm_id, coalesce(sector, 'Unassigned') AS sector, 'all' AS region,
                 ($as_of - founded) / 365.25 AS age_years,

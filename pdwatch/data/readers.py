@@ -95,9 +95,7 @@ def _read_parquet(path: Path) -> Cells:
         raise InputError(f"{path} is not a readable Parquet file: {error}") from None
     names = [name for name in table.column_names if not name.startswith("__index_level_")]
     columns = [
-        _as_text(column)
-        for name, column in zip(table.column_names, table.columns, strict=True)
-        if name in names
+        _as_text(column) for name, column in zip(table.column_names, table.columns, strict=True) if name in names
     ]
     return Cells(names, _table(pa.arange(1, table.num_rows + 1), columns))
 

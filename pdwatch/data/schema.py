@@ -16,6 +16,8 @@ CREATE TABLE internal.batches (
     rows BIGINT, other_columns VARCHAR[], defaults_through DATE, correction BOOLEAN, loaded_at TIMESTAMP,
     loaded_on DATE, loaded_by VARCHAR, withdrawn_at TIMESTAMP, withdrawn_by VARCHAR
 );
+-- When each batch first speaks of each firm, to spare a month a scan of every price and snapshot.
+CREATE TABLE internal.batch_firms (batch_id INTEGER, firm INTEGER, known_on DATE);
 CREATE TABLE internal.runs (
     run_id INTEGER PRIMARY KEY, as_of DATE, published_at TIMESTAMP, code_version VARCHAR,
     fingerprint VARCHAR, fingerprint_parts VARCHAR, results_hash VARCHAR, batches INTEGER[],

@@ -61,9 +61,7 @@ def scoring_statements(known: Known, items: Iterable[str]) -> pd.DataFrame:
 
 def price_index(known: Known, day: date) -> float:
     """The known cpi for that day, or the nearest to it. NaN if none is known."""
-    value = known.scalar(
-        f"SELECT value FROM {_CPI} ORDER BY date > {literal(day)}, abs(date - {literal(day)}) LIMIT 1"
-    )
+    value = known.scalar(f"SELECT value FROM {_CPI} ORDER BY date > {literal(day)}, abs(date - {literal(day)}) LIMIT 1")
     return value if isinstance(value, float) else float("nan")
 
 

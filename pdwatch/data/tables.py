@@ -276,10 +276,10 @@ SCORES = Table(
     ),
 )
 
-TABLES = {
-    table.name: table
-    for table in (FIRMS, STATEMENTS, PRICES, MACRO, DEFAULTS, RATINGS, CDS, EXPOSURES, SCORES)
-}
+TABLES = {table.name: table for table in (FIRMS, STATEMENTS, PRICES, MACRO, DEFAULTS, RATINGS, CDS, EXPOSURES, SCORES)}
+
+EVIDENCE_OF_A_FIRM = (STATEMENTS, PRICES, EXPOSURES, SCORES)
+"""A firm needs no row in `firms`: one in any of these will do."""
 
 STATEMENT_ITEMS = tuple(column.name for column in STATEMENTS.columns if column.kind == "money")
 
@@ -287,8 +287,6 @@ STATEMENT_ITEMS = tuple(column.name for column in STATEMENTS.columns if column.k
 def with_derived(table: Table) -> str:
     """A select list of every column, with the items that follow from others filled in."""
     filled = [
-        f"coalesce({column.name}, {column.derived}) AS {column.name}"
-        for column in table.columns
-        if column.derived
+        f"coalesce({column.name}, {column.derived}) AS {column.name}" for column in table.columns if column.derived
     ]
     return f"* REPLACE ({', '.join(filled)})" if filled else "*"

@@ -49,9 +49,7 @@ def default_point(total_liabilities: ArrayLike, current_liabilities: ArrayLike) 
     return np.where(is_split, (np.minimum(current, total) + total) / 2, 0.75 * total)
 
 
-def solve_assets(
-    equity: ArrayLike, equity_vol: ArrayLike, default_point: ArrayLike, rate: ArrayLike
-) -> Assets:
+def solve_assets(equity: ArrayLike, equity_vol: ArrayLike, default_point: ArrayLike, rate: ArrayLike) -> Assets:
     """The assets and their volatility that give one date's equity value and annual equity volatility."""
     given = _aligned(equity=equity, equity_vol=equity_vol, default_point=default_point, rate=rate)
     equity, equity_vol, default_point, rate = (values.flatten() for values in given)
@@ -85,9 +83,7 @@ def estimate_assets(equity_paths: ArrayLike, default_point: ArrayLike, rate: Arr
         raise InputError(f"equity_paths has shape {paths.shape}. Give firms × days, or one firm's days.")
     shape = paths.shape[:-1]
     paths = np.require(np.atleast_2d(paths), requirements=["C", "W"])
-    strike, status = _strike(
-        _per_firm(default_point, "default_point", len(paths)), _per_firm(rate, "rate", len(paths))
-    )
+    strike, status = _strike(_per_firm(default_point, "default_point", len(paths)), _per_firm(rate, "rate", len(paths)))
     x, vol = np.full((2, len(status)), np.nan)
     with _KERNEL_LOCK:
         kernel.solve_paths(paths, strike, x, vol, status)

@@ -71,11 +71,7 @@ def build_factors(history: pd.DataFrame, as_of: date) -> Factors:
 def _fresh_factors(history: pd.DataFrame, month: pd.Timestamp) -> dict[tuple[str, str], dict[str, object]]:
     factor, firms = history["factor"].to_numpy(), history["firms"].to_numpy()
     is_current = (history["as_of"] == month).to_numpy()
-    series = {
-        key: rows
-        for key, rows in history.groupby(["region", "sector"]).indices.items()
-        if is_current[rows[-1]]
-    }
+    series = {key: rows for key, rows in history.groupby(["region", "sector"]).indices.items() if is_current[rows[-1]]}
     own_z = {key: standardise(factor[rows]) for key, rows in series.items()}
     fresh: dict[tuple[str, str], dict[str, object]] = {}
     for (region, sector), rows in series.items():

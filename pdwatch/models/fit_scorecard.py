@@ -84,9 +84,7 @@ def fit_scorecard(
         defaults=int(defaulted.sum()),
         central_tendency=central_tendency,
         intercept=intercept,
-        terms=tuple(
-            Term(variable=n, coefficient=b, transform=transforms[n]) for n, b in coefficients.items()
-        ),
+        terms=tuple(Term(variable=n, coefficient=b, transform=transforms[n]) for n, b in coefficients.items()),
         dropped=tuple(dropped),
         final_map=fit_final_map(scores, defaulted, central_tendency or defaulted.mean()),
     )

@@ -131,6 +131,4 @@ def _fit_horizon(
     if not card.terms:
         reasons = "; ".join(f"{gone.variable}: {gone.reason}" for gone in card.dropped)
         raise InputError(f"No variable explains {name} ({reasons}). Check the formulas and their shapes.")
-    return _Fit(
-        sample, card, card.weights(values, worst), card.pd(inputs.values, inputs.negative_denominator)
-    )
+    return _Fit(sample, card, card.weights(values, worst), card.pd(inputs.values, inputs.negative_denominator))

@@ -133,9 +133,7 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         elif len(self.shapes) == len(names):
             shapes = dict(zip(names, self.shapes, strict=True))
         else:
-            raise InputError(
-                f"shapes has {len(self.shapes)} entries for {len(names)} columns. Give one each."
-            )
+            raise InputError(f"shapes has {len(self.shapes)} entries for {len(names)} columns. Give one each.")
         for shape in shapes.values():
             if shape not in get_args(ShapeChoice):
                 raise InputError(f"shapes holds {shape!r}. Use one of {get_args(ShapeChoice)}.")

@@ -20,6 +20,4 @@ def read_model(document: str) -> Model:
     try:
         return _ANY_MODEL.validate_json(document)
     except ValidationError as error:
-        raise PdwatchError(
-            f"This pdwatch can't read a stored model. It may need upgrading. {error}"
-        ) from None
+        raise PdwatchError(f"This pdwatch can't read a stored model. It may need upgrading. {error}") from None

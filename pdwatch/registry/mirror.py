@@ -28,9 +28,7 @@ def sync_mlflow(folder: Folder) -> None:
     mirror = _Mirror(folder, _client(folder))
     numbers = {(version.model, version.version): mirror.register(version) for version in versions}
     for champion in champions:
-        mirror.client.set_registered_model_alias(
-            champion.model, "champion", numbers[champion.model, champion.version]
-        )
+        mirror.client.set_registered_model_alias(champion.model, "champion", numbers[champion.model, champion.version])
     mirror.log_runs(runs)
 
 
@@ -109,13 +107,9 @@ class _Mirror:
             if info and info.status == "FINISHED":
                 continue
             tags = {f"pdwatch.{name}": str(value) for name, value in run.items()}
-            info = (
-                info or self.client.create_run(experiment, tags=tags, run_name=f"{run['as_of']:%Y-%m}").info
-            )
+            info = info or self.client.create_run(experiment, tags=tags, run_name=f"{run['as_of']:%Y-%m}").info
             figures = _headline_figures(self.folder, run["run_id"]).items()
-            self.client.log_batch(
-                info.run_id, [Metric(key, value, info.start_time, 0) for key, value in figures]
-            )
+            self.client.log_batch(info.run_id, [Metric(key, value, info.start_time, 0) for key, value in figures])
             self.client.set_terminated(info.run_id)
 
 

@@ -44,9 +44,7 @@ def _completed(given: pd.DataFrame) -> pd.DataFrame:
     with closing(connect()) as con:
         for prefix in ("", "previous_"):
             names = [prefix + item for item in STATEMENT_ITEMS]
-            con.register(
-                "items", statements.reindex(columns=names).astype(float).set_axis(STATEMENT_ITEMS, axis=1)
-            )
+            con.register("items", statements.reindex(columns=names).astype(float).set_axis(STATEMENT_ITEMS, axis=1))
             statements[names] = con.execute(f"SELECT {with_derived(STATEMENTS)} FROM items").df().to_numpy()
     absent = {"sector": UNASSIGNED} | dict.fromkeys(("cpi", "previous_cpi", "base_cpi", "age_years"), np.nan)
     return statements.assign(**{name: value for name, value in absent.items() if name not in statements})

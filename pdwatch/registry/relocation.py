@@ -21,9 +21,7 @@ def relocate_mlflow(folder: Folder) -> None:
     here = folder.mlflow_artifacts.as_uri() + "/"
     with closing(sqlite3.connect(folder.mlflow_store, timeout=30)) as store, store:
         # The default experiment, 0, was made with the store, directly under the artifacts' root.
-        (default,) = store.execute(
-            "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
-        ).fetchone()
+        (default,) = store.execute("SELECT artifact_location FROM experiments WHERE experiment_id = 0").fetchone()
         there = default.removesuffix("0")
         if there == here:
             return

@@ -20,7 +20,5 @@ def build_demo(path: Path, *, firms: int, years: int, seed: int) -> tuple[date, 
     create_workspace(path, simulated=True)
     with tempfile.TemporaryDirectory(prefix="simulated-") as scratch:
         economy.write(Path(scratch))
-        load_files(
-            open_workspace(path), [Path(scratch)], None, ReadOptions(defaults_through=economy.last_month)
-        )
+        load_files(open_workspace(path), [Path(scratch)], None, ReadOptions(defaults_through=economy.last_month))
     return economy.first_month, economy.last_month

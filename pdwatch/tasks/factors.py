@@ -31,9 +31,7 @@ def extend_history(snapshot: Snapshot, as_of: date) -> None:
     """Solve the earlier months that are not cached, or whose inputs have changed."""
     wanted = _earlier_months(snapshot, as_of)
     with reading(snapshot.folder) as con:
-        cached = {
-            key for (key,) in con.execute("SELECT DISTINCT inputs FROM internal.factor_history").fetchall()
-        }
+        cached = {key for (key,) in con.execute("SELECT DISTINCT inputs FROM internal.factor_history").fetchall()}
     missing = [day for key, day in wanted.items() if key not in cached]
     for number, day in enumerate(missing, 1):
         log.info("Factor history %s (%d of %d)", f"{day:%Y-%m}", number, len(missing))

@@ -34,9 +34,7 @@ class LoadedFile:
     notes: tuple[str, ...] = ()
 
 
-def load_files(
-    folder: Folder, paths: Iterable[Path], table: str | None, options: ReadOptions
-) -> list[LoadedFile]:
+def load_files(folder: Folder, paths: Iterable[Path], table: str | None, options: ReadOptions) -> list[LoadedFile]:
     sources, skipped = _find_sources(paths, table, options)
     _check_options(sources, options)
     with folder.locked("load"):
@@ -53,19 +51,13 @@ def load_files(
                     continue
                 rows = converted[source]
                 batch_id = store_batch(con, source, rows, loaded_at)
-                outcomes.append(
-                    LoadedFile(file, "loaded", name, batch_id, len(rows.rows), tuple(rows.warnings))
-                )
-            stated = scalar(
-                con, "SELECT arg_max(defaults_through, batch_id) FROM batches WHERE withdrawn_at IS NULL"
-            )
+                outcomes.append(LoadedFile(file, "loaded", name, batch_id, len(rows.rows), tuple(rows.warnings)))
+            stated = scalar(con, "SELECT arg_max(defaults_through, batch_id) FROM batches WHERE withdrawn_at IS NULL")
     for outcome in outcomes:
         for note in outcome.notes:
             log.warning("%s", note)
     if stated and not options.defaults_through and any(source.table is DEFAULTS for source in new):
-        log.warning(
-            "Defaults still count as complete only through %s. See --defaults-through.", f"{stated:%Y-%m}"
-        )
+        log.warning("Defaults still count as complete only through %s. See --defaults-through.", f"{stated:%Y-%m}")
     return outcomes + skipped
 
 
@@ -88,31 +80,21 @@ def _find_sources(
         for file in _files_in(path) if path.is_dir() else [path]:
             found = TABLES[table] if table else _table_named_by(file)
             if path.is_dir() and not (found and file.suffix.lower() in SUFFIXES):
-                why = (
-                    "only CSV and Parquet files are read"
-                    if found
-                    else "its name does not say which table it is"
-                )
+                why = "only CSV and Parquet files are read" if found else "its name does not say which table it is"
                 skipped.append(LoadedFile(str(file), "skipped", notes=(why,)))
             elif found is None:
-                raise InputError(
-                    f"{file}: the name does not say which table it is. Use --table: {', '.join(TABLES)}."
-                )
+                raise InputError(f"{file}: the name does not say which table it is. Use --table: {', '.join(TABLES)}.")
             else:
                 with file.open("rb") as content:
                     sha256 = hashlib.file_digest(content, "sha256").hexdigest()
                 sources.append(Source(file, sha256, found, options.for_table(found)))
     if not sources:
-        raise InputError(
-            f"There is nothing to load. Name CSV or Parquet files for their tables: {', '.join(TABLES)}."
-        )
+        raise InputError(f"There is nothing to load. Name CSV or Parquet files for their tables: {', '.join(TABLES)}.")
     return sources, skipped
 
 
 def _files_in(folder: Path) -> list[Path]:
-    return sorted(
-        file for file in folder.iterdir() if file.is_file() and not file.name.startswith((".", "~$"))
-    )
+    return sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
 
 
 def _table_named_by(file: Path) -> Table | None:

@@ -80,14 +80,10 @@ def _factor_finding(distances: Distances, factors: Factors) -> Finding:
     else:
         reasons = distances.firms["reason"].dropna().sort_values()
         cause = (
-            f"for most listed firms the reason is: {reasons.mode().iloc[0]}"
-            if len(reasons)
-            else "all are under offer"
+            f"for most listed firms the reason is: {reasons.mode().iloc[0]}" if len(reasons) else "all are under offer"
         )
     if factors.regions.empty:
-        return Finding(
-            "factor", "not_evaluated", f"There is no cycle factor, so there are no CCA PDs; {cause}."
-        )
+        return Finding("factor", "not_evaluated", f"There is no cycle factor, so there are no CCA PDs; {cause}.")
     if factors.regions["stale"].any():
         return Finding("factor", "amber", f"The cycle factor is carried from an earlier month; {cause}.")
     firms = int(factors.regions["firms"].sum())

@@ -12,7 +12,7 @@ from pdwatch.data.batches import active_batches
 from pdwatch.data.fingerprint import Timeline, digest_of
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
-from pdwatch.data.population import EVIDENCE_OF_A_FIRM
+from pdwatch.data.tables import EVIDENCE_OF_A_FIRM
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError
 from pdwatch.months import add_months, month_range, months_between, parse_month
@@ -32,7 +32,7 @@ class Snapshot:
     def __init__(self, folder: Folder, con: Connection) -> None:
         self.folder = folder
         self.settings = folder.settings
-        self.inputs = Inputs(active_batches(con), folder.settings.data)
+        self.inputs = Inputs.of(con, active_batches(con), folder.settings.data)
         self.timeline = Timeline(con, self.inputs)
         self.defaults_through = self.inputs.defaults_through(con)
 
@@ -90,9 +90,7 @@ def requested_months(folder: Folder, first: str | None, last: str | None, restat
         raise InputError('--restate needs a reason, such as --restate "corrected the March prices".')
     with reading(folder) as con:
         if restate and not scalar(con, "SELECT count(*) FROM runs WHERE as_of BETWEEN ? AND ?", start, end):
-            raise InputError(
-                f"{end:%Y-%m} has not been published, so it can't be restated. Leave out --restate."
-            )
+            raise InputError(f"{end:%Y-%m} has not been published, so it can't be restated. Leave out --restate.")
         if restate or not scalar(con, "SELECT count(*) FROM runs WHERE as_of = ?", end):
             _require_data(con, folder, end, chosen=bool(last))
     return month_range(start, end)
@@ -100,7 +98,7 @@ def requested_months(folder: Folder, first: str | None, last: str | None, restat
 
 def _require_data(con: Connection, folder: Folder, end: date, *, chosen: bool) -> None:
     """A published month stands, so don't publish empty ones over a slip."""
-    inputs = Inputs(active_batches(con), folder.settings.data)
+    inputs = Inputs.of(con, active_batches(con), folder.settings.data)
     days = " UNION ALL ".join(f"SELECT known_on FROM {inputs.dated(table)}" for table in EVIDENCE_OF_A_FIRM)
     [(earliest, latest)] = con.execute(f"SELECT min(known_on), max(known_on) FROM ({days})").fetchall()
     if earliest is None:
@@ -118,9 +116,7 @@ def plan_run(folder: Folder, first: str | None, last: str | None, restate: str |
     asked = requested_months(folder, first, last, restate)
     with reading(folder) as con:
         snapshot = Snapshot(folder, con)
-        rows = records(
-            con, "FROM runs JOIN (SELECT run_id, fingerprint_parts FROM internal.runs) USING (run_id)"
-        )
+        rows = records(con, "FROM runs JOIN (SELECT run_id, fingerprint_parts FROM internal.runs) USING (run_id)")
         published = {row["as_of"]: row for row in rows if row["standing"]}
         standing = []
         for month in [] if restate else sorted(set(asked) & set(published)):

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from pdwatch.data.population import LATEST_EXPOSURES
 from pdwatch.data.sql import literal
 from pdwatch.tasks.month import Month
 from pdwatch.tasks.scoring import Scored
@@ -28,7 +27,7 @@ def roll_up(month: Month, scored: Scored) -> pd.DataFrame:
             WITH held AS (
                 SELECT portfolio, firm, sum(ead ORDER BY ead) AS ead, bool_or(lgd IS NULL) AS assumed,
                     sum(ead * {lgd} ORDER BY ead, lgd) AS at_risk
-                FROM {LATEST_EXPOSURES} GROUP BY portfolio, firm
+                FROM known_exposures GROUP BY portfolio, firm
             ), firms AS (
                 SELECT *, pd_1y IS NOT NULL AS scored, pd_1y IS NULL AND NOT in_default AS unscored
                 FROM book LEFT JOIN held USING (firm)

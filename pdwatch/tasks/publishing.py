@@ -75,20 +75,15 @@ def publish(
             "results_hash": digest,
         }
         ledger.record(con, "restate" if earlier else "publish", reason=reason, details=details)
-        return PublishedMonth(
-            month.as_of, run_id, earlier, _differences(con, earlier, run_id) if earlier else ()
-        )
+        return PublishedMonth(month.as_of, run_id, earlier, _differences(con, earlier, run_id) if earlier else ())
 
 
 def _differences(con: Connection, old: int, new: int) -> tuple[str, ...]:
     said = []
     for name in RESULTS:
-        before, after = (
-            f"SELECT * EXCLUDE (run_id) FROM internal.{name} WHERE run_id = {run}" for run in (old, new)
-        )
+        before, after = (f"SELECT * EXCLUDE (run_id) FROM internal.{name} WHERE run_id = {run}" for run in (old, new))
         gone, came = (
-            scalar(con, f"SELECT count(*) FROM ({a} EXCEPT {b})")
-            for a, b in ((before, after), (after, before))
+            scalar(con, f"SELECT count(*) FROM ({a} EXCEPT {b})") for a, b in ((before, after), (after, before))
         )
         if gone or came:
             said.append(f"{name}: {came:,} new rows in place of {gone:,}")

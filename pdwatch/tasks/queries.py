@@ -42,9 +42,7 @@ def run_query(folder: Folder, query: str) -> pa.Table:
                 "MULTI",
                 "PRAGMA",
             ):
-                raise InputError(
-                    "sql runs one query, and only reads. Change the inputs with load or withdraw."
-                )
+                raise InputError("sql runs one query, and only reads. Change the inputs with load or withdraw.")
             table = con.sql(query).to_arrow_table()
         except duckdb.CatalogException as error:
             raise InputError(f"{error}\nThe views are {', '.join(VIEWS)}.") from None

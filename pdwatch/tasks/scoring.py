@@ -106,6 +106,7 @@ def _outside_pds(known: Known, book: pd.DataFrame) -> pd.DataFrame:
     """Each outside model's latest score for each firm, among those that became known in the month."""
     scores = known.frame(
         """SELECT firm, model, version AS outside_version, pd_1y, pd_5y FROM known_scores
+        WHERE date >= (SELECT min(date) FROM $scores WHERE last_day(known_on) = $as_of)
         QUALIFY date = max(date) OVER (PARTITION BY model, firm) AND last_day(known_on) = $as_of"""
     ).set_index("firm")
     performing = scores.index.isin(book.index[~book["in_default"]])

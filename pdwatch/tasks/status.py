@@ -52,9 +52,7 @@ def workspace_status(folder: Folder) -> Status:
                 {name: getattr(version, name) for name in ("model", "version", "starter", "fitted_on")}
                 for version in in_force(con)
             ],
-            decisions_waiting=records(
-                con, f"SELECT model, version FROM models EXCEPT {decided} ORDER BY ALL"
-            ),
+            decisions_waiting=records(con, f"SELECT model, version FROM models EXCEPT {decided} ORDER BY ALL"),
             notices=notices(con),
             next_step=_next_step(tables, last_run, stale),
         )
@@ -101,6 +99,4 @@ def _next_step(tables: list[Row], last_run: Row | None, stale: list[date]) -> st
     if last_run is None or last_run["as_of"] < target:
         return f"Publish the months that the data reaches: pdwatch run --as-of {target:%Y-%m}"
     following = add_months(last_run["as_of"], 1)
-    return (
-        f"Load the data for {following:%Y-%m} once it has ended, then: pdwatch run --as-of {following:%Y-%m}"
-    )
+    return f"Load the data for {following:%Y-%m} once it has ended, then: pdwatch run --as-of {following:%Y-%m}"

@@ -41,9 +41,7 @@ def default_count_distribution(pds: ArrayLike, correlation: float) -> Floats:
     shocks, weights = _shocks(loading, len(uncertain))
     for start in range(0, len(shocks), _SHOCKS_AT_ONCE):
         batch = slice(start, start + _SHOCKS_AT_ONCE)
-        firsts, windows = _independent_counts(
-            thresholds - loading * shocks[batch, None], firms, len(uncertain)
-        )
+        firsts, windows = _independent_counts(thresholds - loading * shocks[batch, None], firms, len(uncertain))
         for first, window, weight in zip(firsts, windows, weights[batch], strict=True):
             counts[first : first + len(window)] += weight * window
     # Rounding in the Fourier transform can leave an impossible count just below zero.

@@ -34,6 +34,4 @@ class LevelTest:
 
 
 def level_test(pds: Floats, defaults: int, correlation: float) -> LevelTest:
-    return LevelTest(
-        len(pds), float(np.sort(pds).sum()), defaults, default_count_distribution(pds, correlation)
-    )
+    return LevelTest(len(pds), float(np.sort(pds).sum()), defaults, default_count_distribution(pds, correlation))

@@ -31,9 +31,7 @@ class AccuracyRatio:
     reason: str | None = None
 
 
-def accuracy_ratio(
-    scores: ArrayLike, defaulted: ArrayLike, clusters: ArrayLike | None = None
-) -> AccuracyRatio:
+def accuracy_ratio(scores: ArrayLike, defaulted: ArrayLike, clusters: ArrayLike | None = None) -> AccuracyRatio:
     """2·AUC − 1, where a higher score means riskier and ties count half. Missing scores are left out.
 
     Give the firm of each row as `clusters` where a firm has several rows, as it has in overlapping cohorts.

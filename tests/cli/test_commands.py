@@ -12,13 +12,11 @@ from tests.conftest import LAST, Desk
 
 def test_importing_starts_nothing_and_turns_telemetry_off_unless_it_is_on():
     script = """import os, sys, pdwatch, pdwatch.cli
-print({'prefect', 'mlflow', 'numpy', 'duckdb'} & set(sys.modules), os.environ['DO_NOT_TRACK'], os.environ['MLFLOW_DISABLE_TELEMETRY'])"""
+heavy = {'prefect', 'mlflow', 'numpy', 'duckdb'} & set(sys.modules)
+print(heavy, os.environ['DO_NOT_TRACK'], os.environ['MLFLOW_DISABLE_TELEMETRY'])"""
     environment = {name: value for name, value in os.environ.items() if name != "DO_NOT_TRACK"}
     environment["MLFLOW_DISABLE_TELEMETRY"] = "false"
-    assert (
-        subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-        == "set() true false\n"
-    )
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "set() true false\n"
 
 
 def test_status_leads_a_new_user_on(desk, published):

@@ -12,9 +12,7 @@ def visit(browser):
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", trouble.append)
     page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-    page.on(
-        "request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url)
-    )
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
 
     def open_file(path):
         page.goto(path.as_uri())

@@ -19,7 +19,7 @@ from pdwatch.data.warehouse import reading, writing
 def at(desk, day, read):
     folder = Folder.open(desk.path)
     with reading(folder) as con:
-        return read(Known(con, Inputs(active_batches(con), folder.settings.data), date.fromisoformat(day)))
+        return read(Known(con, Inputs.of(con, active_batches(con), folder.settings.data), date.fromisoformat(day)))
 
 
 def value(desk, day, query):
@@ -99,9 +99,7 @@ def test_scoring_prefers_a_full_year_then_annualises_a_shorter_period(desk):
         B,2020-03-31,3,2020-05-01,50,10
         C,2017-12-31,12,2018-03-01,1,1""",
     )
-    rows = at(
-        desk, "2020-06-30", lambda known: scoring_statements(known, ["sales", "total_assets"])
-    ).sort_index()
+    rows = at(desk, "2020-06-30", lambda known: scoring_statements(known, ["sales", "total_assets"])).sort_index()
     assert rows[["total_assets", "sales"]].to_numpy().tolist()[:2] == [[100, 40], [50, 40]]
     assert rows["previous_sales"].fillna(-1).tolist() == [30, -1, -1]
     assert rows["recent"].tolist() == [True, True, False]
@@ -116,9 +114,7 @@ def test_a_firm_is_in_default_until_it_is_cured_and_a_technical_default_does_not
         B,2020-01-15,technical,,
         C,2020-01-15,bankruptcy,2020-03-02,""",
     )
-    states = [
-        list(at(desk, day, population)["in_default"]) for day in ("2020-01-31", "2020-03-31", "2020-04-30")
-    ]
+    states = [list(at(desk, day, population)["in_default"]) for day in ("2020-01-31", "2020-03-31", "2020-04-30")]
     assert states == [[True, False, False], [True, False, True], [False, False, True]]
 
 

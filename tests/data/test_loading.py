@@ -11,9 +11,7 @@ def test_all_nine_tables_load_and_show_in_their_views(published, economy):
     for name in TABLES:
         assert published.value(f"SELECT count(*) FROM {name}") > 0
     assert published.value("SELECT count(*) FROM prices") == len(economy.tables["prices"])
-    assert published.value("SELECT sum(ead) FROM exposures") == pytest.approx(
-        economy.tables["exposures"].ead.sum()
-    )
+    assert published.value("SELECT sum(ead) FROM exposures") == pytest.approx(economy.tables["exposures"].ead.sum())
 
 
 def test_ids_stay_text(desk):

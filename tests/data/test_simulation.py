@@ -33,12 +33,8 @@ def with_outcomes(economy):
 def private_ratios(economy, month):
     """Private firms' true PDs beside the ratios of their last statement to have ended a year before."""
     rows = economy.tables["statements"].query("firm_id >= 'P'").sort_values(["firm_id", "period_end"])
-    rows = rows.assign(
-        roa=rows.net_income / rows.total_assets, leverage=rows.total_liabilities / rows.total_assets
-    )
-    rows = rows.assign(
-        growth=rows.groupby("firm_id").sales.pct_change(), change=rows.groupby("firm_id").roa.diff()
-    )
+    rows = rows.assign(roa=rows.net_income / rows.total_assets, leverage=rows.total_liabilities / rows.total_assets)
+    rows = rows.assign(growth=rows.groupby("firm_id").sales.pct_change(), change=rows.groupby("firm_id").roa.diff())
     latest = rows[rows.period_end == pd.Timestamp(month) - pd.offsets.MonthEnd(12)]
     return latest.merge(economy.truth[economy.truth.as_of == month]).dropna(subset="growth")
 
@@ -61,8 +57,7 @@ def test_nothing_is_dated_after_the_last_month(economy):
 
 def test_a_seed_gives_one_economy_and_one_cycle_at_any_size():
     first, again, larger, other = (
-        simulate_economy(firms=firms, years=2, seed=seed)
-        for firms, seed in [(30, 1), (30, 1), (60, 1), (30, 2)]
+        simulate_economy(firms=firms, years=2, seed=seed) for firms, seed in [(30, 1), (30, 1), (60, 1), (30, 2)]
     )
     for name, table in first.tables.items():
         assert_frame_equal(table, again.tables[name])
@@ -83,9 +78,7 @@ def test_statements_add_up_exactly(economy):
     rows = economy.tables["statements"]
     assert_array_equal(rows.total_assets, rows.total_liabilities + rows.equity)
     assert_array_equal(rows.total_assets, rows.current_assets + rows.fixed_assets + rows.intangible_assets)
-    assert_array_equal(
-        rows.current_assets, rows.cash + rows.marketable_securities + rows.receivables + rows.inventory
-    )
+    assert_array_equal(rows.current_assets, rows.cash + rows.marketable_securities + rows.receivables + rows.inventory)
     assert_array_equal(rows.sales, rows.gross_profit + rows.cost_of_goods_sold)
     assert_array_equal(rows.ebitda, rows.ebit + rows.depreciation)
     assert (rows.short_term_debt <= rows.current_liabilities).all()
@@ -124,9 +117,7 @@ def test_reference_firms_are_listed_and_have_no_loans(economy):
 def test_prices_and_statements_give_back_the_true_distance_to_default(economy):
     month, tables = "2015-12-31", economy.tables
     prices = tables["prices"].query("'2014-12-31' < date <= @month")
-    growth = (
-        (1 + prices.pivot(index="date", columns="firm_id", values="total_return")).dropna(axis=1).cumprod()
-    )
+    growth = (1 + prices.pivot(index="date", columns="firm_id", values="total_return")).dropna(axis=1).cumprod()
     paths = (growth / growth.iloc[-1] * prices.groupby("firm_id").market_cap.last()[growth.columns]).T
     statements = tables["statements"].query("available_on <= @month").sort_values("period_end")
     latest = statements.groupby("firm_id").last().loc[paths.index]
@@ -149,9 +140,7 @@ def first_cohort(kind, firms, seed, correlation):
     else:
         group = draw_private_firms(rng, timeline, z, firms, 0.2, EPISODES)
     shocks = rng.standard_normal(timeline.length)
-    lives = draw_lives(
-        rng, timeline, group.hazards, firms=firms, shocks=shocks, correlation=correlation, cure_rate=0.2
-    )
+    lives = draw_lives(rng, timeline, group.hazards, firms=firms, shocks=shocks, correlation=correlation, cure_rate=0.2)
     defaulters = lives.defaults.query("date <= '2023-01-31'").firm
     return pd.DataFrame({"pd_1y": group.true_pds[0], "defaulted": np.isin(np.arange(firms), defaulters)})
 
@@ -215,11 +204,7 @@ def test_the_vendor_is_about_right_in_level_and_weaker_than_the_truth(economy):
     scores = economy.tables["scores"].rename(columns={"date": "as_of", "pd_1y": "vendor"})
     rows = rows.merge(scores, on=["firm_id", "as_of"])
     assert_allclose(rows.vendor.mean(), rows.pd_1y.mean(), rtol=0.15)
-    assert (
-        0.4
-        < accuracy_ratio(rows.vendor, rows.defaulted).value
-        < accuracy_ratio(rows.pd_1y, rows.defaulted).value
-    )
+    assert 0.4 < accuracy_ratio(rows.vendor, rows.defaulted).value < accuracy_ratio(rows.pd_1y, rows.defaulted).value
 
 
 @pytest.mark.parametrize("wrong", [{"firms": 0}, {"years": 0}, {"listed_share": 12}, {"seed": -1}])

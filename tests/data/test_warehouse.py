@@ -17,9 +17,7 @@ from pdwatch.data.warehouse import writing
 def another_process(code):
     """Runs `code`, and keeps the process alive until the block ends or it is killed."""
     script = f"{code}\nprint(flush=True)\ninput()"
-    with subprocess.Popen(
-        [sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as child:
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
         child.stdout.readline()
         try:
             yield child
@@ -29,7 +27,8 @@ def another_process(code):
 
 def test_a_second_writer_is_told_who_holds_the_workspace_and_a_dead_one_frees_it(desk):
     desk.configure("[operations]\nwait_seconds = 0.2")
-    hold = f"from pdwatch.data.folder import Folder\nlock = Folder.open({str(desk.path)!r}).locked('run')\nlock.__enter__()"
+    lock = f"Folder.open({str(desk.path)!r}).locked('run')"
+    hold = f"from pdwatch.data.folder import Folder\nlock = {lock}\nlock.__enter__()"
     file = desk.file("firms.csv", "firm_id\nA")
     with another_process(hold) as child:
         assert f"`run` (process {child.pid}" in desk.cli("load", file, code=1).stderr

@@ -18,15 +18,9 @@ def known_by(tables, day):
     """The tables as a user would have had them on that day."""
     day, cut = pd.Timestamp(day), {}
     for name, table in tables.items():
-        known = (
-            table.filter(["date", "period_end", "available_on", "valid_from"])
-            .astype("datetime64[s]")
-            .max(axis=1)
-        )
+        known = table.filter(["date", "period_end", "available_on", "valid_from"]).astype("datetime64[s]").max(axis=1)
         if name == "macro" and "available_on" not in table:
-            known += pd.to_timedelta(
-                table["series"].map({"cpi": 48, "industrial_production": 48}).fillna(0), "D"
-            )
+            known += pd.to_timedelta(table["series"].map({"cpi": 48, "industrial_production": 48}).fillna(0), "D")
         table = table[~(known > day)].copy()
         for event in table.filter(["exited_on", "cured_on", "under_offer_from"]):
             table[event] = table[event].where(table[event] <= day)
@@ -90,10 +84,7 @@ def test_a_changed_month_stands_until_it_is_restated(ready):
     said = ready.cli("run", "--as-of", day, "--restate", "a corrected price").stdout
     assert "run 15 replaces 13" in said
     assert "distances: 1 new" in said
-    assert (
-        ready.value(f"SELECT equity_value FROM distances WHERE as_of = '{day}' AND firm_id = '{firm}'")
-        == 1000
-    )
+    assert ready.value(f"SELECT equity_value FROM distances WHERE as_of = '{day}' AND firm_id = '{firm}'") == 1000
     assert ready.rows("SELECT run_id, standing, stale, reason FROM runs WHERE run_id >= 12") == [
         (12, True, False, None),
         (13, False, False, None),
@@ -121,19 +112,13 @@ def test_a_month_that_fails_as_it_is_stored_leaves_no_trace(ready):
         con.execute("ALTER TABLE internal.findings ALTER model SET DATA TYPE INTEGER USING NULL")
     with pytest.raises(duckdb.Error):
         ready.run(as_of="2023-03")
-    assert (
-        ready.value("SELECT max(run_id) FROM runs")
-        == ready.value("SELECT max(run_id) FROM internal.pds")
-        == 14
-    )
+    assert ready.value("SELECT max(run_id) FROM runs") == ready.value("SELECT max(run_id) FROM internal.pds") == 14
 
 
 def test_every_firm_in_the_book_has_one_primary_pd_or_a_reason(published):
     book = f"SELECT DISTINCT firm_id FROM exposures WHERE date = '{LAST}-28'"
     primary = dict(
-        published.rows(
-            f"SELECT firm_id, count(*) FILTER (is_primary) FROM pds WHERE as_of = '{LAST}-28' GROUP BY 1"
-        )
+        published.rows(f"SELECT firm_id, count(*) FILTER (is_primary) FROM pds WHERE as_of = '{LAST}-28' GROUP BY 1")
     )
     excused = {firm for (firm,) in published.rows(f"SELECT firm_id FROM unscored WHERE as_of = '{LAST}-28'")}
     firms = {firm for (firm,) in published.rows(book)}
@@ -149,16 +134,12 @@ def test_cca_and_market_pds_follow_their_formulas(published):
     )
     assert len(pds) > 5000
     assert pds["cca"].to_numpy() == pytest.approx(norm.cdf(norm.ppf(pds["fso"]) - 0.15 * pds["z"]))
-    pds = published.sql(
-        "SELECT dd, pd_1y FROM distances JOIN pds USING (as_of, firm_id) WHERE mode = 'market'"
-    )
+    pds = published.sql("SELECT dd, pd_1y FROM distances JOIN pds USING (as_of, firm_id) WHERE mode = 'market'")
     assert pds["pd_1y"].to_numpy() == pytest.approx(np.clip(norm.cdf(-0.9 - 0.45 * pds["dd"]), 0.0001, 0.35))
 
 
 def test_distances_recover_the_simulated_truth(published, economy):
-    both = published.sql("FROM distances").merge(
-        economy.truth, on=["as_of", "firm_id"], suffixes=("", "_true")
-    )
+    both = published.sql("FROM distances").merge(economy.truth, on=["as_of", "firm_id"], suffixes=("", "_true"))
     assert np.median(abs(both["asset_vol"] / both["asset_vol_true"] - 1)) < 0.08
     assert both["dd"].corr(both["dd_true"]) > 0.95
 
@@ -168,9 +149,7 @@ def test_findings_agree_with_a_count_from_the_simulated_defaults(published, econ
     events = economy.tables["defaults"].query("type != 'technical'")
     events = events[~(events.filter(["date", "available_on"]).max(axis=1) > f"{LAST}-28")]
     pairs = pds.reset_index().merge(events, on="firm_id")
-    hits = pairs[
-        (pairs["date"] > pairs["as_of"]) & (pairs["date"] <= pairs["as_of"] + pd.offsets.MonthEnd(12))
-    ]
+    hits = pairs[(pairs["date"] > pairs["as_of"]) & (pairs["date"] <= pairs["as_of"] + pd.offsets.MonthEnd(12))]
     pds["defaulted"] = pds.index.isin(hits["index"])
     query = f"""SELECT value, expected FROM findings WHERE as_of = '{LAST}-28' AND mode = 'fso' AND horizon = 12
         AND segment_by = 'all' AND subject IS NULL AND test = """
@@ -178,13 +157,9 @@ def test_findings_agree_with_a_count_from_the_simulated_defaults(published, econ
         2 * roc_auc_score(pds["defaulted"], pds["pd_1y"]) - 1
     )
     latest = pds[pds["as_of"] == "2022-02-28"]
-    assert published.rows(query + "'level'") == [
-        pytest.approx((latest["defaulted"].mean(), latest["pd_1y"].mean()))
-    ]
+    assert published.rows(query + "'level'") == [pytest.approx((latest["defaulted"].mean(), latest["pd_1y"].mean()))]
 
 
 def test_no_cohort_is_judged_before_it_is_mature(published):
-    early = (
-        "FROM findings WHERE as_of < '2023-01-31' AND test IN ('level', 'accuracy_ratio') AND horizon = 12"
-    )
+    early = "FROM findings WHERE as_of < '2023-01-31' AND test IN ('level', 'accuracy_ratio') AND horizon = 12"
     assert published.rows(f"SELECT DISTINCT status, value {early}") == [("not_evaluated", None)]

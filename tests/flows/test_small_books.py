@@ -2,7 +2,8 @@
 
 import pytest
 
-STATEMENTS = """firm_id,period_end,available_on,total_assets,equity,current_assets,current_liabilities,sales,ebit,net_income
+STATEMENTS = """
+    firm_id,period_end,available_on,total_assets,equity,current_assets,current_liabilities,sales,ebit,net_income
     A,2013-12-31,2014-03-01,9e8,4e8,3e8,2e8,8e8,9e7,5e7
     B,2013-12-31,2014-03-01,2e8,1e7,5e7,9e7,1e8,-2e7,-3e7
     BUST,2013-12-31,2014-03-01,2e8,1e7,5e7,9e7,1e8,-2e7,-3e7
@@ -69,7 +70,7 @@ def test_prices_without_a_rate_give_a_reason_until_one_is_assumed(desk, economy)
     desk.configure("[market]\nassumed_risk_free = 0.02")
     desk.run(as_of="2022-05")
     assert desk.rows("SELECT DISTINCT as_of, flags FROM distances") == [("2022-02-28", "assumed_rate")]
-    carried = "SELECT month(as_of), bool_and(contains(flags, 'stale')) FROM pds WHERE mode = 'cca' GROUP BY 1 ORDER BY 1"
+    carried = "SELECT month(as_of), bool_and(flags LIKE '%stale%') FROM pds WHERE mode = 'cca' GROUP BY 1 ORDER BY 1"
     assert desk.rows(carried) == [(2, False), (3, True), (4, True)]
 
 

@@ -50,9 +50,7 @@ def test_listed_firms_without_sectors_still_give_a_factor():
 
 def test_a_factor_is_carried_for_two_months_and_then_lost():
     past = history({"A": [4]}, {"A": [2]})
-    (fresh, _), (carried, flags), (lost, _) = (
-        z_of(build_factors(past, add_months(START, n)), "A") for n in (1, 3, 4)
-    )
+    (fresh, _), (carried, flags), (lost, _) = (z_of(build_factors(past, add_months(START, n)), "A") for n in (1, 3, 4))
     assert carried == fresh
     assert flags["stale"].all()
     assert np.isnan(lost).all()

@@ -54,24 +54,18 @@ def test_mean_pds_are_the_central_tendencies(model, statements):
 
 
 def test_a_variable_without_data_is_dropped_and_not_missed(model, statements):
-    assert [(gone.variable, gone.reason) for gone in model.one_year.scorecard.dropped] == [
-        ("cash", "too little data")
-    ]
+    assert [(gone.variable, gone.reason) for gone in model.one_year.scorecard.dropped] == [("cash", "too little data")]
     assert "cash" not in model.items
     assert not model.score(statements).flags["missing_inputs"].any()
 
 
 def test_a_return_on_negative_equity_is_the_worst_whatever_its_sign(model):
-    firms = pd.DataFrame(
-        {"net_income": [-99, -1, 1], "equity": [1, -1, -1], "ebitda": 1, "interest_expense": 1}
-    )
+    firms = pd.DataFrame({"net_income": [-99, -1, 1], "equity": [1, -1, -1], "ebitda": 1, "interest_expense": 1})
     assert len(set(model.score(firms).pd_1y)) == 1
 
 
 def test_no_interest_is_the_best_coverage_unless_ebitda_is_negative(model):
-    firms = pd.DataFrame(
-        {"net_income": 0, "equity": 1, "ebitda": [1, 99, -1, -99], "interest_expense": [0, 1, 0, 1]}
-    )
+    firms = pd.DataFrame({"net_income": 0, "equity": 1, "ebitda": [1, 99, -1, -99], "interest_expense": [0, 1, 0, 1]})
     scores = model.score(firms)
     assert scores.pd_1y[0] == scores.pd_1y[1] < scores.pd_1y[2] == scores.pd_1y[3]
     assert not scores.flags["outside_sample"].any()

@@ -46,9 +46,7 @@ def test_missing_stays_missing(text):
 
 @pytest.mark.parametrize("text", ["real(a) / previous(real(a))", "real(a / previous(a))"])
 def test_each_year_has_its_own_price_index_or_neither_does(text):
-    result = evaluate(
-        text, a=220, previous_a=100, cpi=[110, 110, nan], previous_cpi=[100, nan, 100], base_cpi=50
-    )
+    result = evaluate(text, a=220, previous_a=100, cpi=[110, 110, nan], previous_cpi=[100, nan, 100], base_cpi=50)
     assert_allclose(result.values, [2.0, 2.2, 2.2])
     assert_array_equal(result.nominal, [False, True, True])
 

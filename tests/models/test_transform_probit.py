@@ -60,9 +60,7 @@ def test_infinities_in_the_sample_count_as_its_extremes():
     X, y, _ = world(3_000)
     high = X["down"] > 0.5
     unbounded = X.assign(down=X["down"].mask(high, np.inf))
-    assert pds(TransformProbit().fit(unbounded, y), unbounded)[high].mean() == pytest.approx(
-        y[high].mean(), abs=0.015
-    )
+    assert pds(TransformProbit().fit(unbounded, y), unbounded)[high].mean() == pytest.approx(y[high].mean(), abs=0.015)
 
 
 def test_being_missing_is_neutral_even_where_it_foretold_default():
@@ -130,9 +128,7 @@ def test_with_nothing_to_go_on_every_pd_is_the_sample_rate():
 
 def test_row_order_and_units_change_nothing():
     X, y, _ = world(1_000)
-    assert_allclose(
-        pds(TransformProbit().fit(X[::-1] * 1e9, y[::-1]), X * 1e9), pds(TransformProbit().fit(X, y), X)
-    )
+    assert_allclose(pds(TransformProbit().fit(X[::-1] * 1e9, y[::-1]), X * 1e9), pds(TransformProbit().fit(X, y), X))
 
 
 def test_json_gives_identical_pds(fitted):
@@ -167,16 +163,12 @@ def test_no_defaults():
         TransformProbit().fit(world(100)[0], np.zeros(100))
 
 
-@pytest.mark.parametrize(
-    ("years", "counts", "least"), [(1, (45_838, 315), 0.78), (5, (32_411, 1_180), 0.555)]
-)
+@pytest.mark.parametrize(("years", "counts", "least"), [(1, (45_838, 315), 0.78), (5, (32_411, 1_180), 0.555)])
 def test_accuracy_on_later_years_of_real_firms(real_data, years, counts, least):
     statements, ratios = read_check(real_data)
     y = defaulted_within(statements, years)
     early, late = statements.year <= LAST_FITTING_YEAR[years], statements.year.between(*TEST_YEARS[years])
     assert (early.sum(), y[early].sum()) == counts
-    accuracy = (
-        2 * roc_auc_score(y[late], pds(TransformProbit().fit(ratios[early], y[early]), ratios[late])) - 1
-    )
+    accuracy = 2 * roc_auc_score(y[late], pds(TransformProbit().fit(ratios[early], y[early]), ratios[late])) - 1
     print(f"AR at {years} years: {accuracy:.3f}")
     assert accuracy >= least

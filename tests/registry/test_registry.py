@@ -53,9 +53,7 @@ def test_a_copy_works_with_its_original_deleted(desk, tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_ALLOW_PICKLE_DESERIALIZATION", "false")
     model = mlflow.pyfunc.load_model("models:/statement@champion")
     items = copy.sql("SELECT total_assets, equity, sales, ebit, net_income FROM statements")
-    assert model.predict(items)["pd_1y"].item() == copy.value(
-        "SELECT pd_1y FROM pds WHERE as_of = '2020-07-31'"
-    )
+    assert model.predict(items)["pd_1y"].item() == copy.value("SELECT pd_1y FROM pds WHERE as_of = '2020-07-31'")
 
 
 def test_a_month_is_scored_by_the_version_in_force_for_it(ready):

@@ -24,9 +24,7 @@ def installed(tmp_path_factory):
     subprocess.run([*install, "-c", PROJECT / "requirements.txt", *home.glob("*.whl")], check=True)
 
     def command(*arguments):
-        done = subprocess.run(
-            [home / "env/bin/pdwatch", *arguments], cwd=home, capture_output=True, text=True
-        )
+        done = subprocess.run([home / "env/bin/pdwatch", *arguments], cwd=home, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         assert "Traceback" not in done.stderr
         return done.stdout
@@ -52,9 +50,7 @@ def test_nothing_is_written_outside_the_workspace(listed, installed):
 
 
 def test_listed_firms_distances_in_january_2016(listed):
-    assert listed.value("SELECT count(*) FROM distances WHERE as_of = '2016-01-31'") == pytest.approx(
-        3800, rel=0.02
-    )
+    assert listed.value("SELECT count(*) FROM distances WHERE as_of = '2016-01-31'") == pytest.approx(3800, rel=0.02)
     factors = dict(listed.rows("SELECT sector, factor FROM sector_factors WHERE as_of = '2016-01-31'"))
     expected = {"Energy": 2.04, "Basic Industries": 3.46, "Technology": 4.77, "Public Utilities": 5.90}
     assert {sector: factors[sector] for sector in expected} == pytest.approx(expected, abs=0.02)

@@ -8,9 +8,7 @@ from pdwatch.validation.verdicts import judge_level
 
 @pytest.mark.parametrize(("correlation", "count"), [(0, 19), (0.05, 35), (0.1, 49), (0.15, 63), (0.2, 77)])
 def test_the_level_turns_red_at_the_published_critical_counts(correlation, count):
-    below, at = (
-        judge_level(level_test(np.full(1000, 0.01), n, correlation), Policy()) for n in (count - 1, count)
-    )
+    below, at = (judge_level(level_test(np.full(1000, 0.01), n, correlation), Policy()) for n in (count - 1, count))
     assert (below.status, at.status) == ("amber", "red")
 
 

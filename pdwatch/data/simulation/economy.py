@@ -105,9 +105,7 @@ def simulate_economy(
     )
 
     def of_all_firms(table: Callable[[Generator, Group], pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(
-            [_named(table(rng, group), group) for group in (exchange, unlisted)], ignore_index=True
-        )
+        return pd.concat([_named(table(rng, group), group) for group in (exchange, unlisted)], ignore_index=True)
 
     return Economy(
         tables={

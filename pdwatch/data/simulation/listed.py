@@ -85,9 +85,7 @@ def _quarterly_accounts(rng: Generator, timeline: Timeline, standing: Floats, z:
     return Accounts(end_month, np.where(is_yearly, 12, 3), available_on, balances | flows)
 
 
-def draw_prices(
-    rng: Generator, timeline: Timeline, z: Floats, firms: ListedFirms, lives: Lives
-) -> pd.DataFrame:
+def draw_prices(rng: Generator, timeline: Timeline, z: Floats, firms: ListedFirms, lives: Lives) -> pd.DataFrame:
     """Daily prices from a year before the first month, with `firm` as a position.
 
     When a statement moves the default point, the firm has raised or repaid debt and equity in proportion.

@@ -76,6 +76,4 @@ def cds_table(rng: Generator, group: Group) -> pd.DataFrame:
     priced_survival = ndtr(-ndtri(pd_5y) - _PRICE_OF_RISK * np.sqrt(5))
     spread = 5 - 1e4 * _CDS_LGD * np.log(priced_survival) / 5
     row, firm = np.nonzero(group.lives.performing[:, quoted])
-    return pd.DataFrame(
-        {"firm": quoted[firm], "date": group.month_ends(row), "spread_bp": spread[row, firm].round(1)}
-    )
+    return pd.DataFrame({"firm": quoted[firm], "date": group.month_ends(row), "spread_bp": spread[row, firm].round(1)})

@@ -52,9 +52,7 @@ def draw_private_firms(
         # Accounts take a year to tell, so a true PD rests on no period that has yet to end.
         year = (month - HORIZON - year_end) // 12
         score = (broken if month >= breakdown else usual)[year - 1, firms]
-        hazards[month - timeline.first] = monthly_hazard(
-            ndtr(score - sensitivity * z[month - _CYCLE_LAG, sector])
-        )
+        hazards[month - timeline.first] = monthly_hazard(ndtr(score - sensitivity * z[month - _CYCLE_LAG, sector]))
 
     true_pds = np.zeros((len(timeline.months), count))
     for row in range(len(true_pds)):
