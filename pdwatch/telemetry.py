@@ -2,7 +2,7 @@
 
 import os
 
-_OFF = {
+SWITCHES = {
     "DO_NOT_TRACK": "true",  # MLflow ignores "1"
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
@@ -14,5 +14,5 @@ _OFF = {
 
 def turn_off() -> None:
     """Set each switch that the user has not set. The libraries read them when first imported."""
-    for name, value in _OFF.items():
+    for name, value in SWITCHES.items():
         os.environ.setdefault(name, value)

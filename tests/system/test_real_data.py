@@ -1,5 +1,6 @@
 """The published check values, through the commands of a wheel installed outside the checkout."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,11 +8,28 @@ from pathlib import Path
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from pdwatch.telemetry import SWITCHES
 from tests.conftest import Desk
 
 pytestmark = pytest.mark.slow
 
 PROJECT = Path(__file__).parents[2]
+
+# Runs at the start of every Python process, Prefect's server included. It notes each host, and stops any but ours.
+WATCH_SOCKETS = """
+import os, sys
+
+def note(event, arguments):
+    if event == "socket.getaddrinfo" or (event == "socket.connect" and isinstance(arguments[1], tuple)):
+        host = arguments[0] if event == "socket.getaddrinfo" else arguments[1][0]
+        host = host.decode() if isinstance(host, bytes) else host
+        with open(os.environ["HOSTS_FILE"], "a") as file:
+            print(host, file=file)
+        if host not in ("127.0.0.1", "localhost"):
+            raise OSError(f"{host} is not this machine")
+
+sys.addaudithook(note)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -22,14 +40,21 @@ def installed(tmp_path_factory):
     subprocess.run([uv, "venv", "--quiet", "--python", sys.executable, home / "env"], check=True)
     install = [uv, "pip", "install", "--quiet", "--compile-bytecode", "--python", home / "env"]
     subprocess.run([*install, "-c", PROJECT / "requirements.txt", *home.glob("*.whl")], check=True)
+    watch = tmp_path_factory.mktemp("watch")
+    (watch / "sitecustomize.py").write_text(WATCH_SOCKETS)
+    # Without the switches that this process set, the installed package has to turn telemetry off itself.
+    environment = {name: value for name, value in os.environ.items() if name not in SWITCHES}
+    environment |= {"PYTHONPATH": str(watch), "HOSTS_FILE": str(watch / "hosts")}
 
     def command(*arguments):
-        done = subprocess.run([home / "env/bin/pdwatch", *arguments], cwd=home, capture_output=True, text=True)
+        done = subprocess.run(
+            [home / "env/bin/pdwatch", *arguments], cwd=home, env=environment, capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stderr
         assert "Traceback" not in done.stderr
         return done.stdout
 
-    command.home = home
+    command.home, command.hosts = home, watch / "hosts"
     return command
 
 
@@ -42,11 +67,11 @@ def listed(real_data, installed):
 
 
 def test_nothing_is_written_outside_the_workspace(listed, installed):
-    assert {path.name for path in installed.home.iterdir() if path.suffix != ".whl"} <= {
-        ".gitignore",
-        "env",
-        "ws",
-    }
+    assert {path.name for path in installed.home.iterdir() if path.suffix != ".whl"} <= {".gitignore", "env", "ws"}
+
+
+def test_nothing_calls_out_to_the_network(listed, installed):
+    assert set(installed.hosts.read_text().split()) - {"localhost"} == {"127.0.0.1"}
 
 
 def test_listed_firms_distances_in_january_2016(listed):
