@@ -41,4 +41,4 @@ starter: install
 
 lock: | $(UV)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--group dev pyproject.toml -o requirements.txt
+		--all-extras --group dev pyproject.toml -o requirements.txt

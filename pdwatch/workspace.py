@@ -6,7 +6,7 @@ Each method imports what it needs when called, so that a quick command doesn't p
 import os
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pdwatch.data.folder import Folder
 from pdwatch.months import parse_month
@@ -44,21 +44,11 @@ class Workspace:
         first, last = build_demo(self.path, firms=firms, years=years, seed=seed)
         return self.run(from_=first, as_of=last)
 
-    def load(
-        self,
-        *paths: PathLike,
-        table: str | None = None,
-        defaults_through: MonthLike | None = None,
-        scale: float = 1.0,
-        correction: bool = False,
-    ) -> list["LoadedFile"]:
+    def load(self, *paths: PathLike, **options: Any) -> list["LoadedFile"]:
         """Load files or folders. If any file is refused, none is loaded."""
-        from pdwatch.data.batches import ReadOptions
-        from pdwatch.tasks.loading import load_files
+        from pdwatch.tasks.loading import load_paths
 
-        through = None if defaults_through is None else parse_month(defaults_through, "--defaults-through")
-        options = ReadOptions(float(scale), through, correction)
-        return load_files(self._open(), [Path(path).expanduser() for path in paths], table, options)
+        return load_paths(self._open(), paths, **options)
 
     def withdraw(self, batch: int) -> dict[str, object]:
         """Stop using a batch's rows. Returns its row of the view `batches`."""

@@ -10,7 +10,7 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 from pdwatch import Workspace
-from pdwatch.cli.commands import app
+from pdwatch.cli import app
 from pdwatch.data.simulation import simulate_economy
 
 # Every flow in the test process shares the temporary server that the first one starts. It gets a home of its

@@ -2,7 +2,10 @@
 
 import os
 
-from pdwatch.cli.commands import app
+from pdwatch.cli import commands, fetching, loading
+from pdwatch.cli.app import app
+
+__all__ = ["app", "commands", "fetching", "loading", "main"]
 
 
 def main() -> None:

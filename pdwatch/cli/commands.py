@@ -1,56 +1,13 @@
-"""The commands and their options."""
+"""The commands that make, run and query a workspace."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import Annotated
 
-import typer
 from typer import Argument, Context, Option
 
-import pdwatch
 from pdwatch.cli import summaries
-from pdwatch.cli.console import reporting, say, say_json, say_table
-
-if TYPE_CHECKING:
-    from pdwatch.workspace import Workspace
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-
-Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
-NewFolder = Annotated[Path, Argument(metavar="DIR", help="The folder to make a workspace in.")]
-Result = TypeVar("Result")
-
-
-def _workspace(path: Path) -> "Workspace":
-    from pdwatch.workspace import Workspace
-
-    return Workspace(path)
-
-
-def _show(result: Result, in_words: Callable[[Result], None], as_json: bool) -> None:
-    if as_json:
-        say_json(result)
-    else:
-        in_words(result)
-
-
-def _version(asked: bool) -> None:
-    if asked:
-        say(f"pdwatch {pdwatch.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def options(
-    context: Context,
-    workspace: Annotated[
-        Path, Option("--workspace", "-w", envvar="PDWATCH_WORKSPACE", help="The workspace's folder.")
-    ] = Path(),
-    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
-) -> None:
-    """Keep default probabilities (PDs) current, and see whether they can still be trusted."""
-    context.obj = workspace
-    context.with_resource(reporting())
+from pdwatch.cli.app import Json, NewFolder, app, show, workspace_at
+from pdwatch.cli.console import say, say_json, say_table
 
 
 @app.command()
@@ -62,13 +19,13 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Build a workspace from a simulated economy, and run it."""
-    _show(_workspace(folder).demo(firms=firms, years=years, seed=seed), summaries.show_run, as_json)
+    show(workspace_at(folder).demo(firms=firms, years=years, seed=seed), summaries.show_run, as_json)
 
 
 @app.command()
 def init(folder: NewFolder, as_json: Json = False) -> None:
     """Make a new workspace, with the starter models in force."""
-    workspace = _workspace(folder).init()
+    workspace = workspace_at(folder).init()
     notices = workspace.status().notices
     if as_json:
         say_json({"workspace": workspace.path, "notices": notices})
@@ -76,38 +33,6 @@ def init(folder: NewFolder, as_json: Json = False) -> None:
         say(f"Made the workspace {workspace.path}.")
         summaries.show_notices(notices)
         say(f"\nNext: pdwatch -w {folder} load PATH")
-
-
-@app.command()
-def load(
-    context: Context,
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files, or folders of them.")],
-    table: Annotated[str | None, Option(help="The table, where the file's name doesn't say.")] = None,
-    defaults_through: Annotated[
-        str | None, Option(metavar="YYYY-MM", help="The month through which the defaults are complete.")
-    ] = None,
-    scale: Annotated[float, Option(help="What to multiply money by: 1000 for thousands.")] = 1.0,
-    correction: Annotated[
-        bool, Option("--correction", help="Changed statements correct errors, and are not restatements.")
-    ] = False,
-    as_json: Json = False,
-) -> None:
-    """Load CSV or Parquet files, all of them or none."""
-    files = _workspace(context.obj).load(
-        *paths, table=table, defaults_through=defaults_through, scale=scale, correction=correction
-    )
-    _show(files, summaries.show_load, as_json)
-
-
-@app.command()
-def withdraw(
-    context: Context,
-    batch: Annotated[int, Argument(help="A batch_id from the view `batches`.")],
-    as_json: Json = False,
-) -> None:
-    """Stop using a batch's rows. Published months stand."""
-    row = _workspace(context.obj).withdraw(batch)
-    _show(row, lambda row: say(f"Withdrew batch {batch}: {row['rows']:,} rows from {row['file']}."), as_json)
 
 
 @app.command()
@@ -121,13 +46,13 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Score, test and publish a month, and any missed before it."""
-    _show(_workspace(context.obj).run(as_of=as_of, from_=from_, restate=restate), summaries.show_run, as_json)
+    show(workspace_at(context.obj).run(as_of=as_of, from_=from_, restate=restate), summaries.show_run, as_json)
 
 
 @app.command()
 def status(context: Context, as_json: Json = False) -> None:
     """Show what is loaded and published, and what to do next."""
-    _show(_workspace(context.obj).status(), summaries.show_status, as_json)
+    show(workspace_at(context.obj).status(), summaries.show_status, as_json)
 
 
 @app.command()
@@ -156,5 +81,5 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a view as CSV, Excel or Parquet."""
-    rows = _workspace(context.obj).export(view, file)
-    _show({"file": file, "rows": rows}, lambda _: say(f"Wrote {rows:,} rows to {file}."), as_json)
+    rows = workspace_at(context.obj).export(view, file)
+    show({"file": file, "rows": rows}, lambda _: say(f"Wrote {rows:,} rows to {file}."), as_json)

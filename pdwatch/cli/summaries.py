@@ -7,19 +7,8 @@ from pdwatch.cli.console import say, say_table
 from pdwatch.dashboards.formats import amount, percent, scorer
 
 if TYPE_CHECKING:
-    from pdwatch.tasks.loading import LoadedFile
     from pdwatch.tasks.status import Status
     from pdwatch.tasks.summary import RunSummary
-
-
-def show_load(files: list["LoadedFile"]) -> None:
-    for file in files:
-        if file.status == "loaded":
-            say(f"Loaded {file.file}: {file.rows:,} rows into {file.table}, as batch {file.batch_id}.")
-        elif file.status == "unchanged":
-            say(f"Unchanged {file.file}: already loaded as batch {file.batch_id}.")
-        else:
-            say(f"Skipped {file.file}: {file.notes[0]}.")
 
 
 def show_run(run: "RunSummary") -> None:

@@ -1,5 +1,6 @@
 """The warehouse's tables, all in the schema `internal`, and the public views over them."""
 
+from pdwatch.data.feeds.schema import FEED_TABLES
 from pdwatch.data.results import RESULTS
 from pdwatch.data.sql import identifier, literal
 from pdwatch.data.tables import EXPOSURES, SQL_TYPES, STATEMENTS, TABLES, Table, with_derived
@@ -53,7 +54,7 @@ CREATE VIEW ledger AS SELECT * FROM internal.ledger ORDER BY entry;
 
 
 def create_schema(con: Connection, *, simulated: bool) -> None:
-    con.execute(_RECORDS)
+    con.execute(_RECORDS + FEED_TABLES)
     con.execute("INSERT INTO internal.workspace VALUES (?, ?)", [FORMAT_VERSION, simulated])
     for table in TABLES.values():
         con.execute(f"CREATE TABLE internal.{table.name} ({_input_columns(table)})")

@@ -9,6 +9,8 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from pdwatch.data.feeds.settings import Feeds
+from pdwatch.data.files.settings import Load
 from pdwatch.data.tables import DEFAULT_TYPES
 from pdwatch.errors import InputError
 from pdwatch.validation.policy import Policy, Section
@@ -76,10 +78,12 @@ class Settings(Section):
     market: Market = Market()
     portfolio: Portfolio = Portfolio()
     policy: Policy = Policy()
+    load: Load = Load()
+    feeds: Feeds = Feeds()
     operations: Operations = Operations()
 
     def affecting_results(self) -> "Settings":
-        return self.model_copy(update={"operations": Operations()})
+        return self.model_copy(update={"load": Load(), "feeds": Feeds(), "operations": Operations()})
 
 
 def read_settings(path: Path) -> Settings:
@@ -118,5 +122,5 @@ def settings_template() -> str:
 
 def _toml(value: object) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     return json.dumps(value)

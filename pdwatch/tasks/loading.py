@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from pdwatch.data.readers import SUFFIXES, plain_name, read_cells
 from pdwatch.data.tables import DEFAULTS, TABLES, Table
 from pdwatch.data.warehouse import now, reading, scalar, writing
 from pdwatch.errors import InputError
-from pdwatch.months import month_end
+from pdwatch.months import month_end, parse_month
 from pdwatch.registry import ledger
 from pdwatch.registry.versions import all_versions
 
@@ -32,6 +33,20 @@ class LoadedFile:
     batch_id: int | None = None
     rows: int | None = None
     notes: tuple[str, ...] = ()
+
+
+def load_paths(
+    folder: Folder,
+    paths: Iterable[str | os.PathLike[str]],
+    *,
+    table: str | None = None,
+    defaults_through: str | date | None = None,
+    scale: float = 1.0,
+    correction: bool = False,
+) -> list[LoadedFile]:
+    through = None if defaults_through is None else parse_month(defaults_through, "--defaults-through")
+    options = ReadOptions(float(scale), through, correction)
+    return load_files(folder, [Path(path).expanduser() for path in paths], table, options)
 
 
 def load_files(folder: Folder, paths: Iterable[Path], table: str | None, options: ReadOptions) -> list[LoadedFile]:

@@ -1,0 +1,52 @@
+"""The application, its global options, and what its commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+from typer import Argument, Context, Option
+
+import pdwatch
+from pdwatch.cli.console import reporting, say, say_json
+
+if TYPE_CHECKING:
+    from pdwatch.workspace import Workspace
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
+NewFolder = Annotated[Path, Argument(metavar="DIR", help="The folder to make a workspace in.")]
+Result = TypeVar("Result")
+
+
+def workspace_at(path: Path) -> "Workspace":
+    from pdwatch.workspace import Workspace
+
+    return Workspace(path)
+
+
+def show(result: Result, in_words: Callable[[Result], None], as_json: bool) -> None:
+    if as_json:
+        say_json(result)
+    else:
+        in_words(result)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"pdwatch {pdwatch.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    context: Context,
+    workspace: Annotated[
+        Path, Option("--workspace", "-w", envvar="PDWATCH_WORKSPACE", help="The workspace's folder.")
+    ] = Path(),
+    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+) -> None:
+    """Keep default probabilities (PDs) current, and see whether they can still be trusted."""
+    context.obj = workspace
+    context.with_resource(reporting())

@@ -1,0 +1,1 @@
+"""The command that pulls from the feeds and the inbox."""

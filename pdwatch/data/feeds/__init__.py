@@ -1,0 +1,1 @@
+"""Adapters that turn public sources into the ordinary input tables."""

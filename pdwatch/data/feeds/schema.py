@@ -1,0 +1,3 @@
+"""What the warehouse keeps about fetching."""
+
+FEED_TABLES = ""

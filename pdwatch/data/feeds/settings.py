@@ -1,0 +1,7 @@
+"""The section [feeds] of the settings."""
+
+from pdwatch.validation.policy import Section
+
+
+class Feeds(Section):
+    pass
