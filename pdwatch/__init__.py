@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from pdwatch.models.term_structure import term_structure
     from pdwatch.models.transform_probit import TransformProbit
     from pdwatch.validation.default_counts import default_count_distribution
-    from pdwatch.validation.power import accuracy_ratio
+    from pdwatch.validation.power import accuracy_ratio, compare_accuracy
+    from pdwatch.validation.stability import population_stability
     from pdwatch.workspace import Workspace
 
 __version__ = "0.1.0"
@@ -22,8 +23,10 @@ __all__ = [
     "TransformProbit",
     "Workspace",
     "accuracy_ratio",
+    "compare_accuracy",
     "default_count_distribution",
     "estimate_assets",
+    "population_stability",
     "solve_assets",
     "term_structure",
 ]
@@ -33,8 +36,10 @@ _HOMES = {
     "TransformProbit": "models.transform_probit",
     "Workspace": "workspace",
     "accuracy_ratio": "validation.power",
+    "compare_accuracy": "validation.power",
     "default_count_distribution": "validation.default_counts",
     "estimate_assets": "models.distance_to_default",
+    "population_stability": "validation.stability",
     "solve_assets": "models.distance_to_default",
     "term_structure": "models.term_structure",
 }

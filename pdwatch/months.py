@@ -17,6 +17,15 @@ def month_end(day: date) -> date:
     return add_months(day, 0)
 
 
+def month_number(day: date) -> int:
+    """Months since January 1970, as NumPy counts them."""
+    return (day.year - 1970) * 12 + day.month - 1
+
+
+def numbered_month(number: int) -> date:
+    return add_months(date(1970, 1, 1), int(number))
+
+
 def months_between(first: date, last: date) -> int:
     return (last.year - first.year) * 12 + last.month - first.month
 

@@ -1,34 +1,81 @@
 """Numbers as a reader sees them. A missing one is blank, never zero."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 
-def _missing(value: float | None) -> bool:
-    return value is None or math.isnan(value)
+def missing(value: Any) -> bool:
+    """None, or any library's NaN, without the cost of importing one."""
+    try:
+        return value is None or bool(value != value)
+    except TypeError:
+        return True
 
 
-def percent(value: float | None) -> str:
+def text(value: Any) -> str:
+    if missing(value):
+        return ""
+    return ("yes" if value else "no") if type(value).__name__ == "bool" else str(value)
+
+
+def words(value: Any) -> str:
+    """One of our own names, such as a test's or a flag's."""
+    return text(value).replace("_", " ").replace(",", ", ").replace(",  ", ", ")
+
+
+def month(day: Any) -> str:
+    return "" if missing(day) else f"{day:%Y-%m}"
+
+
+def months(first: Any, last: Any) -> str:
+    return month(first) if month(first) == month(last) else f"{month(first)} to {month(last)}"
+
+
+def percent(value: Any) -> str:
     """With enough decimals for two significant digits."""
-    if value is None or _missing(value):
+    if missing(value):
         return ""
     decimals = 1 if abs(value) >= 0.1 else 2 if abs(value) >= 0.001 or not value else 3
     return f"{value:.{decimals}%}" if not 0 < value < 0.00001 else "<0.001%"
 
 
-def amount(value: float | None) -> str:
-    return "" if _missing(value) else f"{value:,.0f}"
+def points(value: Any) -> str:
+    """A change in a fraction, in percentage points."""
+    return "" if missing(value) else f"{100 * value:+.{2 if abs(value) >= 0.001 else 3}f} pp"
 
 
-def decimal(value: float | None, places: int = 2) -> str:
-    return "" if _missing(value) else f"{value:.{places}f}"
+def amount(value: Any) -> str:
+    return "" if missing(value) else f"{round(value):,}"
+
+
+def money(value: Any) -> str:
+    if missing(value):
+        return ""
+    for size, unit in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")):
+        if abs(value) >= size:
+            return f"{value / size:,.{2 if abs(value) < 10 * size else 1}f}{unit}"
+    return amount(value)
+
+
+def decimal(value: Any, places: int = 2) -> str:
+    return "" if missing(value) else f"{value:z.{places}f}"
+
+
+def significant(value: Any) -> str:
+    """For a column that mixes ratios and amounts."""
+    if missing(value):
+        return ""
+    return amount(value) if 1000 <= abs(value) < float("inf") else f"{value:.3g}"
+
+
+def p_value(value: Any) -> str:
+    return "" if missing(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def scorer(row: Mapping[str, Any]) -> str:
     """Whom a row of PDs or findings is about, such as `statement v1 CCA (starter)`."""
-    if not row["model"]:
+    if missing(row["model"]):
         return "data"
-    mode = {"fso": " FSO", "cca": " CCA"}.get(row["mode"], "")
-    version = f" v{row['version']}" if row["version"] else ""
+    mode = {"fso": " FSO", "cca": " CCA"}.get(row.get("mode", ""), "")
+    version = "" if missing(row["version"]) else f" v{int(row['version'])}"
     return f"{row['model']}{version}{mode}" + (" (starter)" if row.get("starter") else "")

@@ -4,16 +4,20 @@ import difflib
 import json
 import textwrap
 import tomllib
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pdwatch.data.feeds.settings import Feeds
 from pdwatch.data.files.settings import Load
-from pdwatch.data.tables import DEFAULT_TYPES
+from pdwatch.data.tables import DEFAULT_TYPES, RATING_NOTCHES
 from pdwatch.errors import InputError
 from pdwatch.validation.policy import Policy, Section
+
+if TYPE_CHECKING:
+    from pdwatch.models.ratings import Scale
 
 MODES = ("market", "cca", "fso", "shadow", "outside")
 
@@ -26,6 +30,22 @@ class Data(Section):
     """A statement whose period ended longer ago than this is not used."""
     default_types: list[str] = Field(default=[kind for kind in DEFAULT_TYPES if kind != "technical"])
     """The types of event that count as a default."""
+    carry_scores_months: int = Field(default=0, ge=0, le=120)
+    """For how many further months an outside score stands when no newer one arrives. With 0, an outside model
+    has PDs only in the months in which it has scores."""
+    regions: dict[str, list[str]] = Field(default={}, examples=[{"Americas": ["US", "CA"], "Europe": ["DE", "FR"]}])
+    """Regions by their countries. Each has its own cycle factors, and other countries make the region `other`.
+    Without this there is one region, `all`."""
+    dollars_per_unit: float = Field(default=1.0, gt=0)
+    """What one unit of the workspace's currency is worth in US dollars. The starter models measure size in them."""
+
+    @field_validator("regions")
+    @classmethod
+    def _one_region_each(cls, regions: dict[str, list[str]]) -> dict[str, list[str]]:
+        countries = [country.strip().casefold() for listed in regions.values() for country in listed]
+        if len(set(countries)) < len(countries):
+            raise ValueError("must list each country once")
+        return regions
 
     @field_validator("default_types")
     @classmethod
@@ -65,6 +85,37 @@ class Portfolio(Section):
         return modes + [mode for mode in MODES if mode not in modes]
 
 
+class Ratings(Section):
+    master_scale: dict[str, float] = Field(default={}, examples=[{"1": 0.001, "2": 0.005, "3": 0.02, "4": 0.08}])
+    """Your own grades, from the best to the worst, each with its PD. A PD takes the nearest on the logit scale.
+    Without this, grades are the agencies'."""
+    master_scale_years: Literal[1, 5] = 1
+    """Whether the master scale's PDs are for one year or five."""
+    sovereigns: dict[str, str] = Field(default={}, examples=[{"BR": "Ba1", "MX": "BBB"}])
+    """Countries' ratings. A shadow rating is capped at one notch above its firm's country."""
+
+    @field_validator("master_scale")
+    @classmethod
+    def _rises(cls, grades: dict[str, float]) -> dict[str, float]:
+        if len(grades) == 1 or any(low >= high for low, high in pairwise([0, *grades.values(), 1])):
+            raise ValueError("must have two grades or more, with PDs that rise from above 0 to under 1")
+        return grades
+
+    @field_validator("sovereigns")
+    @classmethod
+    def _known_ratings(cls, ratings: dict[str, str]) -> dict[str, str]:
+        if unknown := [rating for rating in ratings.values() if RATING_NOTCHES.get(rating) is None]:
+            raise ValueError(f"{unknown[0]!r} is not a rating in Moody's or S&P spelling")
+        return ratings
+
+    @property
+    def scale(self) -> "Scale":
+        from pdwatch.models.ratings import AGENCY_SCALE, Scale
+
+        grades = self.master_scale
+        return Scale(tuple(grades), tuple(grades.values()), self.master_scale_years) if grades else AGENCY_SCALE
+
+
 class Operations(Section):
     wait_seconds: float = Field(default=60, ge=0)
     """How long a command waits for another one that holds the workspace."""
@@ -77,6 +128,7 @@ class Settings(Section):
     data: Data = Data()
     market: Market = Market()
     portfolio: Portfolio = Portfolio()
+    ratings: Ratings = Ratings()
     policy: Policy = Policy()
     load: Load = Load()
     feeds: Feeds = Feeds()

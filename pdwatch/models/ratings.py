@@ -1,4 +1,4 @@
-"""The rating scale, and the grade that a five-year PD implies."""
+"""The rating scale, and the grade that a PD implies."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdwatch.errors import InputError
-from pdwatch.models.arrays import Texts
+from pdwatch.models.arrays import Ints, Texts
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,37 @@ GRADES = (
 )
 
 
+@dataclass(frozen=True)
+class Scale:
+    """Grades from the best to the worst, each with its PD at one horizon."""
+
+    names: tuple[str, ...]
+    pds: tuple[float, ...]
+    years: int = 5
+
+    def notches(self, pd_1y: ArrayLike, pd_5y: ArrayLike) -> Ints:
+        """The place of the nearest grade on the logit scale, 0 being the best; −1 where there is no PD.
+
+        A missing five-year PD follows from the one-year PD at a constant hazard.
+        """
+        first, fifth = (np.atleast_1d(np.asarray(pds, dtype=np.float64)) for pds in (pd_1y, pd_5y))
+        pds = first if self.years == 1 else fifth
+        if self.years == 5 and np.isnan(fifth).any():
+            pds = np.where(np.isnan(fifth), 1 - (1 - first) ** 5, fifth)
+        if np.any((pds < 0) | (pds > 1)):
+            raise InputError("A PD is outside 0 to 1. Give PDs as fractions, not percentages.")
+        odds = np.array(self.pds) / (1 - np.array(self.pds))
+        midway = np.sqrt(odds[:-1] * odds[1:])
+        return np.where(np.isnan(pds), -1, np.searchsorted(midway / (1 + midway), pds, side="right"))
+
+    def rate(self, pd_1y: ArrayLike, pd_5y: ArrayLike) -> Texts:
+        return np.array([*self.names, None], dtype=object)[self.notches(pd_1y, pd_5y)]
+
+
+AGENCY_SCALE = Scale(tuple(grade.moodys for grade in GRADES), tuple(grade.pd_5y for grade in GRADES))
+FIRST_SPECULATIVE = AGENCY_SCALE.names.index("Ba1")
+
+
 def implied_rating(pd_5y: ArrayLike) -> Texts:
-    """The nearest grade on the logit scale, in Moody's spelling; None where the PD is NaN."""
-    pds = np.atleast_1d(np.asarray(pd_5y, dtype=np.float64))
-    if np.any((pds < 0) | (pds > 1)):
-        raise InputError("A five-year PD is outside 0 to 1. Give PDs as fractions, not percentages.")
-    odds = np.array([grade.pd_5y / (1 - grade.pd_5y) for grade in GRADES])
-    midway = np.sqrt(odds[:-1] * odds[1:])
-    position = np.searchsorted(midway / (1 + midway), pds, side="right")
-    names = np.array([*(grade.moodys for grade in GRADES), None], dtype=object)
-    return names[np.where(np.isnan(pds), len(GRADES), position)]
+    """The nearest agency grade, in Moody's spelling; None where the PD is NaN."""
+    return AGENCY_SCALE.rate(np.nan, pd_5y)

@@ -3,54 +3,37 @@
 from datetime import date
 from pathlib import Path
 
-from pdwatch.dashboards import figures
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.formats import scorer
 from pdwatch.dashboards.pages import render
 from pdwatch.data.folder import Folder, write_text
-from pdwatch.data.warehouse import reading, records
-from pdwatch.models.ratings import GRADES
+from pdwatch.data.warehouse import reading
 from pdwatch.tasks.queries import notices
-from pdwatch.tasks.status import findings_of
 
 
 def write_report(folder: Folder, as_of: date) -> Path:
     with reading(folder) as con:
-        factors = records(
-            con,
-            """SELECT as_of, sector, firms, factor, z, flags FROM sector_factors WHERE as_of <= $1
-            UNION ALL SELECT as_of, 'All listed firms', firms, factor, z, flags FROM region_factors
-            WHERE as_of <= $1 ORDER BY ALL""",
-            as_of,
+        findings, books, factors, means = (
+            con.execute(query, [as_of]).df()
+            for query in (
+                "FROM findings WHERE as_of = ? ORDER BY ALL",
+                "FROM portfolios WHERE as_of = ? ORDER BY ALL",
+                "FROM sector_factors WHERE as_of <= ? ORDER BY ALL",
+                "SELECT as_of, model, version, mode, avg(pd_1y) AS pd_1y FROM pds WHERE as_of <= ? GROUP BY ALL",
+            )
         )
-        means = records(
-            con,
-            """SELECT as_of, model, version, mode, avg(pd_1y) AS pd_1y FROM pds WHERE as_of <= ?
-            GROUP BY ALL ORDER BY ALL""",
-            as_of,
-        )
-        rated = "SELECT rating, count(*) FROM pds WHERE as_of = ? AND is_primary AND in_book GROUP BY 1"
-        counts = dict(con.execute(rated, [as_of]).fetchall())
-        page = render(
-            "month.html",
-            run=records(con, "FROM runs WHERE as_of = ? AND standing", as_of)[0],
-            notices=notices(con),
-            findings=findings_of(con, as_of),
-            portfolios=records(con, "FROM portfolios WHERE as_of = ? ORDER BY portfolio", as_of),
-            unscored=records(
-                con,
-                "SELECT model, reason, count(*) AS firms FROM unscored WHERE as_of = ? GROUP BY ALL ORDER BY ALL",
-                as_of,
-            ),
-            factors=[row for row in factors if row["as_of"] == as_of],
-            cycle=figures.cycle_heat_map(factors) if factors else None,
-            mean_pds=figures.lines(
-                means,
-                scorer,
-                "pd_1y",
-                {"title": "mean one-year PD", "tickformat": ".1%", "rangemode": "tozero"},
-            ),
-            grades=figures.grade_bars({grade.moodys: counts.get(grade.moodys, 0) for grade in GRADES}),
-        )
+        said = notices(con)
+    means = means.assign(name=[scorer(row) for row in means.to_dict("records")]).sort_values("as_of")
+    paths = [f.line(name, rows["as_of"], rows["pd_1y"]) for name, rows in means.groupby("name")]
+    cycle = f.heat_map(factors["as_of"], factors["sector"], factors["z"], "z", 2.5)
+    blocks: list[b.Block] = [
+        b.Table("Findings", findings, [b.status("status"), b.text("model"), b.words("test"), b.sentence("message")]),
+        b.Table("Portfolios", books, [b.text("portfolio"), b.percent("pd_1y"), b.count("expected_loss")]),
+        b.Chart(f.figure(paths, x=f.month_axis(), y=f.percent_axis("mean PD")), "Each model's mean one-year PD."),
+        b.Chart(f.figure([cycle], x=f.month_axis(), y=f.names_axis()), "Each sector against its own history."),
+    ]
+    page = b.Page("Default probabilities", f"{as_of:%Y-%m}", [b.Section("The month", "", blocks)], said)
     path = folder.reports / f"{as_of:%Y-%m}" / "index.html"
-    write_text(path, page)
+    write_text(path, render(page))
     return path

@@ -27,7 +27,7 @@ def visit(browser):
 def test_the_report_draws_offline_with_the_warehouses_numbers(published, visit):
     page = visit(published.path / "reports" / LAST / "index.html")
     text = page.inner_text("main")
-    assert page.locator(".chart").count() >= 3
+    assert page.locator(".chart").count() >= 2
     for (loss,) in published.rows(f"SELECT expected_loss FROM portfolios WHERE as_of = '{LAST}-28'"):
         assert f"{loss:,.0f}" in text
     assert "statement version 1 is a starter model" in text

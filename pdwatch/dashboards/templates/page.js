@@ -1,0 +1,31 @@
+for (const chart of document.querySelectorAll(".chart")) {
+  const figure = JSON.parse(chart.nextElementSibling.textContent);
+  Plotly.newPlot(chart, figure.data, figure.layout, {displayModeBar: false, responsive: true});
+}
+
+document.querySelector("#selectors")?.addEventListener("change", (event) => event.currentTarget.submit());
+
+for (const heading of document.querySelectorAll(".sortable th")) {
+  heading.addEventListener("click", () => {
+    const body = heading.closest("table").tBodies[0];
+    const sign = heading.ariaSort === "ascending" ? -1 : 1;
+    const numeric = heading.classList.contains("number");
+    const order = (first, second) => {
+      const [a, b] = [first, second].map((row) => row.cells[heading.cellIndex]);
+      if (!a.textContent || !b.textContent) return !a.textContent - !b.textContent;
+      return sign * (numeric ? a.dataset.value - b.dataset.value : a.textContent.localeCompare(b.textContent));
+    };
+    for (const other of heading.parentElement.cells) other.ariaSort = null;
+    heading.ariaSort = sign > 0 ? "ascending" : "descending";
+    body.append(...[...body.rows].sort(order));
+  });
+}
+
+// Paper can't be unfolded, and Plotly does not redraw for it.
+addEventListener("beforeprint", () => {
+  for (const folded of document.querySelectorAll("details")) folded.open = true;
+  for (const chart of document.querySelectorAll(".chart")) Plotly.relayout(chart, {width: 680});
+});
+addEventListener("afterprint", () => {
+  for (const chart of document.querySelectorAll(".chart")) Plotly.relayout(chart, {width: null, autosize: true});
+});
