@@ -1,0 +1,3 @@
+from tests.data.feeds.sources import sleeps, sources
+
+__all__ = ["sleeps", "sources"]
