@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Option
 
 from pdwatch.cli.app import Json, app, show, workspace_at
-from pdwatch.cli.console import say
+from pdwatch.cli.console import say, say_table
 
 if TYPE_CHECKING:
     from pdwatch.tasks.loading import LoadedFile
@@ -24,11 +24,43 @@ def load(
     correction: Annotated[
         bool, Option("--correction", help="Changed statements correct errors, and are not restatements.")
     ] = False,
+    model: Annotated[
+        str | None, Option(metavar="NAME", help="Whose scores these are, where the file has no model column.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy|ymd", help="How to read dates such as 01/02/2020.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="point|comma", help="The decimal mark, for numbers such as 1,234.")
+    ] = None,
+    percent: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="A column that is in percent. May be repeated.")
+    ] = None,
+    trust_units: Annotated[bool, Option("--trust-units", help="Load though the units look wrong.")] = False,
+    no_mappings: Annotated[
+        bool, Option("--no-mappings", help="Leave out the settings' mappings of columns and firm ids.")
+    ] = False,
+    skip_bad_rows: Annotated[
+        bool, Option("--skip-bad-rows", help="Load the good rows, and write the others to a file.")
+    ] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show how the files would be read, and load nothing.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Load CSV or Parquet files, all of them or none."""
+    """Load CSV, Excel or Parquet files, all of them or none."""
     files = workspace_at(context.obj).load(
-        *paths, table=table, defaults_through=defaults_through, scale=scale, correction=correction
+        *paths,
+        table=table,
+        defaults_through=defaults_through,
+        scale=scale,
+        correction=correction,
+        model=model,
+        date_order=date_order,
+        decimal=decimal,
+        percent=percent or (),
+        trust_units=trust_units,
+        no_mappings=no_mappings,
+        skip_bad_rows=skip_bad_rows,
+        dry_run=dry_run,
     )
     show(files, show_load, as_json)
 
@@ -46,9 +78,17 @@ def withdraw(
 
 def show_load(files: list["LoadedFile"]) -> None:
     for file in files:
+        name = f"{file.file}, sheet {file.sheet}" if file.sheet else file.file
+        left_out = f" Left out {file.refused_rows:,} that can't be read." if file.refused_rows else ""
         if file.status == "loaded":
-            say(f"Loaded {file.file}: {file.rows:,} rows into {file.table}, as batch {file.batch_id}.")
+            say(f"Loaded {name}: {file.rows:,} rows into {file.table}, as batch {file.batch_id}.{left_out}")
+        elif file.status == "checked":
+            say(f"Would load {name}: {file.rows:,} rows into {file.table}.")
+            for line in file.read_as:
+                say(f"  {line}")
+            if file.preview:
+                say_table(list(file.preview[0]), [list(row.values()) for row in file.preview])
         elif file.status == "unchanged":
-            say(f"Unchanged {file.file}: already loaded as batch {file.batch_id}.")
+            say(f"Unchanged {name}: already loaded as batch {file.batch_id}.")
         else:
-            say(f"Skipped {file.file}: {file.notes[0]}.")
+            say(f"Skipped {name}: {file.notes[0]}.")

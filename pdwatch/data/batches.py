@@ -1,34 +1,40 @@
 """Batches: each load of a file is kept whole, and can be withdrawn but never deleted."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from pdwatch.data.conversion import Converted
+from pdwatch.data.files.conversion import Converted
+from pdwatch.data.files.options import Hints
 from pdwatch.data.folder import system_account
 from pdwatch.data.schema import refresh_statements_view
-from pdwatch.data.tables import DEFAULTS, EVIDENCE_OF_A_FIRM, STATEMENTS, Table
+from pdwatch.data.tables import DEFAULTS, EVIDENCE_OF_A_FIRM, SCORES, STATEMENTS, Table
 from pdwatch.data.warehouse import Connection, now, records, scalar
 from pdwatch.errors import InputError
 
 
 @dataclass(frozen=True)
-class ReadOptions:
+class ReadOptions(Hints):
     scale: float = 1.0
     defaults_through: date | None = None
     correction: bool = False
+    sheet: str | None = None
 
     def for_table(self, table: Table) -> "ReadOptions":
         """Only the options that bear on this table, so that the others don't make a file look new."""
-        return ReadOptions(
+        return replace(
+            self,
             scale=self.scale if any(column.kind == "money" for column in table.columns) else 1.0,
             defaults_through=self.defaults_through if table is DEFAULTS else None,
             correction=self.correction and table is STATEMENTS,
+            model=self.model if table is SCORES else None,
+            percent=tuple(name for name in table.names if name in self.percent),
         )
 
     def as_json(self) -> str:
         given = {name: value for name, value in vars(self).items() if value != getattr(ReadOptions, name)}
+        given |= {name: dict(given[name]) for name in ("columns", "firm_ids") if name in given}
         return json.dumps(given, sort_keys=True, default=str)
 
 
@@ -54,6 +60,16 @@ def find_batch(con: Connection, source: Source) -> int | None:
     return found
 
 
+def other_readings(con: Connection, source: Source) -> list[int]:
+    """The batches in use that are this same file or sheet, read with other options."""
+    found = con.execute(
+        """SELECT batch_id, options FROM internal.batches
+        WHERE (sha256, table_name) = (?, ?) AND options <> ? AND withdrawn_at IS NULL ORDER BY 1""",
+        [source.sha256, source.table.name, source.options.as_json()],
+    ).fetchall()
+    return [batch_id for batch_id, options in found if json.loads(options).get("sheet") == source.options.sheet]
+
+
 def store_batch(con: Connection, source: Source, converted: Converted, loaded_at: datetime) -> int:
     batch_id: int = scalar(con, "SELECT coalesce(max(batch_id), 0) + 1 FROM internal.batches")
     table, options = source.table, source.options
@@ -74,7 +90,7 @@ def store_batch(con: Connection, source: Source, converted: Converted, loaded_at
             FROM (SELECT firm_id FROM new_rows EXCEPT SELECT firm_id FROM internal.firm_keys)"""
         )
         rows = "(SELECT * EXCLUDE (firm_id) FROM new_rows JOIN internal.firm_keys USING (firm_id))"
-    if table.snapshot:
+    if table.snapshot and "available_on" in converted.rows.column_names:
         # A snapshot is known whole, or not at all.
         whole = f"max(available_on) OVER (PARTITION BY {', '.join(table.snapshot)})"
         rows = f"(SELECT * REPLACE ({whole} AS available_on) FROM {rows})"

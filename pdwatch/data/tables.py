@@ -45,7 +45,6 @@ class Column:
     required: bool = False
     default: str | int | bool | None = None
     choices: tuple[str, ...] = ()
-    aliases: tuple[str, ...] = ()
     derived: str | None = None
     """SQL over the row's other columns, for when this one is empty."""
     flow: bool = False
@@ -74,6 +73,8 @@ class Table:
     takes_other_numbers: bool = False
     snapshot: tuple[str, ...] = ()
     """Rows that share these columns are replaced together, and may repeat a key."""
+    wide: str | None = None
+    """The column whose values a file may give with a column for each firm."""
 
     @property
     def names(self) -> list[str]:
@@ -180,6 +181,7 @@ PRICES = Table(
         _early("date"),
     ),
     needs_one_of=(("market_cap",), ("close", "shares")),
+    wide="market_cap",
 )
 
 MACRO = Table(
@@ -239,6 +241,7 @@ CDS = Table(
         Rule("spread_bp", "spread_bp < 1", "is under one basis point; write 1.5% as 150", refuses=False),
         _early("date"),
     ),
+    wide="spread_bp",
 )
 
 EXPOSURES = Table(
@@ -264,7 +267,7 @@ SCORES = Table(
         _FIRM,
         _DATE,
         _AVAILABLE,
-        Column("pd_1y", "number", required=True, aliases=("edf",)),
+        Column("pd_1y", "number", required=True),
         Column("pd_5y", "number"),
         Column("version", "text"),
     ),

@@ -4,18 +4,22 @@ import hashlib
 import logging
 import math
 import os
-import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Literal
 
-from pdwatch.data.batches import ReadOptions, Source, find_batch, store_batch, withdraw_batch
-from pdwatch.data.conversion import Converted, convert
+from pdwatch.data.batches import ReadOptions, Source, find_batch, other_readings, store_batch, withdraw_batch
+from pdwatch.data.files.comparison import compare
+from pdwatch.data.files.conversion import Converted, convert
+from pdwatch.data.files.discovery import Found, discover
+from pdwatch.data.files.layout import NoTableError
+from pdwatch.data.files.options import DATE_ORDERS, DECIMAL_MARKS, PERCENT_COLUMNS
+from pdwatch.data.files.readers import FORMATS, read_cells
+from pdwatch.data.files.refusals import refusal_note, write_refused
 from pdwatch.data.folder import Folder
-from pdwatch.data.readers import SUFFIXES, plain_name, read_cells
-from pdwatch.data.tables import DEFAULTS, TABLES, Table
+from pdwatch.data.tables import DEFAULTS, TABLES
 from pdwatch.data.warehouse import now, reading, scalar, writing
 from pdwatch.errors import InputError
 from pdwatch.months import month_end, parse_month
@@ -24,15 +28,24 @@ from pdwatch.registry.versions import all_versions
 
 log = logging.getLogger(__name__)
 
+_PREVIEW_ROWS = 5
+
 
 @dataclass(frozen=True)
 class LoadedFile:
     file: str
-    status: Literal["loaded", "unchanged", "skipped"]
+    status: Literal["loaded", "unchanged", "skipped", "checked"]
+    """`checked` is for a file that a dry run would have loaded."""
     table: str | None = None
     batch_id: int | None = None
     rows: int | None = None
     notes: tuple[str, ...] = ()
+    sheet: str | None = None
+    refused_rows: int = 0
+    refused_file: str | None = None
+    read_as: tuple[str, ...] = ()
+    preview: tuple[dict[str, object], ...] = ()
+    """The first rows, in a dry run."""
 
 
 def load_paths(
@@ -43,37 +56,64 @@ def load_paths(
     defaults_through: str | date | None = None,
     scale: float = 1.0,
     correction: bool = False,
+    model: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    percent: str | Iterable[str] = (),
+    trust_units: bool = False,
+    no_mappings: bool = False,
+    skip_bad_rows: bool = False,
+    dry_run: bool = False,
 ) -> list[LoadedFile]:
-    through = None if defaults_through is None else parse_month(defaults_through, "--defaults-through")
-    options = ReadOptions(float(scale), through, correction)
-    return load_files(folder, [Path(path).expanduser() for path in paths], table, options)
+    options = ReadOptions(
+        float(scale),
+        None if defaults_through is None else parse_month(defaults_through, "--defaults-through"),
+        correction,
+        model=model and model.strip(),
+        date_order=date_order,
+        decimal=decimal,
+        percent=(percent,) if isinstance(percent, str) else tuple(percent),
+        skip_bad_rows=skip_bad_rows,
+    )
+    files = [Path(path).expanduser() for path in paths]
+    return load_files(folder, files, table, options, mappings=not no_mappings, trust_units=trust_units, dry_run=dry_run)
 
 
-def load_files(folder: Folder, paths: Iterable[Path], table: str | None, options: ReadOptions) -> list[LoadedFile]:
-    sources, skipped = _find_sources(paths, table, options)
-    _check_options(sources, options)
-    with folder.locked("load"):
+def load_files(
+    folder: Folder,
+    paths: Iterable[Path],
+    table: str | None,
+    options: ReadOptions,
+    *,
+    mappings: bool = True,
+    trust_units: bool = False,
+    dry_run: bool = False,
+) -> list[LoadedFile]:
+    """Without `mappings`, the files have the workspace's own ids and column names, as a feed's do."""
+    if mappings:
+        load = folder.settings.load
+        options = replace(options, columns=tuple(load.columns.items()), firm_ids=tuple(load.firm_ids.items()))
+    found = list(discover(paths, table))
+    skipped = [_skipped(part, part.why) for part in found if not part.table]
+    sources = _sources(found, options)
+    _check_options(list(sources.values()), options)
+    if dry_run:
+        plan = _plan(folder, sources, trust_units)
         with reading(folder) as con:
-            ours = {version.model for version in all_versions(con)}
-            new = [source for source in sources if find_batch(con, source) is None]
-        converted = _convert_all(new, ours)
-        loaded_at, outcomes = now(), []
-        with (writing if new else reading)(folder) as con:
-            for source in sources:
-                file, name = str(source.path), source.table.name
-                if batch_id := find_batch(con, source):
-                    outcomes.append(LoadedFile(file, "unchanged", name, batch_id))
-                    continue
-                rows = converted[source]
-                batch_id = store_batch(con, source, rows, loaded_at)
-                outcomes.append(LoadedFile(file, "loaded", name, batch_id, len(rows.rows), tuple(rows.warnings)))
-            stated = scalar(con, "SELECT arg_max(defaults_through, batch_id) FROM batches WHERE withdrawn_at IS NULL")
+            outcomes = [_outcome(source, plan.new.get(source), find_batch(con, source)) for source in plan.sources]
+    else:
+        with folder.locked("load"):
+            plan = _plan(folder, sources, trust_units)
+            outcomes = _store(folder, plan)
     for outcome in outcomes:
         for note in outcome.notes:
             log.warning("%s", note)
-    if stated and not options.defaults_through and any(source.table is DEFAULTS for source in new):
-        log.warning("Defaults still count as complete only through %s. See --defaults-through.", f"{stated:%Y-%m}")
-    return outcomes + skipped
+    if not options.defaults_through and any(source.table is DEFAULTS for source in plan.new):
+        with reading(folder) as con:
+            stated = scalar(con, "SELECT arg_max(defaults_through, batch_id) FROM batches WHERE withdrawn_at IS NULL")
+        if stated:
+            log.warning("Defaults still count as complete only through %s. See --defaults-through.", f"{stated:%Y-%m}")
+    return outcomes + plan.skipped + skipped
 
 
 def withdraw(folder: Folder, batch_id: int) -> dict[str, object]:
@@ -83,39 +123,34 @@ def withdraw(folder: Folder, batch_id: int) -> dict[str, object]:
     return batch
 
 
-def _find_sources(
-    paths: Iterable[Path], table: str | None, options: ReadOptions
-) -> tuple[list[Source], list[LoadedFile]]:
-    if table is not None and table not in TABLES:
-        raise InputError(f"There is no table {table!r}. The tables are {', '.join(TABLES)}.")
-    sources, skipped = [], []
-    for path in paths:
-        if not path.exists():
-            raise InputError(f"{path} does not exist.")
-        for file in _files_in(path) if path.is_dir() else [path]:
-            found = TABLES[table] if table else _table_named_by(file)
-            if path.is_dir() and not (found and file.suffix.lower() in SUFFIXES):
-                why = "only CSV and Parquet files are read" if found else "its name does not say which table it is"
-                skipped.append(LoadedFile(str(file), "skipped", notes=(why,)))
-            elif found is None:
-                raise InputError(f"{file}: the name does not say which table it is. Use --table: {', '.join(TABLES)}.")
-            else:
-                with file.open("rb") as content:
-                    sha256 = hashlib.file_digest(content, "sha256").hexdigest()
-                sources.append(Source(file, sha256, found, options.for_table(found)))
-    if not sources:
-        raise InputError(f"There is nothing to load. Name CSV or Parquet files for their tables: {', '.join(TABLES)}.")
-    return sources, skipped
+@dataclass(frozen=True)
+class _Plan:
+    sources: list[Source]
+    new: dict[Source, Converted]
+    skipped: list[LoadedFile]
 
 
-def _files_in(folder: Path) -> list[Path]:
-    return sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
+def _skipped(part: Found, why: str) -> LoadedFile:
+    return LoadedFile(str(part.path), "skipped", notes=(why,), sheet=part.sheet)
 
 
-def _table_named_by(file: Path) -> Table | None:
-    """The one table whose name is a word of the file's, as in `prices_2017-03.csv`."""
-    named = set(re.findall(r"[a-z]+", plain_name(file.stem))) & set(TABLES)
-    return TABLES[named.pop()] if len(named) == 1 else None
+def _sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path} can't be read: {error.strerror or error}") from None
+
+
+def _sources(found: list[Found], options: ReadOptions) -> dict[Found, Source]:
+    hashes = {path: _sha256(path) for path in {part.path for part in found if part.table}}
+    if not hashes:
+        raise InputError(f"There is nothing to load. Name {FORMATS} for their tables: {', '.join(TABLES)}.")
+    return {
+        part: Source(part.path, hashes[part.path], part.table, replace(options.for_table(part.table), sheet=part.sheet))
+        for part in found
+        if part.table
+    }
 
 
 def _check_options(sources: list[Source], options: ReadOptions) -> None:
@@ -127,20 +162,104 @@ def _check_options(sources: list[Source], options: ReadOptions) -> None:
         raise InputError("--defaults-through needs a defaults file. One with only its column names will do.")
     if options.correction and not any(source.options.correction for source in sources):
         raise InputError("--correction is for statements. In other tables a later row always corrects.")
+    if options.model is not None and not any(source.options.model for source in sources):
+        raise InputError("--model needs a name, and a scores file to give it to.")
+    if options.date_order not in (None, *DATE_ORDERS):
+        raise InputError(f"--date-order is one of {', '.join(DATE_ORDERS)}: the order of day, month and year.")
+    if options.decimal not in (None, *DECIMAL_MARKS):
+        raise InputError("--decimal is point, for 1,234.5, or comma, for 1.234,5.")
+    for name in options.percent:
+        if name not in PERCENT_COLUMNS or not any(name in source.options.percent for source in sources):
+            raise InputError(f"--percent {name}: name a column of these files, out of {', '.join(PERCENT_COLUMNS)}.")
 
 
-def _convert_all(sources: list[Source], our_models: set[str]) -> dict[Source, Converted]:
+def _plan(folder: Folder, sources: dict[Found, Source], trust_units: bool) -> _Plan:
     """Every file is read before any is refused, so that one message lists all that needs mending."""
-    converted, refusals = {}, []
-    for source in sources:
-        log.info("Reading %s", source.path)
+    with reading(folder) as con:
+        ours = {version.model for version in all_versions(con)}
+        loaded = {source for source in sources.values() if find_batch(con, source)}
+    settled, read, refusals, tableless = [], {}, [], {}
+    for part, source in sources.items():
         try:
-            cells = read_cells(source.path)
-            converted[source] = convert(
-                source.path, cells, source.table, scale=source.options.scale, our_models=our_models
-            )
+            if source not in loaded:
+                converted = _read(source, ours)
+                # An option or a mapping that made no difference does not make the file a new batch.
+                source = replace(source, options=replace(source.options, **vars(converted.used)))
+                read[source] = converted
+            settled.append(source)
         except InputError as refusal:
-            refusals.append(str(refusal))
+            if part.presumed and isinstance(refusal, NoTableError):
+                tableless[part] = str(refusal)
+            else:
+                refusals.append(str(refusal))
+    with_tables = {part.path for part in sources if part not in tableless}
+    refusals += [refusal for part, refusal in tableless.items() if part.path not in with_tables]
+    new, doubts = _compared(folder, read, trust_units)
+    if doubts:
+        refusals += [*doubts, "If the units are right as they are, give --trust-units."]
     if refusals:
         raise InputError("\n".join([*refusals, "Nothing was loaded."]))
-    return converted
+    return _Plan(settled, new, [_skipped(part, "it does not have the table's headings") for part in tableless])
+
+
+def _read(source: Source, our_models: set[str]) -> Converted:
+    path, options = source.path, source.options
+    log.info("Reading %s", f"{path}, sheet {options.sheet}" if options.sheet else path)
+    grid = read_cells(path, options.sheet)
+    if _sha256(path) != source.sha256:
+        raise InputError(f"{path} changed while it was read. Load it again when it is complete.")
+    return convert(path, grid, source.table, scale=options.scale, our_models=our_models, hints=options)
+
+
+def _compared(
+    folder: Folder, read: dict[Source, Converted], trust_units: bool
+) -> tuple[dict[Source, Converted], list[str]]:
+    """The files that are new, with what a look at the warehouse adds to their warnings; and the doubts."""
+    new, doubts = {}, list[str]()
+    with reading(folder) as con:
+        read = {source: file for source, file in read.items() if not find_batch(con, source)}
+        signs = compare(con, [(source.table, file) for source, file in read.items()], [s.sha256 for s in read])
+        for (source, file), found in zip(read.items(), signs, strict=True):
+            warnings = [*file.warnings, *found.warnings]
+            (warnings if trust_units else doubts).extend([*file.doubts, *found.doubts])
+            warnings += [
+                f"{file.name} is also batch {batch}, read in another way. If that was wrong, withdraw it."
+                for batch in other_readings(con, source)
+            ]
+            new[source] = replace(file, warnings=warnings)
+    return new, doubts
+
+
+def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
+    # The refused rows are on disk before the others are committed, so that no crash can lose them.
+    refused = {
+        source: write_refused(folder.reports, source.path, source.sha256, source.options.sheet, file)
+        for source, file in plan.new.items()
+        if file.refused
+    }
+    loaded_at, outcomes = now(), []
+    with (writing if plan.new else reading)(folder) as con:
+        for source in plan.sources:
+            if batch_id := find_batch(con, source):
+                outcomes.append(_outcome(source, None, batch_id))
+            else:
+                file = plan.new[source]
+                outcomes.append(_outcome(source, file, store_batch(con, source, file, loaded_at), refused.get(source)))
+    return outcomes
+
+
+def _outcome(source: Source, file: Converted | None, batch_id: int | None, refused: Path | None = None) -> LoadedFile:
+    outcome = LoadedFile(str(source.path), "unchanged", source.table.name, batch_id, sheet=source.options.sheet)
+    if file is None:
+        return outcome
+    shown = file.rows.select([name for name in source.table.names if name in file.rows.column_names])
+    return replace(
+        outcome,
+        status="loaded" if batch_id else "checked",
+        rows=len(file.rows),
+        notes=(*file.warnings, *([refusal_note(file, source.table, refused)] if file.refused else [])),
+        refused_rows=len(file.refused),
+        refused_file=str(refused) if refused else None,
+        read_as=tuple(file.read_as),
+        preview=() if batch_id else tuple(shown[:_PREVIEW_ROWS].to_pylist()),
+    )

@@ -5,12 +5,12 @@ from datetime import date, datetime
 import pytest
 
 from pdwatch.data.batches import ReadOptions, Source, active_batches, store_batch
-from pdwatch.data.conversion import convert
+from pdwatch.data.files.conversion import convert
+from pdwatch.data.files.readers import read_cells
 from pdwatch.data.fingerprint import Timeline
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.population import population
-from pdwatch.data.readers import read_cells
 from pdwatch.data.statements import scoring_statements
 from pdwatch.data.tables import STATEMENTS
 from pdwatch.data.warehouse import reading, writing

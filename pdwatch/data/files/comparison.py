@@ -1,0 +1,150 @@
+"""Compares a load's files with each other and with the warehouse, for units and ids that don't agree."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from pdwatch.data.files.conversion import Converted
+from pdwatch.data.files.units import Signs
+from pdwatch.data.sql import is_in
+from pdwatch.data.tables import CDS, EXPOSURES, PRICES, SCORES, STATEMENTS, Table
+from pdwatch.data.warehouse import Connection, records
+
+_ENOUGH_FIRMS = 5
+"""A few firms may really be that odd, so with fewer there is only a warning."""
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """A level that changes far less between a firm's rows than a wrong unit would change it."""
+
+    table: Table
+    name: str
+    date: str
+    jump: float
+    """The factor by which the median firm's level can't have moved."""
+    remedy: str
+
+    def latest(self, rows: str, present: Sequence[str]) -> str:
+        """Each firm's latest level in these rows, beside the batch or file that it is from."""
+        column = self.table.columns[self.table.names.index(self.name)]
+        absent = "".join(f", NULL::DOUBLE AS {name}" for name in self.table.names if name not in present)
+        value = f"coalesce({self.name}, {column.derived or 'NULL'})"
+        firm = "firm" if "firm" in present else "firm_id"
+        return f"""SELECT {firm}, {"model" if self.table is SCORES else "''"} AS model,
+                arg_max({value}, {self.date}) AS level, arg_max(batch_id, {self.date}) AS batch_id
+            FROM (SELECT *{absent} FROM {rows}) WHERE {value} > 0 GROUP BY ALL"""
+
+
+_SCALE = "load it on its own with --scale, such as 1000 for thousands"
+_ASSETS = _Measure(STATEMENTS, "total_assets", "period_end", 100, _SCALE)
+_VALUES = _Measure(PRICES, "market_cap", "date", 100, f"{_SCALE}, or head its shares as `shares (thousands)`")
+_MEASURES = {
+    measure.table.name: measure
+    for measure in (
+        _ASSETS,
+        _VALUES,
+        _Measure(EXPOSURES, "ead", "date", 100, _SCALE),
+        _Measure(SCORES, "pd_1y", "date", 30, "load it with --percent pd_1y if it is in percent"),
+        _Measure(CDS, "spread_bp", "date", 30, "load it with --percent spread_bp if it is in percent"),
+    )
+}
+# The median market value over assets. A book of banks in a crisis is near 0.02, and one of young firms near 5.
+_VALUE_TO_ASSETS = (1 / 300, 30)
+
+
+@dataclass(frozen=True)
+class _Levels:
+    name: str
+    by_firm: dict[tuple[str, str], tuple[float, int]]
+    """By firm and model: the level, and its batch if it is in the warehouse."""
+
+
+def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: Sequence[str]) -> list[Signs]:
+    """The signs for each file. Earlier loads of these same files, known by `hashes`, are no yardstick."""
+    new = [_new_levels(con, table, file) for table, file in files]
+    wanted = {table.name for table, _ in files} & set(_MEASURES)
+    wanted |= {STATEMENTS.name, PRICES.name} if wanted & {STATEMENTS.name, PRICES.name} else set()
+    seen = {name: [_stored_levels(con, _MEASURES[name], hashes)] for name in wanted}
+    known = [firm for (firm,) in con.execute("SELECT firm_id FROM internal.firm_keys").fetchall()]
+    found = []
+    for (table, file), levels in zip(files, new, strict=True):
+        signs = Signs()
+        if table.has_firms:
+            ids = pc.unique(file.rows["firm_id"]).to_pylist()
+            signs.warnings += _lookalikes(file, ids, known)
+            known += ids
+        if levels:
+            measure = _MEASURES[table.name]
+            for other in seen[table.name]:
+                _check(signs, measure, levels, measure, other, (1 / measure.jump, measure.jump))
+            low, high = _VALUE_TO_ASSETS
+            for other in seen[STATEMENTS.name] if measure is _VALUES else []:
+                _check(signs, _VALUES, levels, _ASSETS, other, (low, high))
+            for other in seen[PRICES.name] if measure is _ASSETS else []:
+                _check(signs, _ASSETS, levels, _VALUES, other, (1 / high, 1 / low))
+            seen[table.name].append(levels)
+        found.append(signs)
+    return found
+
+
+def _levels(con: Connection, name: str, query: str) -> _Levels:
+    rows = records(con, query)
+    return _Levels(name, {(row["firm_id"], row["model"]): (row["level"], row["batch_id"]) for row in rows})
+
+
+def _new_levels(con: Connection, table: Table, file: Converted) -> _Levels | None:
+    if table.name not in _MEASURES:
+        return None
+    con.register("incoming", file.rows)
+    query = _MEASURES[table.name].latest("(SELECT *, 0 AS batch_id FROM incoming)", file.rows.column_names)
+    levels = _levels(con, file.name, query)
+    con.unregister("incoming")
+    return levels
+
+
+def _stored_levels(con: Connection, measure: _Measure, hashes: Sequence[str]) -> _Levels:
+    batches = f"SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL AND NOT {is_in('sha256', hashes)}"
+    rows = f"(FROM internal.{measure.table.name} WHERE batch_id IN ({batches}))"
+    latest = measure.latest(rows, ["firm", *measure.table.names])
+    return _levels(con, "", f"FROM ({latest}) JOIN internal.firm_keys USING (firm)")
+
+
+def _check(
+    signs: Signs, measure: _Measure, ours: _Levels, against: _Measure, theirs: _Levels, usual: tuple[float, float]
+) -> None:
+    firms = sorted(ours.by_firm.keys() & theirs.by_firm.keys())
+    if not firms:
+        return
+    ratio = float(np.median([ours.by_firm[firm][0] / theirs.by_firm[firm][0] for firm in firms]))
+    if usual[0] <= ratio <= usual[1]:
+        return
+    batch = max(theirs.by_firm[firm][1] for firm in firms)
+    other = theirs.name or f"batch {batch}"
+    otherwise = against.remedy if theirs.name else f"run `pdwatch withdraw {batch}` and load it again"
+    size = f"{ratio:,.0f} times" if ratio > 1 else f"1/{1 / ratio:,.0f} of"
+    signs.add(
+        f"{ours.name}: for the median of {len(firms):,} firm{'s' * (len(firms) > 1)}, {measure.name} is {size} "
+        f"{against.name} in {other}, so their units seem to differ. If this file is the wrong one, "
+        f"{measure.remedy}. If it is {other}, {otherwise}.",
+        strong=len(firms) >= _ENOUGH_FIRMS,
+    )
+
+
+def _lookalikes(file: Converted, ids: list[str], known: list[str]) -> Iterator[str]:
+    """A spreadsheet makes 7 of 007, and the firm's history would be split between the two."""
+    have, alike = set(known), {firm.lstrip("0").casefold(): firm for firm in known}
+    pairs = [(firm, alike[key]) for firm in ids if firm not in have and (key := firm.lstrip("0").casefold()) in alike]
+    if pairs:
+        yield (
+            f"{file.name}: the new firm {pairs[0][0]!r} differs from {pairs[0][1]!r} only by leading zeros or case"
+            f"{f' ({len(pairs):,} such ids in all)' if len(pairs) > 1 else ''}. If they are one firm, withdraw this "
+            "batch and mend the id, or map it under [load] firm_ids in the settings."
+        )
+    if shared := [theirs for theirs, ours in file.used.firm_ids if theirs in have and theirs != ours]:
+        yield (
+            f"{file.name}: {shared[0]!r} was mapped by [load] firm_ids, but is also the id of a firm already loaded. "
+            "If this file has your own ids, withdraw this batch and load it with --no-mappings."
+        )

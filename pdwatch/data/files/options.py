@@ -1,0 +1,23 @@
+"""What a user can say about how a file is to be read."""
+
+from dataclasses import dataclass
+
+Pairs = tuple[tuple[str, str], ...]
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+PERCENT_COLUMNS = ("pd_1y", "pd_5y", "lgd", "total_return", "value", "spread_bp")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """What a file does not say for itself."""
+
+    date_order: str | None = None
+    decimal: str | None = None
+    percent: tuple[str, ...] = ()
+    model: str | None = None
+    skip_bad_rows: bool = False
+    columns: Pairs = ()
+    """From the settings, like `firm_ids`."""
+    firm_ids: Pairs = ()

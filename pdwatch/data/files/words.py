@@ -1,0 +1,67 @@
+"""Reads ids, names, ratings and other choices. Each function gives None for a cell that it can't read."""
+
+import re
+import unicodedata
+from functools import cache
+
+from pdwatch.data.files.aliases import CHOICES
+from pdwatch.data.files.grid import TYPED, UNSAVED
+from pdwatch.data.files.headings import compact
+from pdwatch.data.tables import RATING_NOTCHES
+
+TEXT_GAPS = ("", "-", "--", "–", "—", "n/a", "N/A", "#N/A", "#n/a", "#N/A N/A")
+"""`NA` and `null` are not among them: they may be somebody's id or name."""
+
+ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", UNSAVED)
+
+_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True)
+_BOOLEANS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), False)
+
+# Aaa and AAA differ only by case, and mean the same.
+_RATINGS = {rating.lower(): rating for rating in RATING_NOTCHES}
+_OUTLOOK = (
+    r"(?:on |rating |credit ?)?(?:watch|outlook|review)|cw|rw|rur|cw[npd]|rw[npe]|neg(?:ative)?|pos(?:itive)?|"
+    r"sta(?:ble)?|dev(?:eloping)?|evolving|(?:for )?(?:possible )?(?:up|down)grade|sf|u|pi|p|e"
+)
+# In `BBB - Stable` the dash may be a notch or not, so that is no match.
+_MARKED_RATING = re.compile(
+    r"(?:\([pe]\) ?)?(?P<grade>[a-dnrsw]{1,3}[1-3]?)(?P<notch> [+-]$|[+-](?![a-z]{3})|)"
+    rf"(?:[ /(\[,;]*(?:\*(?: ?[+-])?|[↑↓]|(?:{_OUTLOOK})(?![a-z]))[)\]]?)*"
+)
+
+
+def read_text(cell: str) -> str | None:
+    return None if cell in ERRORS else unicodedata.normalize("NFC", cell.removeprefix(TYPED))
+
+
+def read_id(cell: str) -> str | None:
+    """`1001.0` and `="007"` are a spreadsheet's 1001 and 007. In `1.23457E+11` it has lost digits for good."""
+    text = read_text(cell)
+    if text is None or re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
+        return None
+    found = re.fullmatch(r'(\d+)[.,]00?|="([^"]+)"', text)
+    return (found[1] or found[2]) if found else text
+
+
+def read_boolean(cell: str) -> bool | None:
+    return _BOOLEANS.get(cell.lower())
+
+
+def read_choice(cell: str, choices: tuple[str, ...]) -> str | None:
+    return _spellings(choices).get(compact(cell))
+
+
+@cache
+def _spellings(choices: tuple[str, ...]) -> dict[str, str]:
+    return {
+        compact(spelling): choice
+        for choice in choices
+        for spelling in (choice, *CHOICES.get(choice, choice).split(","))
+    }
+
+
+def read_rating(cell: str) -> str | None:
+    """The grade without its watch marks and outlook: `BBB+ *-` is BBB+, and `BBB *-` is BBB."""
+    text = " ".join(cell.lower().replace("−", "-").replace("–", "-").split())
+    found = _MARKED_RATING.fullmatch(text) if len(text) < 60 else None
+    return (_RATINGS.get(found["grade"] + found["notch"].strip()) if found else None) or read_choice(cell, ("NR", "WR"))
