@@ -34,7 +34,8 @@ def check_coverage(folder: Folder, universe: Universe, as_of: date) -> None:
     if count > settings.feeds.max_missing * expected + 1e-9:
         causes = "; ".join(f"{cause}: {_some(firms)}" for cause, firms in missing.items())
         remedy = (
-            "Run `pdwatch fetch` and mend what it reports, take those firms out of universe.csv, or raise the setting."
+            "Run `pdwatch fetch` and mend what it reports, take those firms out of universe.csv, or raise the setting. "
+            "If the sources don't reach back so far, move feeds.prices_from later."
         )
         if as_of > last_settled_day():
             remedy = "The month's last prices are not out before 02:00 UTC on the next day. Run again then."

@@ -46,7 +46,7 @@ class _Filings:
         filer = self._identify(member)
         found = self._edgar.submissions(filer.cik)
         self._owners[filer.cik] = firm_id
-        filer.ticker = next(filter(None, found.tickers), filer.ticker)
+        filer.tickers = [ticker for ticker in found.tickers if ticker] or filer.tickers
         role = "borrower" if member.own_id in self._users_firms else "reference"
         sic = found.sic if (found.sic or "").strip("0") else None
         firm = {"firm_id": firm_id, "name": found.name, "sic": sic, "role": role}

@@ -1,5 +1,6 @@
 """Pulls the universe's share prices, and values each firm by the counts that it had filed."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, timedelta
@@ -18,6 +19,7 @@ from pdwatch.tasks.feed_pull import Pull
 
 _OVERLAP = timedelta(days=7)
 _SAME_PRICE = 1.1
+_NOT_COMMON_STOCK = r"-(P[A-Z]?|WT|UN|RI)$"
 
 
 @contextmanager
@@ -74,10 +76,14 @@ def _is_due(pull: Pull, member: Member) -> bool:
 
 def _fetch(pull: Pull, source: PriceSource, members: dict[str, Member], firm_id: str) -> None:
     member, filer = members[firm_id], pull.memory.filers[firm_id]
-    ticker = _ticker_to_ask_for(member, filer)
+    ticker, before = _ticker_to_ask_for(member, filer), _continued(pull, member)
+    if before is None and filer.tickers and ticker not in filer.tickers:
+        raise FeedError(
+            f"The SEC lists CIK {filer.cik} as {', '.join(filer.tickers)}, not {ticker}, so the prices could be "
+            "another firm's. Correct the line in universe.csv."
+        )
     if source.delay() > 60:
         pull.store()
-    before = _continued(pull, member)
     # A changed request goes as far as the old one did, so that no day keeps what it gave.
     replaced = pull.memory.listings.get(firm_id)
     until = max(pull.until, (replaced and replaced.through) or date.min)
@@ -108,7 +114,8 @@ def _fetch(pull: Pull, source: PriceSource, members: dict[str, Member], firm_id:
 
 
 def _ticker_to_ask_for(member: Member, filer: Filer) -> str:
-    ticker = member.ticker or filer.ticker
+    common = (ticker for ticker in filer.tickers if not re.search(_NOT_COMMON_STOCK, ticker))
+    ticker = member.ticker or next(common, None)
     if ticker is None:
         raise FeedError("The SEC gives no ticker for it, as for any delisted firm. Add its ticker in universe.csv.")
     if not filer.counts:

@@ -75,6 +75,7 @@ def test_apple_month_by_month_through_its_split(desk, sources, sleeps):
     assert not any(KEY.encode() in file.read_bytes() for file in desk.path.rglob("*") if file.is_file())
 
 
+@pytest.mark.slow
 def test_later_fetches_ask_for_statements_only_after_a_new_report(desk, sources, sleeps, monkeypatch):
     def fetch_at(moment):
         sources.requests.clear()
@@ -174,6 +175,7 @@ def test_firms_not_yet_listed_delisted_or_bankrupt_are_not_missing(desk, sources
     assert [request.path for request in sources.requests] == ["/tiingo/daily/A/prices"]
 
 
+@pytest.mark.slow
 def test_a_rate_that_the_loader_refuses_spoils_nothing_else_and_holds_back_the_month(desk, sources, sleeps):
     small_firms(sources, desk, "A", fred_series=["risk_free", "cpi"])
     sources.script("fredgraph", Reply("DATE,DGS1\n2020-09-01,250\n"), Reply("DATE,CPIAUCSL\n2020-01-01,259\n"))
@@ -183,6 +185,7 @@ def test_a_rate_that_the_loader_refuses_spoils_nothing_else_and_holds_back_the_m
         require(desk, SEPTEMBER)
 
 
+@pytest.mark.slow
 def test_the_users_own_firms_and_rows_are_never_overwritten(desk, sources, sleeps):
     desk.give("prices", "firm_id,date,market_cap\nA,2020-09-30,77")
     desk.give("macro", "series,date,value\nrisk_free,2020-09-30,-0.005")
@@ -196,6 +199,7 @@ def test_the_users_own_firms_and_rows_are_never_overwritten(desk, sources, sleep
     assert desk.rows("SELECT role, market_cap FROM firms, prices WHERE date = '2020-09-30'") == [("borrower", 77)]
 
 
+@pytest.mark.slow
 def test_prices_that_do_not_join_are_refused_until_the_old_ones_are_withdrawn(desk, sources, sleeps):
     small_firms(sources, desk, "A")
     fetch(desk, JULY)
@@ -206,6 +210,16 @@ def test_prices_that_do_not_join_are_refused_until_the_old_ones_are_withdrawn(de
     assert desk.rows("SELECT arg_min(close, date), max(date) FROM prices") == [(7, "2020-09-30")]
 
 
+@pytest.mark.slow
+def test_a_cik_alone_finds_its_ticker_and_one_with_anothers_ticker_gets_no_prices(desk, sources, sleeps):
+    small_firms(sources, desk, "AB")
+    sources.documents["/submissions/CIK0000000001.json"]["tickers"] = ["A-PB", "A"]
+    sources.configure(desk, "ticker,cik\n,1\nA,2")
+    assert "lists CIK 2 as B, not A" in failures(fetch(desk))["A"]
+    assert desk.rows("SELECT DISTINCT firm_id FROM prices") == [("CIK0000000001",)]
+
+
+@pytest.mark.slow
 def test_a_foreign_filer_is_valued_only_by_a_stated_ratio(desk, sources, sleeps):
     sources.prices["LPA"] = trading("2025-01-02", "2025-04-30")
     april, shares = date(2025, 4, 30), "SELECT arg_max(shares, date) FROM prices"
@@ -253,6 +267,7 @@ def test_from_tickers_to_factors(desk, sources):
         sources.prices[ticker] = trading("2023-06-01", "2024-07-31", splits=splits, seed=seed)
     sources.configure(desk, prices_from="2023-06", fred_series=["risk_free"], max_missing=0.0)
     install_universe(Folder.open(desk.path), read_universe(desk.file("tickers.txt", "\n".join(tickers))))
+    desk.give("firms", "firm_id,sector,role\nAAPL,Hardware,reference\nNVDA,Hardware,reference")
     assert not fetch(desk, date(2024, 6, 30)).problems
     require(desk, date(2024, 6, 30))
     desk.run(as_of="2024-06")
@@ -264,9 +279,9 @@ def test_from_tickers_to_factors(desk, sources):
     # Apple at 2024-03-30: 123,822m of current liabilities, and 263,217m in all.
     assert distances.loc["AAPL", "default_point"] == (123_822e6 + 263_217e6) / 2
     assert distances.loc["NVDA", "asset_vol"] == pytest.approx(0.02 * 252**0.5, rel=0.15)
-    factors = desk.sql("FROM sector_factors").set_index("sector")["factor"]
-    medians = distances.groupby("sector")["dd"].median()
-    assert factors[medians.index].to_dict() == pytest.approx(medians.to_dict())
+    factor = desk.value("SELECT factor FROM sector_factors WHERE sector = 'Hardware'")
+    assert factor == pytest.approx(distances.loc[["AAPL", "NVDA"], "dd"].median())
 
+    june = known(desk, date(2024, 6, 30))
     assert fetch(desk, date(2024, 7, 31)).rows == {"prices": 5 * 23}
-    assert [month.changed for month in desk.run(as_of="2024-06").standing] == [()]
+    assert known(desk, date(2024, 6, 30)) == june

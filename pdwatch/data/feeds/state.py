@@ -38,7 +38,7 @@ class State(BaseModel):
 
 class Filer(State):
     cik: int
-    ticker: str | None = None
+    tickers: list[str] = []
     listed_from: date | None = None
     listed_through: date | None = None
     """The firm's filings between these two days have been read."""
@@ -104,7 +104,7 @@ def _withdrawals(con: Connection) -> Counter[tuple[type[State], str]]:
     for table, batches in con.execute(withdrawn).fetchall():
         subject, keys = ("series", "") if table == "macro" else ("firm_id", "JOIN internal.firm_keys USING (firm)")
         query = f"SELECT DISTINCT {subject}, batch_id FROM internal.{table} {keys} WHERE {is_in('batch_id', batches)}"
-        kind = {"macro": State, "prices": Listing}.get(table, Filer)
+        kind: type[State] = State if table == "macro" else Listing if table == "prices" else Filer
         counts.update((kind, name) for name, _ in con.execute(query).fetchall())
     return counts
 

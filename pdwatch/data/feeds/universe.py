@@ -16,6 +16,7 @@ _HEADINGS = {
 }
 _TICKER = r"[A-Z][A-Z0-9]{0,5}(-[A-Z]{1,3})?"
 _CIK = r"(?:CIK ?)?0*([1-9][0-9]{0,9})(?:\.0+)?"
+_NO_TICKERS = ("N-A", "TICKER", "SYMBOL", "TOTAL", "TOTALS")
 _SHOWN = 5
 _PREAMBLE = """\
 # The listed firms that `pdwatch fetch` follows. Add or remove lines at any time.
@@ -139,7 +140,7 @@ def _from_columns(cells: list[str], columns: list[str]) -> Member:
 
 def _ticker(cell: str) -> str:
     ticker = re.sub(r"[./]", "-", cell.upper())
-    if not re.fullmatch(_TICKER, ticker) or ticker == "N-A" or ticker in ("TICKER", "SYMBOL"):
+    if not re.fullmatch(_TICKER, ticker) or ticker in _NO_TICKERS:
         raise ValueError(f"{cell[:40]!r} is not a US ticker; write it like AAPL or BRK-B, or start the line with #")
     return ticker
 
@@ -151,6 +152,6 @@ def _cik(cell: str) -> int:
 
 
 def _ratio(cell: str) -> float:
-    if not (re.fullmatch(r"[0-9]{0,6}\.?[0-9]{1,20}", cell) and float(cell) > 0):
+    if not (re.fullmatch(r"[0-9]{0,6}\.?[0-9]{1,20}([eE][+-]?0?[0-9])?", cell) and float(cell) > 0):
         raise ValueError(f"adr_ratio {cell[:40]!r} is not a number above 0; write it like 5 or 0.5")
     return float(cell)

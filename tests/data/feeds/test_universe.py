@@ -38,6 +38,7 @@ def test_tables_as_spreadsheets_save_them(content):
         (b"ticker,cik\nAAPL,1\nAAPL,2\n", "line 3: AAPL is listed above"),
         (b"ticker,name\n,Apple\n", "line 2: there is neither"),
         (b"ticker,adr_ratio\nTSM,0\n", "line 2: adr_ratio"),
+        (b"ticker,cik\nAAPL,1\nTotal,1\n", "line 3: 'Total' is not a US ticker"),
         (b"ticker\n", "lists no firm"),
         (b"PK\x03\x04\x00", "not a text file"),
     ],
