@@ -1,10 +1,13 @@
+import csv
 from datetime import date
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from pdwatch import InputError
 from pdwatch.data.tables import TABLES
+from tests.data.files.reading import workbook
 
 
 def test_all_nine_tables_load_and_show_in_their_views(published, economy):
@@ -132,3 +135,75 @@ def test_a_void_row_retracts_a_default(desk):
     desk.give("defaults", "firm_id,date,void\nA,2020-01-15,true")
     assert desk.rows("SELECT firm_id FROM defaults") == [("B",)]
     assert desk.status().defaults_through == date(2020, 6, 30)
+
+
+def test_a_workbook_loads_a_table_from_each_sheet(desk, tmp_path):
+    head = ["id", "date", "spread"]
+    sheets = {"Notes": [["From the desk"]], "Firms": [["id"], ["A"]], "2019": [head, ["A", "2019-12", 50]]}
+    path = workbook(tmp_path / "cds.xlsx", sheets | {"2020": [head, ["A", "2020-12", 60]]})
+    found = [(file.sheet, file.status, file.table) for file in desk.load(path)]
+    loaded = [("Firms", "loaded", "firms"), ("2019", "loaded", "cds"), ("2020", "loaded", "cds")]
+    assert found == [*loaded, ("Notes", "skipped", None)]
+    assert [file.status for file in desk.load(path)] == ["unchanged"] * 3 + ["skipped"]
+
+
+def test_a_dry_run_shows_the_reading_and_changes_nothing(desk):
+    file = desk.file("scores.csv", "Ticker;Date;EDF\nA;01/02/2020;2,5\nB;soon;1")
+    before = (desk.path / "warehouse.duckdb").read_bytes()
+    assert "--model NAME" in desk.cli("load", file, code=2).stderr
+    options = ["--model", "vendor", "--date-order", "dmy", "--percent", "pd_1y", "--skip-bad-rows", "--dry-run"]
+    result = desk.cli("load", file, *options)
+    assert "EDF -> pd_1y, decimal comma, in percent" in result.stdout
+    assert result.stdout.split()[-4:] == ["vendor", "A", "2020-02-01", "0.025"]
+    assert "1 row would be left out" in result.stderr
+    assert (desk.path / "warehouse.duckdb").read_bytes() == before
+    assert not (desk.path / "reports" / "refused").exists()
+
+
+def test_skipped_rows_are_kept_as_text_and_load_once_mended(desk):
+    text = "firm_id,period_end,equity\nA,2019-12-31,1\nB,=1+1,-2\nC,2019-12-31"
+    loaded = desk.give("statements", text, skip_bad_rows=True)
+    assert (loaded.rows, loaded.refused_rows) == (1, 2)
+    refused = Path(loaded.refused_file).read_text(encoding="utf-8-sig")
+    assert [row[:1] + row[2:] for row in csv.reader(refused.splitlines())][1:] == [
+        ["3", "B", "'=1+1", "'-2"],
+        ["4", "C", "2019-12-31", ""],
+    ]
+    desk.give("statements", refused.replace("'=1+1,", "2019-12-31,"))
+    assert desk.rows("SELECT firm_id, equity FROM statements ORDER BY 1") == [("A", 1), ("B", -2), ("C", None)]
+
+
+def test_only_what_changes_the_reading_makes_a_new_batch(desk):
+    file = desk.file("ratings.csv", "Kunde,date,rating\nN1,2020-01-31,A")
+    desk.configure('[load]\ncolumns = { Kunde = "firm_id" }\nfirm_ids = { N1 = "007" }')
+    desk.load(file)
+    desk.configure('[load]\ncolumns = { Kunde = "firm_id", Note = "rating" }\nfirm_ids = { N1 = "007", N2 = "8" }')
+    assert desk.load(file, date_order="dmy", skip_bad_rows=True)[0].status == "unchanged"
+    desk.configure('[load]\ncolumns = { Kunde = "firm_id" }\nfirm_ids = { N1 = "7" }')
+    lookalike, again = desk.load(file)[0].notes
+    assert "'7' differs from '007' only by leading zeros" in lookalike
+    assert "is also batch 1" in again
+    desk.give("firms", "firm_id\nN1", no_mappings=True)
+    assert desk.rows("SELECT firm_id FROM ratings UNION FROM (SELECT firm_id FROM firms) ORDER BY 1") == [
+        ("007",),
+        ("7",),
+        ("N1",),
+    ]
+
+
+def test_a_mapping_to_no_column_is_refused(desk):
+    desk.configure('[load]\ncolumns = { Umsatz = "sails" }')
+    with pytest.raises(InputError, match="'sails', given for 'Umsatz', is not a column"):
+        desk.give("firms", "firm_id\nA")
+
+
+def test_statements_in_thousands_are_refused_beside_market_values_in_units(desk):
+    statements = desk.file("statements.csv", "id,date,assets\n" + "\n".join(f"{f},2019-12-31,4000" for f in "ABCDE"))
+    prices = desk.file("prices.csv", "date,A,B,C,D,E\n2020-01-31" + ",2000000" * 5)
+    with pytest.raises(InputError, match=r"market_cap is 500 times total_assets in .*statements\.csv"):
+        desk.load(statements, prices)
+    desk.load(prices)
+    with pytest.raises(InputError, match="total_assets is 1/500 of market_cap in batch 1"):
+        desk.load(statements)
+    assert "units seem to differ" in desk.load(statements, trust_units=True)[0].notes[0]
+    assert not any("units" in note for note in desk.load(statements, scale=1000)[0].notes)

@@ -74,7 +74,7 @@ def _names(table_name: str) -> dict[str, list[Match]]:
 
 @lru_cache(maxsize=4096)
 def _usual(heading: str, table_name: str) -> tuple[Match, ...]:
-    if len(heading) > 100:
+    if len(heading) > 100 or not re.search("[A-Za-z]", heading):
         return ()
     names = _names(table_name)
     if exact := names.get(compact(heading.replace("%", "pct"))):

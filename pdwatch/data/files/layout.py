@@ -63,19 +63,19 @@ def find_layout(name: str, grid: Grid, headings: Headings, supplied: set[str]) -
     complete = [not headings.missing(columns | supplied | {"model"}) for columns in found]
     at = max(range(len(found)), key=lambda index: (complete[index], len(found[index])))
     wide = None if complete[at] else _wide_header(head, headings, len(found))
-    position, header = head[at if wide is None else wide]
-    if wide is None:
+    at = wide[0] if wide else at
+    position, header = head[at]
+    places = {column: rivals[0][0] for column, rivals in headings.candidates(header).items()}
+    if not wide:
         _check_complete(name, header, headings, supplied)
-    else:
-        at = wide
-    layout = Layout(header, grid, wide=wide is not None)
+    dated, firm = (wide[1], None) if wide else (places.get("date", places.get("period_end")), places.get("firm_id"))
+    layout = Layout(header, grid, wide=bool(wide))
     if grid.header is None:
         titles = [" ".join(filter(None, cells)) for _, cells in head[:at]]
         layout = replace(layout, body=grid.select(slice(at + 1, None)), titles=titles, header_row=position)
-        dated = _place(layout, headings, "date", "period_end")
-        layout = _without_footer(name, _without_units_row(layout, dated), headings, dated)
-        layout = _squared(_without_repeated_headers(layout))
-    return _unstacked(name, layout, headings) if layout.wide else layout
+        layout = _without_footer(name, _without_units_row(layout, dated), dated, firm)
+        layout = _squared(_without_repeated_headers(layout), dated)
+    return _unstacked(name, layout, headings, wide[1]) if wide else layout
 
 
 def _check_complete(name: str, header: list[str], headings: Headings, supplied: set[str]) -> None:
@@ -91,13 +91,6 @@ def _check_complete(name: str, header: list[str], headings: Headings, supplied: 
         )
 
 
-def _place(layout: Layout, headings: Headings, *columns: str) -> int | None:
-    if layout.wide:
-        return _date_place(layout.header, next(layout.body.select(slice(1)).rows(), (0, []))[1], headings)
-    found = headings.candidates(layout.header)
-    return next((found[column][0][0] for column in columns if column in found), None)
-
-
 def _date_place(header: list[str], below: list[str], headings: Headings) -> int | None:
     """In a wide table, the first column that is headed as a date, or failing that has no heading and a date."""
     named = (index for index, heading in enumerate(header) if "date" in headings.columns_in([heading]))
@@ -105,10 +98,11 @@ def _date_place(header: list[str], below: list[str], headings: Headings) -> int 
     return next(named, next(unnamed, None))
 
 
-def _wide_header(head: list[Row], headings: Headings, candidates: int) -> int | None:
-    """The row that heads a column of dates and a column for each of several firms."""
+def _wide_header(head: list[Row], headings: Headings, candidates: int) -> tuple[int, int] | None:
+    """The row that heads a column for each of several firms, and the place of its column of dates."""
     for at in range(min(candidates, len(head) - 1) if headings.table.wide else 0):
         header, below = head[at][1], [cells for _, cells in head[at + 1 :]]
+        below = below[1:] if len(below) > 1 and _only_units(below[0]) else below
         place = _date_place(header, below[0], headings)
         if place is None or not is_date("".join(below[0][place : place + 1])):
             continue
@@ -116,20 +110,23 @@ def _wide_header(head: list[Row], headings: Headings, candidates: int) -> int | 
         # Among many tickers, a few may happen to be headings. A long table would repeat its dates.
         known = sum(bool(headings.matches(firm)) for firm in firms)
         days = {"".join(cells[place : place + 1]) for cells in below}
-        return at if len(firms) > 1 and 20 * known <= len(firms) and 2 * len(days) > len(below) else None
+        return (at, place) if len(firms) > 1 and 20 * known <= len(firms) and 2 * len(days) > len(below) else None
     return None
+
+
+def _only_units(cells: list[str]) -> bool:
+    return all(without_unit(cell) in _KINDS for cell in cells)
 
 
 def _without_units_row(layout: Layout, dated: int | None) -> Layout:
     _, cells = next(layout.body.select(slice(1)).rows(), (0, []))
-    if dated is None or not cells or any(without_unit(cell) not in _KINDS for cell in cells):
+    if dated is None or not cells or not _only_units(cells):
         return layout
     return replace(layout, body=layout.body.select(slice(1, None)), units=dict(enumerate(cells)))
 
 
-def _without_footer(name: str, layout: Layout, headings: Headings, dated: int | None) -> Layout:
+def _without_footer(name: str, layout: Layout, dated: int | None, firm: int | None) -> Layout:
     body, notes = layout.body, list[str]()
-    firm = None if layout.wide else _place(layout, headings, "firm_id")
     for position, cells in reversed(list(body.select(slice(max(len(body) - 20, 0), None)).rows())):
         label, *others = filter(None, cells)
         undated = dated is not None and not re.search(r"\d", "".join(cells[dated : dated + 1]))
@@ -170,12 +167,12 @@ def _without_repeated_headers(layout: Layout) -> Layout:
     return replace(layout, body=layout.body.select(pc.invert(repeated)))
 
 
-def _squared(layout: Layout) -> Layout:
+def _squared(layout: Layout, dated: int | None) -> Layout:
     """Set aside the rows of a text file with too few or too many cells, since their values may be out of place."""
     header, body = layout.header, layout.body
     if body.kind != "text":
         return layout
-    named = max(index for index, heading in enumerate(header) if heading) + 1
+    named = max(index for index, heading in enumerate(header) if heading or index == dated) + 1
     misshapen: list[Refused] = []
     if len(body) and (len(body.columns) > named or body.columns[named - 1].null_count):
         widths, spilled = pa.scalar(0), pa.scalar(False)
@@ -196,17 +193,11 @@ def _squared(layout: Layout) -> Layout:
     return replace(layout, header=header[:named], body=body, misshapen=misshapen)
 
 
-def _unstacked(name: str, layout: Layout, headings: Headings) -> Layout:
+def _unstacked(name: str, layout: Layout, headings: Headings, place: int) -> Layout:
     """One row for each firm and date. An empty cell is a day without a quote."""
-    body, place, value = layout.body, _place(layout, headings, "date"), headings.table.wide
-    assert place is not None
-    assert value is not None
+    body, value = layout.body, str(headings.table.wide)
     others = {index: heading for index, heading in enumerate(layout.header) if index != place}
-    firms = {
-        index: heading
-        for index, heading in others.items()
-        if heading and not compact(heading).startswith("unnamed") and not re.match(TOTAL, heading)
-    }
+    firms = {index: heading for index, heading in others.items() if _is_firm(heading, body.columns[index])}
     if len(set(firms.values())) < len(firms):
         twice = next(firm for firm in firms.values() if list(firms.values()).count(firm) > 1)
         raise InputError(f"{name}: more than one column is headed {twice!r}. A wide table has one for each firm.")
@@ -226,7 +217,15 @@ def _unstacked(name: str, layout: Layout, headings: Headings) -> Layout:
     body = replace(body, positions=positions, columns=columns)
     entry = headings.entry(layout.header[place])
     mapped = (entry,) if entry else ()
-    return replace(layout, header=["firm_id", "date", value], body=body, units={}, notes=notes, mapped=mapped)
+    layout = replace(layout, titles=[*layout.titles, *layout.units.values()], units={}, notes=notes, mapped=mapped)
+    return replace(layout, header=["firm_id", "date", value], body=body)
+
+
+def _is_firm(heading: str, cells: Cells) -> bool:
+    """Not a total, and not remarks."""
+    if not heading or compact(heading).startswith("unnamed") or re.match(TOTAL, heading):
+        return False
+    return not is_text(cells) or pc.any(pc.match_substring_regex(without_gaps(cells), r"\d")).as_py() is not False
 
 
 def _as_doubles(cells: Cells) -> Cells:
