@@ -2,7 +2,7 @@
 
 HEADINGS = {
     "firm_id": "obligor id, borrower id, company id, customer id, client id, counterparty id, entity id, issuer id, "
-    "obligor number, borrower number, customer number, ticker, symbol, ticker symbol",
+    "obligor number, borrower number, customer number, id, ticker, symbol, ticker symbol",
     "date": "as of, as of date, observation date",
     "available_on": "available from, filing date, filed, filed on, publication date, published on, release date",
     "firms.valid_from": "effective from, effective date",
@@ -63,7 +63,7 @@ HEADINGS = {
 """By `column`, or by `table.column`."""
 
 LAST_RESORTS = {
-    "firm_id": "id, firm, obligor, borrower, company, counterparty, issuer",
+    "firm_id": "firm, obligor, borrower, company, counterparty, issuer",
     "date": "month",
     "firms.name": "company, firm, obligor, borrower",
     "firms.sector": "industry",

@@ -186,9 +186,8 @@ class _Reader:
         """As plain numbers, or for a spread in basis points."""
         base = 4 if name == "spread_bp" else 0
         result = shifted(values, base + _PLACES[unit]) if unit else values
-        if unit and name == "value":  # a price index is a level, whatever the rates beside it are in
-            series = pc.utf8_lower(as_text(self.body.columns[self.out.places["series"]]))
-            result = pc.if_else(pc.equal(series, "cpi"), values, result)
+        if unit and name == "value":  # the series beside the rate may be levels, such as a price index
+            result = pc.if_else(pc.equal(self.out.values["series"], "risk_free"), result, values)
         if numbers.units is not None:
             for sign, places in (("%", _PLACES["percent"]), ("bp", _PLACES["basis points"])):
                 result = pc.if_else(pc.equal(numbers.units, sign), shifted(values, base + places), result)

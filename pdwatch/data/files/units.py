@@ -104,11 +104,13 @@ def _check_fraction(signs: Signs, name: str, column: str, values: Floats) -> Non
     impossible = int(np.sum(values < -1 if column == "total_return" else np.abs(values) > 1))
     # Skipping the impossible rows of a column in percent would leave the others a hundred times too large.
     certain = (impossible > 0 and median > high) or (impossible > 2 and impossible > len(values) / 10)
-    if certain or (median > unbelievable and len(values) > 2):
+    # PDs in percent can all be under 1, in a book of good credits.
+    suspect = column == "pd_1y" and median > high and len(values) >= _ENOUGH
+    if certain or suspect or (median > unbelievable and len(values) > 2):
         signs.add(
             f"{name}: {'risk_free' if column == 'value' else column} looks to be in percent, with a median size of "
             f"{median:.3g}. If so, give --percent {column}.",
-            strong=certain or len(values) >= _ENOUGH,
+            strong=certain or (median > unbelievable and len(values) >= _ENOUGH),
         )
 
 

@@ -139,6 +139,17 @@ def test_a_stated_unit_is_applied_once(read, heading, cell, options):
     assert values(found, "model", "pd_1y") == [("v", 0.011)]
 
 
+def test_percent_in_macro_is_for_the_rate_alone(read):
+    found = read("macro", "series,date,value\nRisk free,2020-01,1.5\ncpi,2020-01,258", percent=("value",))
+    assert values(found, "series", "value") == [("risk_free", 0.015), ("cpi", 258)]
+
+
+def test_high_pds_that_are_all_under_one_bring_a_warning(read):
+    found = read("scores", "id,date,edf\n" + "".join(f"{firm},2020-01,0.12\n" for firm in range(20)), model="v")
+    assert found.doubts == []
+    assert "--percent pd_1y" in found.warnings[0]
+
+
 def test_shares_take_the_multiple_in_their_heading(read):
     assert values(read("prices", "id,date,close,Shares (m)\nA,2020-01-31,5,2.5"), "shares") == [(2_500_000,)]
 
