@@ -6,11 +6,11 @@ import textwrap
 from datetime import date
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from pdwatch.models.fit_statement import StatementSpec, VariableSpec, fit_statement_model
+from pdwatch.models.fitting import fit_model
 from pdwatch.models.scope import Scope
+from pdwatch.models.specs import StatementSpec, VariableSpec
 from pdwatch.models.statement import StatementModel
 
 STARTER = Path(__file__).parents[1] / "pdwatch" / "registry" / "starters" / "statement.json"
@@ -32,6 +32,8 @@ _VARIABLES = [
 ]
 SPEC = StatementSpec(
     variables=[VariableSpec(name=n, formula=f, group=g, shape=s) for n, f, g, s in _VARIABLES],
+    currency="USD",
+    credit=f"its choice of variables is the starter's, made on other firms; {CREDIT}",
     price_base=date(2014, 12, 31),
     scope=Scope(size_floor=10e6),
     central_tendency_1y=0.019,
@@ -60,20 +62,14 @@ def read_statements(folder: Path) -> pd.DataFrame:
     )
 
 
-def with_outcomes(statements: pd.DataFrame, cutoff: date) -> pd.DataFrame:
-    """The statements known by the cut-off, of firms not yet in default, with the outcomes mature by then."""
-    end = pd.Timestamp(cutoff)
-    in_default = statements["defaulted_on"] <= statements["available_on"]
-    known = statements[(statements["available_on"] <= end) & ~in_default]
-    for years in (1, 5):
-        horizon = known["available_on"] + pd.DateOffset(years=years)
-        outcome = np.where(horizon <= end, known["defaulted_on"] <= horizon, np.nan)
-        known = known.assign(**{f"default_{years}y": outcome})
-    return known
+def as_sample(statements: pd.DataFrame) -> pd.DataFrame:
+    return statements.assign(
+        firm=statements["firm_id"], known_on=statements["available_on"], default_known_on=statements["defaulted_on"]
+    )
 
 
 def fit_starter(folder: Path) -> StatementModel:
-    model = fit_statement_model(with_outcomes(read_statements(folder), CUTOFF), SPEC, fitted_on="", cutoff=CUTOFF)
+    model = fit_model(as_sample(read_statements(folder)), SPEC, cutoff=CUTOFF)
     one, five = model.one_year.scorecard, model.five_years.scorecard
     fitted_on = (
         "yearly statements of US listed firms with assets of $10m or more, and their bankruptcies known "
@@ -81,7 +77,12 @@ def fit_starter(folder: Path) -> StatementModel:
         f"five years: {five.rows:,} and {five.defaults:,}), set to central tendencies of "
         f"{one.central_tendency:.1%} and {five.central_tendency:.1%}; {CREDIT}"
     )
-    return model.model_copy(update={"starter": True, "fitted_on": fitted_on})
+    notes = {
+        "level": "The level is stated, not measured on your book. Recalibrate it before you rely on it.",
+        "cycle": "γ is its prior at one year and five years.",
+        "money": "Sizes are in US dollars: in another currency, set dollars_per_unit.",
+    }
+    return model.model_copy(update={"starter": True, "fitted_on": fitted_on, "notes_by_topic": notes})
 
 
 def readable_json(value: object, indent: str = "") -> str:
@@ -89,7 +90,7 @@ def readable_json(value: object, indent: str = "") -> str:
     inner = indent + "  "
     if isinstance(value, float):
         return repr(float(f"{value:.7g}"))
-    if isinstance(value, dict):
+    if isinstance(value, dict) and value:
         lines = [f"{inner}{json.dumps(key)}: {readable_json(part, inner)}" for key, part in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and value and isinstance(value[0], dict):

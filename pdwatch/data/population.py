@@ -3,13 +3,37 @@
 import pandas as pd
 
 from pdwatch.data.known import Known
+from pdwatch.data.sectors import NAICS, SIC
 from pdwatch.data.settings import Data
-from pdwatch.data.sql import is_in
+from pdwatch.data.sql import is_in, literal
 
 
 def counted_defaults(settings: Data) -> str:
     """A subquery of the known default events that count."""
     return f"(FROM known_defaults WHERE NOT void AND {is_in('type', settings.default_types)})"
+
+
+def sector_of() -> str:
+    """SQL for a firm's sector: its own text, or else that of its SIC code, or else of its NAICS code."""
+    # A spreadsheet drops the leading zero of a farm's SIC code. Codes are taken to have four digits.
+    sic = "CASE WHEN regexp_full_match(sic, '(1[0-9]|2[0-9]|7[0-9]|8[0-5]|9[0-7])[0-9]') THEN '0' || sic ELSE sic END"
+    lookups = []
+    for code, sectors in ((sic, SIC), ("naics", NAICS)):
+        for size in sorted({len(prefix) for prefix in sectors}, reverse=True):
+            cases = " ".join(f"WHEN {literal(p)} THEN {literal(s)}" for p, s in sectors.items() if len(p) == size)
+            lookups.append(f"CASE left({code}, {size}) {cases} END")
+    coded = f"CASE WHEN sic IS NOT NULL OR naics IS NOT NULL THEN coalesce({', '.join(lookups)}) END"
+    return f"coalesce(sector, {coded}, 'Unassigned')"
+
+
+def region_of(settings: Data) -> str:
+    """SQL for a firm's region."""
+    cases = [
+        f"WHEN lower({literal(country.strip())}) THEN {literal(region)}"
+        for region, countries in settings.regions.items()
+        for country in countries
+    ]
+    return f"CASE lower(country) {' '.join(cases)} ELSE 'other' END" if cases else "'all'"
 
 
 def population(known: Known) -> pd.DataFrame:
@@ -19,7 +43,8 @@ def population(known: Known) -> pd.DataFrame:
         WITH seen AS (SELECT firm FROM {known.inputs.first_seen()} WHERE known_on <= $as_of),
         exposed AS (SELECT DISTINCT firm FROM known_exposures),
         everyone AS (
-            SELECT firm, firm_id, coalesce(sector, 'Unassigned') AS sector, 'all' AS region,
+            SELECT firm, firm_id, {sector_of()} AS sector, {region_of(known.inputs.settings)} AS region,
+                country, source,
                 ($as_of - founded) / 365.25 AS age_years,
                 coalesce(exited_on < $as_of, FALSE) AS exited,
                 coalesce(role = 'reference', FALSE) AS reference,

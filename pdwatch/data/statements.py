@@ -3,11 +3,17 @@
 from collections.abc import Iterable
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from pdwatch.data.known import Known
+from pdwatch.data.settings import Settings
 from pdwatch.data.sql import identifier, literal
-from pdwatch.data.tables import STATEMENT_ITEMS, STATEMENTS
+from pdwatch.data.tables import RATING_NOTCHES, STATEMENT_ITEMS, STATEMENTS
+from pdwatch.models.accounts_model import AccountsModel
+from pdwatch.models.formulas import frame_name
+from pdwatch.models.scope import folded_names
+from pdwatch.models.statement import StatementModel
 from pdwatch.months import add_months
 
 _FLOWS = {column.name for column in STATEMENTS.columns if column.flow}
@@ -35,11 +41,6 @@ def scoring_statements(known: Known, items: Iterable[str]) -> pd.DataFrame:
     That is the latest recent one of twelve months, or failing that the latest of another length. A firm
     whose statements are all too old has a row with `recent` false.
     """
-    columns = [
-        f"{_annualised(row, item)} AS {identifier(prefix + item)}"
-        for item in sorted(items)
-        for row, prefix in (("this", ""), ("before", "previous_"))
-    ]
     return known.frame(
         f"""
         WITH statements AS MATERIALIZED (FROM known_statements), this AS (
@@ -48,7 +49,8 @@ def scoring_statements(known: Known, items: Iterable[str]) -> pd.DataFrame:
                 PARTITION BY firm ORDER BY recent DESC, months = 12 DESC, period_end DESC, months DESC) = 1
         )
         SELECT this.firm, this.period_end, this.recent, this.months <> 12 AS short_period,
-            cpi.value AS cpi, previous_cpi.value AS previous_cpi, {", ".join(columns)}
+            this.audited, this.known_on, this.batch_id, before.batch_id AS previous_batch_id,
+            cpi.value AS cpi, previous_cpi.value AS previous_cpi, {", ".join(item_columns(items))}
         FROM this
         -- Fiscal years of 52 or 53 weeks end on different days.
         LEFT JOIN statements before ON before.firm = this.firm AND before.months = this.months
@@ -59,10 +61,47 @@ def scoring_statements(known: Known, items: Iterable[str]) -> pd.DataFrame:
     ).set_index("firm")
 
 
-def price_index(known: Known, day: date) -> float:
-    """The known cpi for that day, or the nearest to it. NaN if none is known."""
-    value = known.scalar(f"SELECT value FROM {_CPI} ORDER BY date > {literal(day)}, abs(date - {literal(day)}) LIMIT 1")
-    return value if isinstance(value, float) else float("nan")
+def item_columns(items: Iterable[str]) -> list[str]:
+    """A select list of the items of the statements `this` and `before`."""
+    return [
+        f"{_annualised(row, item)} AS {identifier(prefix + frame_name(item))}"
+        for item in sorted(items)
+        for row, prefix in (("this", ""), ("before", "previous_"))
+    ]
+
+
+def nearest_price_index(known: Known, day: date) -> tuple[date | None, float]:
+    """The known cpi for that day, or the nearest to it, with its date."""
+    query = f"FROM {_CPI} ORDER BY date > {literal(day)}, abs(date - {literal(day)}) LIMIT 1"
+    found = known.con.execute(known.expand(query)).fetchall()
+    return (found[0][0], found[0][1]) if found else (None, float("nan"))
+
+
+def price_index(known: Known, day: date | None) -> float:
+    """NaN if none is known, or for a model that has no base date."""
+    return float("nan") if day is None else nearest_price_index(known, day)[1]
+
+
+def with_model_inputs(known: Known, settings: Settings, model: AccountsModel, frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame indexed by firm, with all that the model reads beside the statements and the sector."""
+    if "country" not in frame:
+        frame = frame.join(known.frame("SELECT firm, country FROM known_firms").set_index("firm"))
+    added: dict[str, object] = {}
+    if isinstance(model, StatementModel):
+        added["base_cpi"] = price_index(known, model.price_base)
+    if model.portfolios:
+        held = known.frame("SELECT DISTINCT portfolio, firm FROM known_exposures")
+        for name in model.portfolios:
+            added[f"portfolio:{name}"] = frame.index.isin(held.loc[held["portfolio"] == name, "firm"])
+    return with_settings(settings, frame).assign(**added)
+
+
+def with_settings(settings: Settings, frame: pd.DataFrame) -> pd.DataFrame:
+    """Adds `dollars_per_unit`, and the `sovereign_notch` of each row's `country`."""
+    notches = {name.strip().casefold(): RATING_NOTCHES[rating] for name, rating in settings.ratings.sovereigns.items()}
+    codes, countries = folded_names(frame, "country")
+    sovereign = np.array([notches.get(country) for country in countries], dtype=np.float64)[codes]
+    return frame.assign(dollars_per_unit=settings.data.dollars_per_unit, sovereign_notch=sovereign)
 
 
 def _annualised(row: str, item: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pdwatch.models.arrays import Bools, Floats
-from pdwatch.models.document import Frozen
+from pdwatch.models.frozen import Frozen
 
 
 class Distribution(Frozen):
@@ -34,6 +34,17 @@ class Distribution(Frozen):
             unbounded_below=bool(np.isneginf(present).any()),
             unbounded_above=bool(np.isposinf(present).any()),
         )
+
+    def percentile(self, values: Floats) -> Floats:
+        """From 0 to 100. Tied values share the middle of their run."""
+        levels, first, counts = np.unique(self.quantiles, return_index=True, return_counts=True)
+        inside = np.interp(values, levels, first + (counts - 1) / 2)
+        return np.select([np.isnan(values), values < levels[0], values > levels[-1]], [np.nan, 0.0, 100.0], inside)
+
+    def neighbours(self, values: Floats) -> Floats:
+        """Two rows: the values one percentile lower, and those one higher."""
+        places = self.percentile(values) + np.array([[-1.0], [1.0]])
+        return np.interp(places, np.arange(101), self.quantiles)
 
     def outside(self, values: Floats, *, margin: float) -> Bools:
         """Beyond the sample's extremes by over `margin` times the span from percentile 1 to 99."""

@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from pdwatch.models.arrays import Floats
 from pdwatch.models.document import Frozen
@@ -34,4 +34,22 @@ class FinalMap(Frozen):
         return np.asarray(probits[piece] + slopes[piece] * (score - scores[piece]))
 
     def pd(self, score: Floats) -> Floats:
-        return np.asarray(ndtr(np.clip(self.probit(score), -_PROBIT_LIMIT, _PROBIT_LIMIT)))
+        return self.to_pd(self.probit(score))
+
+    @staticmethod
+    def to_pd(probit: Floats) -> Floats:
+        return np.asarray(ndtr(np.clip(probit, -_PROBIT_LIMIT, _PROBIT_LIMIT)))
+
+    def score_at(self, probit: Floats) -> Floats:
+        return FinalMap(scores=self.probits, probits=self.scores).probit(probit)
+
+    def shifted(self, by: float) -> "FinalMap":
+        return FinalMap(scores=self.scores, probits=tuple(probit + by for probit in self.probits))
+
+    def with_hazard_times(self, multiple: float) -> "FinalMap":
+        """The map to 1 − (1 − PD)^multiple. That bends a straight map, so one of few points gets more."""
+        if abs(multiple - 1) < 1e-9:
+            return self
+        scores = np.array(self.scores) if len(self.scores) > 2 else self.score_at(np.linspace(-5, 2, 29))
+        probits = -ndtri_exp(multiple * log_ndtr(-self.probit(scores)))
+        return FinalMap(scores=scores.tolist(), probits=probits.tolist())

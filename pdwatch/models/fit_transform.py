@@ -1,16 +1,12 @@
 """Fits one variable's transform: its smoothed default rate along its percentiles, held to a shape."""
 
-from typing import Literal
-
 import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 
 from pdwatch.models.arrays import Floats
-from pdwatch.models.scorecard import Shape, Transform
+from pdwatch.models.scorecard import Shape, ShapeChoice, Transform
 from pdwatch.models.smoothing import Counts, Curve, count_at_knots, smooth_rates
-
-ShapeChoice = Literal["auto", "rising", "falling", "u"]
 
 # Percentiles 0.5 to 99.5, closer together in the tails, where the defaults are.
 _KNOT_LEVELS = ndtr(np.linspace(-2.576, 2.576, 31))

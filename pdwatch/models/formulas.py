@@ -18,8 +18,24 @@ if TYPE_CHECKING:
 
 MAX_LENGTH = 500
 MAX_DEPTH = 25
-_GRAMMAR = "Use statement items, numbers, + - * /, previous(), real(), log(), abs(), min() and max()"
+_GRAMMAR = (
+    "Use statement items, numbers, + - * /, previous(), real(), inflation(), column(), log(), abs(), min() and max()"
+)
 _OPERATORS: dict[type[ast.operator], str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
+
+_PROVIDED = frozenset({"age_years", "cpi", "base_cpi"})
+# Frames hold these beside the items, so a loaded column of the same name goes by another.
+_TAKEN = frozenset(
+    {"firm", "firm_id", "known_on", "period_end", "recent", "outdated", "short_period", "audited", "batch_id"}
+    | {"sector", "region", "country", "source", "exited", "under_offer", "in_default", "in_book", "reason", "dd"}
+    | {"z", "region_z", "defaulted_on", "default_known_on", "rating_notch", "rating_known_on", "sovereign_notch"}
+    | {"dollars_per_unit", "base_cpi_date", "pd_floor", "pd_cap", "statement_pd"}
+)
+
+
+def frame_name(item: str) -> str:
+    """The name of an item's column in the frames that models read."""
+    return f"item:{item}" if item in _TAKEN else item
 
 
 def column(statements: "pd.DataFrame", name: str) -> Floats:
@@ -63,6 +79,7 @@ class _Operation:
 
 
 _Node = float | _Item | _Operation
+_INFLATION = _Operation("inflation", ())
 
 
 @dataclass(frozen=True)
@@ -85,7 +102,11 @@ class Formula:
     @property
     def items(self) -> frozenset[str]:
         """The statement items that it reads, of this year or last."""
-        return frozenset(item.name for item in _leaves(self._root))
+        return frozenset(item.name for item in _leaves(self._root)) - _PROVIDED
+
+    @property
+    def needs_price_base(self) -> bool:
+        return any(item.real for item in _leaves(self._root))
 
     def evaluate(self, statements: "pd.DataFrame") -> Evaluation:
         rows = len(statements)
@@ -99,9 +120,15 @@ class Formula:
             nominal |= np.isnan(deflator)
         negative = np.zeros(rows, dtype=bool)
 
+        unindexed = np.zeros(rows, dtype=bool)
+
         def walk(node: _Node) -> Floats:
+            if node is _INFLATION:
+                rate = column(statements, "cpi") / column(statements, "previous_cpi") - 1
+                unindexed[np.isnan(rate)] = True
+                return np.where(unindexed, 0.0, rate)
             if isinstance(node, _Item):
-                amount = column(statements, node.prefix + node.name)
+                amount = column(statements, node.prefix + frame_name(node.name))
                 return np.where(nominal, amount, amount * deflators[node.prefix]) if node.real else amount
             if isinstance(node, _Operation):
                 operands = [walk(operand) for operand in node.operands]
@@ -113,7 +140,7 @@ class Formula:
         with np.errstate(all="ignore"):
             values = walk(self._root)
         present = ~np.isnan(values)
-        return Evaluation(values, negative & present, nominal & present)
+        return Evaluation(values, negative & present, (nominal | unindexed) & present)
 
 
 def _deflator(statements: "pd.DataFrame", prefix: str) -> Floats:
@@ -160,7 +187,11 @@ def _translate(node: ast.expr, context: _Item, depth: int) -> _Node:
         case ast.Name(id=name) if name.startswith("previous_"):
             raise InputError(f"last year's item is written previous({name.removeprefix('previous_')})")
         case ast.Name(id=name) if name != "sector":
-            return replace(context, name=name)
+            return replace(context, name=name.lower())
+        case ast.Call(func=ast.Name(id="column"), args=[ast.Constant(value=str() as name)], keywords=[]) if name:
+            return replace(context, name=name.lower())
+        case ast.Call(func=ast.Name(id="inflation"), args=[], keywords=[]) if not context.prefix:
+            return _INFLATION
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return apply("negate", operand)
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):

@@ -1,12 +1,12 @@
 """The firms that a statement model is meant for. The others are left out of fits, and flagged."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from pdwatch.models.arrays import Bools
+from pdwatch.models.arrays import Bools, Ints, Texts
 from pdwatch.models.document import Frozen
 from pdwatch.models.formulas import column, parse_formula
 
@@ -14,20 +14,64 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FINANCIAL_SECTORS = ("Finance", "Financials", "Financial Services", "Banks", "Insurance", "Real Estate")
+_NO_NAME = "unassigned"
 REAL_ASSETS = parse_formula("real(total_assets)")
+
+
+def folded_names(statements: "pd.DataFrame", name: str) -> tuple[Ints, list[str]]:
+    """A text column as each row's place in a list of lower-case names, the last of which is for gaps."""
+    if name not in statements:
+        return np.zeros(len(statements), dtype=np.int64), [_NO_NAME]
+    codes, distinct = statements[name].factorize()
+    return codes, [*(str(text).strip().casefold() for text in distinct), _NO_NAME]
+
+
+def _is_among(statements: "pd.DataFrame", name: str, wanted: Iterable[str]) -> Bools:
+    codes, names = folded_names(statements, name)
+    folded = {text.strip().casefold() for text in wanted}
+    return np.array([text in folded for text in names], dtype=bool)[codes]
 
 
 def in_sectors(statements: "pd.DataFrame", sectors: Iterable[str]) -> Bools:
     """Whether each firm's sector is one of these, in any letter case."""
-    if "sector" not in statements:
-        named = np.array(["unassigned"], dtype=object)
-        codes = np.zeros(len(statements), dtype=np.int64)
-    else:
-        codes, distinct = statements["sector"].factorize()
-        # A missing sector has the code -1, which picks the last name.
-        named = np.array([*(str(name).strip().casefold() for name in distinct), "unassigned"], dtype=object)
-    wanted = {sector.casefold() for sector in sectors}
-    return np.array([name in wanted for name in named], dtype=bool)[codes]
+    return _is_among(statements, "sector", sectors)
+
+
+def sectors_of(statements: "pd.DataFrame") -> Texts:
+    """Each firm's sector, in the first spelling that the frame has of it; "" where it has none."""
+    codes, names = folded_names(statements, "sector")
+    spellings = {_NO_NAME: ""}
+    for name, text in zip(names, statements["sector"].dropna().unique() if len(names) > 1 else (), strict=False):
+        spellings.setdefault(name, str(text).strip())
+    return np.array([spellings[name] for name in names], dtype=object)[codes]
+
+
+class Firms(Frozen):
+    """The firms that a model is for. A firm must meet every condition that is given."""
+
+    countries: tuple[str, ...] = ()
+    portfolios: tuple[str, ...] = ()
+    min_assets: float | None = Field(default=None, gt=0)
+    max_assets: float | None = Field(default=None, gt=0)
+    """In nominal money. A firm of exactly this size is left to the model that has it as `min_assets`."""
+
+    @model_validator(mode="after")
+    def _leaves_room(self) -> Self:
+        if (self.min_assets or 0) >= (self.max_assets or np.inf):
+            raise ValueError("min_assets must be under max_assets")
+        return self
+
+    def selects(self, statements: "pd.DataFrame") -> Bools:
+        """A firm of which a condition is not known does not meet it."""
+        chosen = np.ones(len(statements), dtype=bool)
+        if self.countries:
+            chosen &= _is_among(statements, "country", self.countries)
+        if self.portfolios:
+            chosen &= np.any([column(statements, f"portfolio:{name}") == 1 for name in self.portfolios], axis=0)
+        if self.min_assets or self.max_assets:
+            assets = column(statements, "total_assets")
+            chosen &= (assets >= (self.min_assets or -np.inf)) & (assets < (self.max_assets or np.inf))
+        return chosen
 
 
 class Scope(Frozen):

@@ -1,6 +1,6 @@
 """A fitted statement model for one horizon: PD = F(Σ β·T(x)). Scoring needs none of the fitting code."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -8,9 +8,14 @@ from pydantic import Field, model_validator
 from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.document import Frozen
 from pdwatch.models.final_map import FinalMap
+from pdwatch.models.scope import folded_names
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Shape = Literal["rising", "falling", "u"]
 """How risk goes as the variable grows."""
+ShapeChoice = Literal["auto", "rising", "falling", "u"]
 
 
 class Transform(Frozen):
@@ -49,6 +54,8 @@ class Term(Frozen):
     variable: str
     coefficient: float = Field(gt=0)
     transform: Transform
+    mean: float
+    """Of the transform, in the development sample."""
 
 
 class Dropped(Frozen):
@@ -67,6 +74,8 @@ class Scorecard(Frozen):
     terms: tuple[Term, ...]
     dropped: tuple[Dropped, ...]
     final_map: FinalMap
+    sector_effects: dict[str, float] = Field(default={})
+    """Added to the score. Any other sector adds nothing."""
 
     @model_validator(mode="after")
     def _accounts_for_each_variable(self) -> Self:
@@ -84,15 +93,23 @@ class Scorecard(Frozen):
             transformed[:, position] = term.transform.apply(values[:, at], marked)
         return transformed
 
-    def score(self, transformed: Floats) -> Floats:
+    def sector_effect(self, statements: "DataFrame") -> Floats:
+        codes, names = folded_names(statements, "sector")
+        effects = {sector.casefold(): effect for sector, effect in self.sector_effects.items()}
+        return np.array([effects.get(name, 0.0) for name in names])[codes]
+
+    def score(self, transformed: Floats, statements: "DataFrame | None" = None) -> Floats:
+        """`statements` gives the firms' sectors."""
         # Not a matrix product, whose last digits can depend on which other firms are in the batch.
         total = np.full(len(transformed), self.intercept)
         for term, probits in zip(self.terms, transformed.T, strict=True):
             total += term.coefficient * probits
+        if self.sector_effects and statements is not None:
+            total += self.sector_effect(statements)
         return total
 
-    def pd(self, values: Floats, worst: Bools | None = None) -> Floats:
-        return self.final_map.pd(self.score(self.transformed(values, worst)))
+    def pd(self, values: Floats, worst: Bools | None = None, statements: "DataFrame | None" = None) -> Floats:
+        return self.final_map.pd(self.score(self.transformed(values, worst), statements))
 
     def weights(self, values: Floats, worst: Bools | None = None) -> Floats:
         """Each variable's share of the PD changes from raising one transform by its standard deviation.

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pdwatch.models.arrays import Floats
+from pdwatch.models.accounts_model import AccountsModel
+from pdwatch.models.arrays import Floats, Texts
 from pdwatch.models.cycle import CycleSensitivity, adjust_for_cycle
 from pdwatch.models.distribution import Distribution
-from pdwatch.models.document import Frozen, ModelDocument, Scores
+from pdwatch.models.document import Frozen, Scores
 from pdwatch.models.formulas import Evaluation, FormulaText, column, parse_formula
+from pdwatch.models.money import in_currency
 from pdwatch.models.scope import Scope
 from pdwatch.models.scorecard import Scorecard
+from pdwatch.models.specs import Group, StatementSpec
 from pdwatch.models.term_structure import keep_five_years_above_one
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Group = Literal["activity", "debt_coverage", "growth", "leverage", "liquidity", "profitability", "size"]
 
 TOO_LITTLE_PRESENT = "under half of the model's weight is present"
 NO_ASSETS = "total assets are not positive"
@@ -51,19 +52,20 @@ class Horizon(Frozen):
     gamma: CycleSensitivity
     excluded: dict[str, int]
     """The rows left out of the development sample, each under the first reason that applied."""
-    pd_distribution: Distribution
+    pd_distribution: Distribution | None = None
     """Of the development sample's FSO PDs."""
 
 
-class StatementModel(ModelDocument):
+class StatementModel(AccountsModel):
     kind: Literal["statement"] = "statement"
-    factor: Literal["sector", "region"]
-    price_base: date
-    """The date of the constant money."""
-    scope: Scope
+    spec: StatementSpec
+    price_base: date | None
+    """The date of the constant money. None where the fit had no price index, so that money stays nominal."""
     variables: tuple[Variable, ...] = Field(min_length=1)
     one_year: Horizon
     five_years: Horizon
+    mean_sensitivity: float | None = None
+    """What relative sensitivities are relative to."""
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -74,6 +76,14 @@ class StatementModel(ModelDocument):
             raise ValueError("each horizon's weights must add up to 1")
         return self
 
+    @property
+    def factor(self) -> Literal["sector", "region"]:
+        return self.spec.factor
+
+    @property
+    def scope(self) -> Scope:
+        return self.spec.scope
+
     def _weights(self) -> Floats:
         return np.array([(variable.weight_1y, variable.weight_5y) for variable in self.variables])
 
@@ -83,18 +93,30 @@ class StatementModel(ModelDocument):
         used = (variable for variable in self.variables if variable.weight_1y or variable.weight_5y)
         return self.scope.items.union(*(parse_formula(variable.formula).items for variable in used))
 
+    def in_own_money(self, statements: "pd.DataFrame") -> "pd.DataFrame":
+        converted = in_currency(statements, self.spec.currency)
+        return converted if self.price_base else converted.assign(base_cpi=np.nan)
+
+    def inputs(self, statements: "pd.DataFrame") -> Evaluation:
+        """From statements in the model's own money."""
+        return evaluate_formulas((variable.formula for variable in self.variables), statements)
+
+    def reasons(self, statements: "pd.DataFrame", inputs: Evaluation) -> Texts:
+        """Why each row gets no PD, or None."""
+        reason = np.full(len(statements), None, dtype=object)
+        reason[(~np.isnan(inputs.values) @ self._weights()).min(axis=1) < 0.5] = TOO_LITTLE_PRESENT
+        reason[column(statements, "total_assets") <= 0] = NO_ASSETS
+        return reason
+
     def score(self, statements: "pd.DataFrame") -> Scores:
         """FSO PDs, for a frame with one row per firm. Unscored rows carry no flags."""
-        inputs = evaluate_formulas((variable.formula for variable in self.variables), statements)
-        weights, missing = self._weights(), np.isnan(inputs.values)
-        used = weights.sum(axis=1) > 0
-
-        reason = np.full(len(statements), None, dtype=object)
-        reason[(~missing @ weights).min(axis=1) < 0.5] = TOO_LITTLE_PRESENT
-        reason[column(statements, "total_assets") <= 0] = NO_ASSETS
+        statements = self.in_own_money(statements)
+        inputs = self.inputs(statements)
+        missing, used = np.isnan(inputs.values), self._weights().sum(axis=1) > 0
+        reason = self.reasons(statements, inputs)
         scored = ~reason.astype(bool)
         pd_1y, pd_5y = (
-            np.where(scored, horizon.scorecard.pd(inputs.values, inputs.negative_denominator), np.nan)
+            np.where(scored, horizon.scorecard.pd(inputs.values, inputs.negative_denominator, statements), np.nan)
             for horizon in (self.one_year, self.five_years)
         )
 

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Floats
 from pdwatch.models.fit_scorecard import Candidate, fit_scorecard
-from pdwatch.models.fit_transform import ShapeChoice
+from pdwatch.models.scorecard import ShapeChoice
 
 
 class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]

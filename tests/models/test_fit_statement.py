@@ -6,13 +6,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
-from pdwatch.errors import InputError
 from pdwatch.models.distribution import Distribution
-from pdwatch.models.fit_statement import StatementSpec, fit_statement_model
+from pdwatch.models.fitting import TooFewDefaults, fit_model
 from pdwatch.models.sample import select_sample
 from pdwatch.models.scope import Scope
+from pdwatch.models.specs import StatementSpec
 from pdwatch.models.statement import StatementModel
 
+CUTOFF = date(2020, 12, 31)
 SPEC = StatementSpec(
     variables=[
         {"name": "roe", "formula": "net_income / equity", "group": "profitability"},
@@ -30,21 +31,24 @@ def statements():
     rng = np.random.default_rng(0)
     income, ebitda, luck = rng.normal(size=(3, 4_000))
     risk = norm.cdf(luck + 0.5 * income + 0.5 * ebitda)
+    defaulted_on = pd.to_datetime(np.select([risk < 0.05, risk < 0.2], ["2010-09-30", "2013-09-30"], "NaT"))
     return pd.DataFrame(
         {
             "net_income": income,
             "equity": np.where(rng.random(4_000) < 0.05, -1.0, 10.0),
             "ebitda": ebitda + 1,
             "interest_expense": np.where(rng.random(4_000) < 0.2, 0.0, 1.0),
-            "default_1y": (risk < 0.05).astype(float),
-            "default_5y": (risk < 0.2).astype(float),
+            "firm": np.arange(4_000),
+            "known_on": pd.Timestamp("2010-03-31"),
+            "defaulted_on": defaulted_on,
+            "default_known_on": defaulted_on,
         }
     )
 
 
 @pytest.fixture(scope="module")
 def model(statements):
-    return fit_statement_model(statements, SPEC, fitted_on="made-up firms")
+    return fit_model(statements, SPEC, cutoff=CUTOFF)
 
 
 def test_mean_pds_are_the_central_tendencies(model, statements):
@@ -78,13 +82,8 @@ def test_a_reloaded_model_gives_identical_pds(model, statements):
 
 
 def test_too_few_defaults_point_to_the_shadow_model(statements):
-    with pytest.raises(InputError, match="shadow"):
-        fit_statement_model(statements[:100], SPEC, fitted_on="")
-
-
-def test_outcomes_must_be_zero_or_one(statements):
-    with pytest.raises(InputError, match="default_5y"):
-        fit_statement_model(statements.assign(default_5y=2), SPEC, fitted_on="")
+    with pytest.raises(TooFewDefaults, match="shadow"):
+        fit_model(statements[:100], SPEC, cutoff=CUTOFF)
 
 
 def test_each_excluded_row_counts_once():
@@ -94,12 +93,13 @@ def test_each_excluded_row_counts_once():
         "equity": 40,
         "sector": "Trade",
         "age_years": 2,
-        "y": 0,
+        "firm": 1,
+        "known_on": pd.Timestamp("2010-01-01"),
     }
     changes = [
         {},
         {"age_years": np.nan, "equity": np.nan, "sector": None},
-        {"y": np.nan, "sector": "Finance"},
+        {"known_on": pd.Timestamp("2020-01-01"), "sector": "Finance"},
         {"total_assets": 0},
         {"cpi": 300, "base_cpi": 100},
         {"sector": "Real Estate", "age_years": 1},
@@ -107,9 +107,11 @@ def test_each_excluded_row_counts_once():
         {"equity": 30},
     ]
     frame = pd.DataFrame([sound | change for change in changes])
-    sample = select_sample(frame, frame["y"].to_numpy(), Scope(size_floor=50))
+    sample = select_sample(
+        frame.assign(defaulted_on=pd.NaT), SPEC.model_copy(update={"scope": Scope(size_floor=50)}), 1, CUTOFF
+    )
     assert_array_equal(sample.kept, [1, 1, 0, 0, 0, 0, 0, 0])
-    assert list(sample.excluded.values()) == [1] * 6
+    assert list(filter(None, sample.excluded.values())) == [1] * 6
 
 
 def test_quantiles_count_infinite_values_at_the_ends():

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 from pdwatch.models.flags import join_flags
+from pdwatch.models.sample import known_by, outcomes, select_sample
 from pdwatch.models.statement import StatementModel
-from scripts.fit_starter import CUTOFF, fit_starter, read_statements, with_outcomes
+from scripts.fit_starter import CUTOFF, as_sample, fit_starter, read_statements
 from tests.models.starters import starter
 
 MODEL = starter(StatementModel, "statement")
@@ -117,20 +118,20 @@ def test_only_outcomes_whose_horizon_has_ended_are_known():
         "available_on": ["2014-02-28", "2014-03-01", "2010-02-28", "2010-02-28", "2012-01-01", "2015-03-01"],
         "defaulted_on": ["2015-02-28", "2014-06-01", "2015-03-01", "2011-03-01", "2012-01-01", None],
     }
-    known = with_outcomes(pd.DataFrame(dates).apply(pd.to_datetime), CUTOFF)
-    assert_array_equal(known["default_1y"], [1, np.nan, 0, 0])
-    assert_array_equal(known["default_5y"], [np.nan, np.nan, 0, 1])
+    known = known_by(as_sample(pd.DataFrame(dates).apply(pd.to_datetime).assign(firm_id=1)), CUTOFF)
+    assert_array_equal(outcomes(known, 1, CUTOFF), [1, np.nan, 0, 0, 1])
+    assert_array_equal(outcomes(known, 5, CUTOFF), [np.nan, np.nan, 0, 1, np.nan])
 
 
 def test_the_shipped_starter_is_the_scripts_fit_at_the_stated_levels(real_data):
     refit = fit_starter(real_data / "us_annual")
-    statements = with_outcomes(read_statements(real_data / "us_annual"), CUTOFF)
+    statements = known_by(as_sample(read_statements(real_data / "us_annual")), CUTOFF)
     shipped, again = MODEL.score(statements), refit.score(statements)
     assert (MODEL.starter, MODEL.cutoff, MODEL.fitted_on) == (True, CUTOFF, refit.fitted_on)
     assert_allclose([shipped.pd_1y, shipped.pd_5y], [again.pd_1y, again.pd_5y], rtol=1e-3)
     assert np.all(shipped.pd_5y >= 1 - (1 - shipped.pd_1y) ** 1.1)
-    for pds, outcome, level in ((shipped.pd_1y, "default_1y", 0.019), (shipped.pd_5y, "default_5y", 0.068)):
-        in_sample = statements[outcome].notna() & ~shipped.flags["out_of_scope"]
+    for pds, years, level in ((shipped.pd_1y, 1, 0.019), (shipped.pd_5y, 5, 0.068)):
+        in_sample = select_sample(statements, MODEL.spec, years, CUTOFF).kept & np.isfinite(pds)
         assert pds[in_sample].mean() == pytest.approx(level, abs=1e-4)
 
 

@@ -1,0 +1,28 @@
+"""Fits a model of any kind. The fitting libraries load only when one is fitted."""
+
+from datetime import date
+
+import pandas as pd
+
+from pdwatch.models.kinds import Model
+from pdwatch.models.sample import TooFewDefaults, known_by
+from pdwatch.models.specs import MarketSpec, ShadowSpec, Spec
+
+__all__ = ["Model", "TooFewDefaults", "fit_model"]
+
+
+def fit_model(sample: pd.DataFrame, spec: Spec, *, cutoff: date) -> Model:
+    """Fit on the rows, ratings and mature outcomes known by `cutoff`, through which defaults must be complete."""
+    from pdwatch.models.fit_market import fit_market_model
+    from pdwatch.models.fit_shadow import fit_shadow_model
+    from pdwatch.models.fit_statement import fit_statement_model
+
+    rows = known_by(sample, cutoff)
+    model: Model
+    if isinstance(spec, MarketSpec):
+        model = fit_market_model(rows, spec, cutoff)
+    elif isinstance(spec, ShadowSpec):
+        model = fit_shadow_model(rows, spec, cutoff)
+    else:
+        model = fit_statement_model(rows, spec, cutoff)
+    return model.model_copy(update={"fitted_on": f"{model.fitted_on}; {spec.credit}"}) if spec.credit else model

@@ -1,0 +1,28 @@
+"""Reads a spec: one of the presets, or a user's file."""
+
+import codecs
+from importlib.resources import files
+from pathlib import Path
+
+from pdwatch.errors import InputError
+from pdwatch.models.specs import Spec, parse_spec
+
+PRESETS = ("large-firm", "mexico", "middle-market", "auto", "market", "shadow")
+
+
+def read_spec(preset_or_path: str | Path) -> tuple[str, Spec]:
+    """The spec's text, and what it says. A file that has a preset's name is read as ./name."""
+    if preset_or_path in PRESETS:
+        text = (files("pdwatch.registry") / "presets" / f"{preset_or_path}.toml").read_text(encoding="utf-8")
+        return text, parse_spec(text, f"The preset {preset_or_path}")
+    try:
+        content = Path(preset_or_path).expanduser().read_bytes()
+        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+    except OSError as error:
+        raise InputError(
+            f"The spec {preset_or_path} can't be read: {error.strerror}. Give a TOML file, or one of the presets "
+            f"{', '.join(PRESETS)}."
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError(f"{preset_or_path} is not in UTF-8. Save it in that encoding.") from None
+    return text, parse_spec(text, str(preset_or_path))
