@@ -115,7 +115,8 @@ def statement_sample(
             WHEN this.known_on >= (SELECT min(since) FROM snapshots) THEN portfolios IS NOT NULL
             ELSE coalesce(exited_on >= this.known_on, TRUE)
                 AND (role IS DISTINCT FROM 'reference' OR coalesce(this.known_on < (FROM first_borrower), TRUE)) END
-        WINDOW later AS (PARTITION BY this.firm ORDER BY this.period_end ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING)
+        WINDOW later AS (
+            PARTITION BY this.firm ORDER BY this.period_end ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING)
         ORDER BY firm_id, this.period_end"""
     )
     names = {f"portfolio_{place}": f"portfolio:{name}" for place, name in enumerate(spec.firms.portfolios)}

@@ -1,0 +1,141 @@
+"""Specs, samples, fits, recalibrations and development tests, from a loaded workspace."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pdwatch.dashboards.blocks import Page
+from pdwatch.dashboards.development import development_sections
+from pdwatch.dashboards.pages import render
+from pdwatch.data.population import population
+from pdwatch.data.samples import statement_sample
+from pdwatch.data.simulation import simulate_economy
+from pdwatch.data.tables import STATEMENT_ITEMS
+from pdwatch.errors import InputError
+from pdwatch.models.explanations import explain_statement
+from pdwatch.models.fitting import fit_model
+from pdwatch.models.market import MarketModel
+from pdwatch.models.money import MONEY_ITEMS
+from pdwatch.models.recalibration import long_run_rates, recalibrate
+from pdwatch.models.specs import parse_spec
+from pdwatch.registry.documents import read_model
+from pdwatch.registry.specs import read_spec
+from pdwatch.validation.development import develop
+from tests.data.test_known import at
+from tests.models.starters import starter
+from tests.models.test_shadow import MODEL as SHADOW
+from tests.models.test_shadow import score as shadow_score
+from tests.models.test_statement import MODEL as STATEMENT
+
+END = date(2024, 12, 31)
+MARKET = starter(MarketModel, "market")
+
+
+def sample_of(desk, spec, day=END):
+    return at(desk, str(day), lambda known: statement_sample(known, spec))
+
+
+@pytest.fixture(scope="module")
+def samples(blank, tmp_path_factory):
+    economy = simulate_economy(firms=2500, seed=1, episodes=False, snapshot_months=12, listed_share=0.01)
+    desk = blank.copy(tmp_path_factory.mktemp("fitting") / "ws")
+    desk.give_frames({name: rows for name, rows in economy.tables.items() if name not in ("prices", "scores", "cds")})
+    listed = simulate_economy(firms=400, seed=1, episodes=False, snapshot_months=12, listed_share=1)
+    market = listed.truth.dropna().rename(columns={"firm_id": "firm", "as_of": "known_on"})
+    day = market["firm"].map(listed.tables["defaults"].groupby("firm_id")["date"].min())
+    made = {"market": market.assign(defaulted_on=day, default_known_on=day)}
+    return lambda name: made[name] if name in made else made.setdefault(name, sample_of(desk, read_spec(name)[1]))
+
+
+@pytest.mark.parametrize(
+    ("name", "level"), [("large-firm", 0.019), ("mexico", 0.04), ("middle-market", 0.017), ("auto", None)]
+)
+def test_each_preset_fits_to_its_level_and_reloads(samples, name, level):
+    sample = samples(name)
+    model = fit_model(sample, read_spec(name)[1], cutoff=END)
+    overall = long_run_rates(model, sample, END).iloc[-1]
+    assert overall.mean_pd == pytest.approx(level or overall.rate)
+    assert any("from its time" in note for note in model.notes) == bool(level)
+    growth = next(term.transform for term in model.one_year.scorecard.terms if "sales_growth" in term.variable)
+    assert min(growth.probits[0], growth.probits[-1]) > min(growth.probits) + 0.03
+    gappy = sample.assign(sales=sample["sales"].mask(sample.index % 3 == 0))
+    assert_array_equal(read_model(model.model_dump_json()).score(gappy).pd_5y, model.score(gappy).pd_5y)
+
+
+@pytest.mark.parametrize("kind", ["level", "map", "full"])
+@pytest.mark.parametrize(("model", "name"), [(STATEMENT, "auto"), (MARKET, "market"), (SHADOW, "shadow")])
+@pytest.mark.parametrize(("cutoff", "target"), [(END, None), (date(2018, 12, 31), 0.03)])
+def test_a_recalibration_meets_its_level(samples, model, name, kind, cutoff, target):
+    sample, cutoff = samples(name), END if name == "market" else cutoff
+    result = read_model(recalibrate(model, sample, kind, cutoff=cutoff, target_1y=target, margin=0.2).model_dump_json())
+    if target or name != "shadow" or kind == "level":
+        overall = long_run_rates(result, sample, cutoff).iloc[-1]
+        assert overall.mean_pd == pytest.approx(target or overall.rate)
+    assert not result.starter
+    assert {"auto": "CC BY 4.0", "market": "workspace", "shadow": "Cardoso"}[name] in result.fitted_on
+    assert_allclose(result.with_margin(np.array([0.01]), np.array([0.1])), [[0.012], [0.12]])
+
+
+@pytest.mark.parametrize("name", ["large-firm", "market", "shadow"])
+def test_a_report_tests_on_left_out_firms(samples, name):
+    spec = read_spec(name)[1]
+    found = develop(samples(name), spec, fit_model(samples(name), spec, cutoff=END), cutoff=END)
+    assert found.metrics["ar_1y_folds"] > 0.2
+    assert "left-out firms" in render(Page("", "", development_sections(found)))
+
+
+def test_contributions_add_up_to_the_change_in_score(samples):
+    firms, card = samples("auto").iloc[[5000, 9000]], STATEMENT.one_year.scorecard
+    totals = [explain_statement(STATEMENT, row)["contribution"].sum() for _, row in firms.iterrows()]
+    base = card.intercept + sum(term.coefficient * term.mean for term in card.terms)
+    assert_allclose(card.final_map.pd(base + np.array(totals)), STATEMENT.score(firms).pd_1y)
+
+
+def test_a_row_is_as_it_was_known_on_its_day(desk):
+    desk.give("firms", "firm_id,valid_from,sic,naics\nA,,4911,\nA,2021-01-01,,522110")
+    rows = "A,2018-12-31,2019-03-01,10,1\nA,2018-12-31,2020-06-01,11,1\nA,2019-12-31,2020-03-01,20,2"
+    desk.give("statements", f"firm_id,period_end,available_on,total_assets,z\n{rows}\nA,2020-12-31,2021-03-01,30,3")
+    desk.give("defaults", "firm_id,date\nA,2020-09-30")
+    spec = parse_spec('kind = "statement"\nvariables = [{name = "own", formula = "z", group = "other"}]', "spec")
+    sample = sample_of(desk, spec)
+    assert_array_equal(sample[["total_assets", "previous_total_assets", "item:z"]], [[10, np.nan, 1], [20, 10, 2]])
+    assert (list(sample["sector"]), set(sample["defaulted_on"])) == (["Utilities"] * 2, {pd.Timestamp("2020-09-30")})
+    assert sample_of(desk, spec, date(2020, 8, 31))["defaulted_on"].isna().all()
+    assert list(at(desk, "2021-12-31", population)["sector"]) == ["Finance"]
+
+
+def test_dollars_and_the_sovereign_cap():
+    assert MONEY_ITEMS == STATEMENT_ITEMS
+    assert "size floor" in shadow_score(dollars_per_unit=0.05).reason[0]
+    capped = shadow_score(sovereign_notch=15)
+    assert (capped.pd_5y[0], capped.flags["sovereign_cap"][0]) == (0.25211, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("central_tendency_1y = 1.9", "0.019"), ("floor5y = 0", "Did you mean floor_5y"), ("a b", "not valid TOML")],
+)
+def test_a_bad_spec_gets_its_remedy(line, message):
+    with pytest.raises(InputError, match=message):
+        parse_spec(f'kind = "market"\n{line}', "mine.toml")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("data", "name", "end"), [("us_annual", "auto", 2011), ("us_rated", "shadow", 2017)])
+def test_real_data_out_of_sample(desk, real_data, data, name, end):
+    desk.load(real_data / data)
+    spec, cutoff = read_spec(name)[1], date(end, 12, 31)
+    sample = sample_of(desk, spec, cutoff)
+    model = fit_model(sample, spec, cutoff=cutoff)
+    assert model == fit_model(sample_of(desk, spec), spec, cutoff=cutoff)
+    metrics = develop(sample, spec, model, cutoff=cutoff).metrics
+    if name == "shadow":
+        assert (metrics["within_1_folds"], metrics["within_2_folds"]) == pytest.approx((0.5, 0.72), abs=0.07)
+    else:
+        assert len({variable.group for variable in model.variables if variable.weight_1y}) == 7
+        for basis in ("folds", "walk_forward"):
+            assert metrics[f"ar_1y_{basis}_over_z_score"] > 0
+            assert metrics[f"p_1y_{basis}_over_z_score"] < 0.01
