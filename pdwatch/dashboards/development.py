@@ -41,6 +41,8 @@ def _power(development: Development) -> Section:
         if line.years == 1 and line.basis == _BASES["folds"]:
             verdict = "can't be told from" if not line.p_value < 0.05 else "beats" if line.difference > 0 else "trails"
             said.append(f"On left-out firms it {verdict} {line.rival} ({line.first:.2f} against {line.second:.2f}).")
+        elif line.basis != _BASES["in_sample"] and line.difference < 0 and line.p_value < 0.05:
+            said.append(f"Its {line.years}-year PD trails {line.rival} ({line.basis}, by {-line.difference:.2f}).")
     if development.failed_folds:
         said.append(f"{development.failed_folds} of the five folds could not be fitted.")
     gain = (ratio("difference", "gain in AR"), blocks.p_value("p_value", "p"))
@@ -95,6 +97,8 @@ def _levels(development: Development) -> Section:
     shown.append(
         Table("Beside the statement model", development.table("both_models"), [text("by"), text("segment"), *means])
     )
+    if said:
+        said.append("The overall level is set by the fit, so judge it by whether the groups lie on the line.")
     return Section("Is the level right?", " ".join(said) or "There are too few defaults to test the level.", shown)
 
 
@@ -113,7 +117,8 @@ def _variables(development: Development) -> Section | None:
         )
         shown.append(Chart(figures.figure(traces, x=x, y=y, height=240), caption, half=True))
     rows = development.metrics["rows"]
-    heat = figures.heat_map(*(names.to_numpy() for names in _pairs(matrix)), "", 1)
+    cells = matrix.stack()
+    heat = figures.heat_map(cells.index.get_level_values(0), cells.index.get_level_values(1), cells, "", 1)
     drawn = figures.figure([heat], x=figures.names_axis(), y=figures.names_axis(autorange="reversed"), height=460)
     shown.append(Chart(drawn, f"Spearman correlations on {rows:,.0f} rows, in sample."))
     shown.append(
@@ -131,11 +136,6 @@ def _variables(development: Development) -> Section | None:
     worst = vifs.loc[vifs["vif"].idxmax()]
     answer = f"The largest variance inflation factor is {worst.vif:.1f}, for {worst.variable}. Amber is 4, and red 10."
     return Section("The variables", answer, shown, status=worst.status)
-
-
-def _pairs(matrix: pd.DataFrame) -> tuple[pd.Index, pd.Index, pd.Series]:
-    cells = matrix.stack()
-    return cells.index.get_level_values(0), cells.index.get_level_values(1), cells
 
 
 def _sample(development: Development) -> Section:

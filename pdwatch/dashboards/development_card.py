@@ -22,7 +22,7 @@ def model_card(model: Model) -> list[Block]:
         "Margin of conservatism": margin,
         "Largest VIF": formats.decimal(model.largest_vif),
     }
-    card: list[Block] = [Facts("The model", {name: fact for name, fact in facts.items() if fact}), *model.notes]
+    card: list[Block] = [Facts("Model card", {name: fact for name, fact in facts.items() if fact}), *model.notes]
     if isinstance(model, MarketModel):
         return [*card, _maps(model)]
     return card + (_coefficients(model) if isinstance(model, ShadowModel) else _scorecards(model))

@@ -10,7 +10,7 @@ VIF_AMBER, VIF_RED = 4.0, 10.0
 def inflation_factors(correlations: Floats) -> Floats:
     """Each variable's variance inflation factor. A duplicate's is huge rather than infinite."""
     matrix = np.atleast_2d(correlations)
-    return np.maximum(np.diag(np.linalg.inv(matrix + 1e-10 * np.eye(len(matrix)))), 1.0)
+    return np.asarray(np.maximum(np.diag(np.linalg.inv(matrix + 1e-10 * np.eye(len(matrix)))), 1.0))
 
 
 def correlations_of(columns: Floats) -> Floats:

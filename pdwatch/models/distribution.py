@@ -44,7 +44,7 @@ class Distribution(Frozen):
     def neighbours(self, values: Floats) -> Floats:
         """Two rows: the values one percentile lower, and those one higher."""
         places = self.percentile(values) + np.array([[-1.0], [1.0]])
-        return np.interp(places, np.arange(101), self.quantiles)
+        return np.asarray(np.interp(places, np.arange(101), self.quantiles))
 
     def outside(self, values: Floats, *, margin: float) -> Bools:
         """Beyond the sample's extremes by over `margin` times the span from percentile 1 to 99."""

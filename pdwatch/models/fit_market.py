@@ -31,7 +31,7 @@ def fit_market_model(rows: pd.DataFrame, spec: MarketSpec, cutoff: date) -> Mark
     else:
         # The starter's PDs are Φ(−0.9 − 0.45·DD) and Φ(−0.2 − 0.33·DD).
         probits = [-0.2 + (probit + 0.9) * 0.33 / 0.45 for probit in map_1y.probits]
-        map_5y, five_years = FinalMap(scores=map_1y.scores, probits=probits), "the starter's term structure"
+        map_5y, five_years = FinalMap(scores=map_1y.scores, probits=tuple(probits)), "the starter's term structure"
         notes["five_years"] = (
             f"The history is too short to fit five years ({five.defaults:,} defaults with a mature outcome). Each "
             "one-year PD takes the five-year PD that the starter's maps pair it with."

@@ -38,7 +38,7 @@ def fit_shadow_model(rows: pd.DataFrame, spec: ShadowSpec, cutoff: date) -> Shad
         name: "too little data" for name, inputs in values.items() if np.isfinite(inputs[rated.kept]).mean() < 0.5
     }
     values = {name: inputs for name, inputs in values.items() if name not in dropped}
-    rated = rated.without(UNSCORED, np.isnan([column(rows, "total_assets"), *values.values()]).any(axis=0))
+    rated = rated.without(UNSCORED, np.isnan([column(rows, "total_assets"), *values.values()]).sum(axis=0) > 0)
     firms = _rated_firms(rows, rated)
 
     ranges, clipped = {}, {}
@@ -68,7 +68,7 @@ def fit_shadow_model(rows: pd.DataFrame, spec: ShadowSpec, cutoff: date) -> Shad
         evidence_count=firms,
         largest_vif=largest_vif(design),
         intercept=fit.params[0],
-        variables=[
+        variables=tuple(
             ShadowVariable(
                 **variable.model_dump(),
                 coefficient=coefficient,
@@ -82,7 +82,7 @@ def fit_shadow_model(rows: pd.DataFrame, spec: ShadowSpec, cutoff: date) -> Shad
             for variable, coefficient, std_error, inputs in zip(
                 kept, fit.params[1:], fit.bse[1:], design.T, strict=True
             )
-        ],
+        ),
         weibull_shape=spec.weibull_shape,
         excluded=rated.excluded,
     )
@@ -181,7 +181,7 @@ def _too_correlated(columns: dict[str, Floats]) -> dict[str, str]:
         if closeness.max() <= MOST_CORRELATED:
             break
         pair = sorted(map(int, np.unravel_index(closeness.argmax(), closeness.shape)))
-        stays, goes = sorted(pair, key=lambda place: closeness[place].sum())
+        stays, goes = sorted(pair, key=lambda place: round(closeness[place].sum(), 9))
         dropped[names[goes]] = f"correlated at {closeness.max():.2f} with {names[stays]}"
         del names[goes]
     return dropped

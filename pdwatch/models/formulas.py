@@ -1,6 +1,7 @@
 """Variables as formulas over statement items. A formula is parsed and walked, never executed."""
 
 import ast
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -189,7 +190,8 @@ def _translate(node: ast.expr, context: _Item, depth: int) -> _Node:
         case ast.Name(id=name) if name != "sector":
             return replace(context, name=name.lower())
         case ast.Call(func=ast.Name(id="column"), args=[ast.Constant(value=str() as name)], keywords=[]) if name:
-            return replace(context, name=name.lower())
+            # The loader spells a file's headings in the same way.
+            return replace(context, name=re.sub(r"[\W_]+", "_", name.lower()).strip("_"))
         case ast.Call(func=ast.Name(id="inflation"), args=[], keywords=[]) if not context.prefix:
             return _INFLATION
         case ast.UnaryOp(op=ast.USub(), operand=operand):

@@ -172,7 +172,7 @@ def _validated(kind: type[SomeSpec], given: dict[str, Any], source: str) -> Some
     return spec
 
 
-def _describe(fault: Any, kind: type[Spec]) -> str:
+def _describe(fault: Any, kind: type[Frozen]) -> str:
     path = fault["loc"]
     place = ".".join(f"#{part + 1}" if isinstance(part, int) else part for part in path).replace(".#", " #")
     if fault["type"] in ("missing", "too_short"):

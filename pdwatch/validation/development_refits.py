@@ -62,4 +62,4 @@ def folds_of(rows: pd.DataFrame) -> Ints:
     """Each row's fold. Firms stay whole, and are dealt out in the order of their defaults, to spread those evenly."""
     firm = rows["firm"].factorize()[0]
     order = np.argsort(rows["defaulted_on"].groupby(firm).min().to_numpy(), kind="stable")
-    return np.asarray(np.argsort(order) % FOLDS, dtype=np.int64)[firm]
+    return np.asarray(np.argsort(order)[firm] % FOLDS, dtype=np.int64)

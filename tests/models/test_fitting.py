@@ -10,9 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pdwatch.dashboards.blocks import Page
 from pdwatch.dashboards.development import development_sections
 from pdwatch.dashboards.pages import render
+from pdwatch.data.folder import Folder
 from pdwatch.data.population import population
 from pdwatch.data.samples import statement_sample
 from pdwatch.data.simulation import simulate_economy
+from pdwatch.data.statements import scoring_statements, with_model_inputs
 from pdwatch.data.tables import STATEMENT_ITEMS
 from pdwatch.errors import InputError
 from pdwatch.models.explanations import explain_statement
@@ -20,6 +22,7 @@ from pdwatch.models.fitting import fit_model
 from pdwatch.models.market import MarketModel
 from pdwatch.models.money import MONEY_ITEMS
 from pdwatch.models.recalibration import long_run_rates, recalibrate
+from pdwatch.models.scope import Firms
 from pdwatch.models.specs import parse_spec
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.specs import read_spec
@@ -30,6 +33,8 @@ from tests.models.test_shadow import MODEL as SHADOW
 from tests.models.test_shadow import score as shadow_score
 from tests.models.test_statement import MODEL as STATEMENT
 
+HELD = (("o'k", "A"), ("o'k", "B"), ("other", "C"), ("o'k", "D"))
+SIZES = (("A", 9), ("B", 9), ("C", 9), ("D", 10))
 END = date(2024, 12, 31)
 MARKET = starter(MarketModel, "market")
 
@@ -70,6 +75,8 @@ def test_each_preset_fits_to_its_level_and_reloads(samples, name, level):
 @pytest.mark.parametrize(("cutoff", "target"), [(END, None), (date(2018, 12, 31), 0.03)])
 def test_a_recalibration_meets_its_level(samples, model, name, kind, cutoff, target):
     sample, cutoff = samples(name), END if name == "market" else cutoff
+    # In a currency worth five dollars, enough defaulters pass the shadow starter's size floor.
+    sample = sample.assign(dollars_per_unit=5.0)
     result = read_model(recalibrate(model, sample, kind, cutoff=cutoff, target_1y=target, margin=0.2).model_dump_json())
     if target or name != "shadow" or kind == "level":
         overall = long_run_rates(result, sample, cutoff).iloc[-1]
@@ -79,7 +86,7 @@ def test_a_recalibration_meets_its_level(samples, model, name, kind, cutoff, tar
     assert_allclose(result.with_margin(np.array([0.01]), np.array([0.1])), [[0.012], [0.12]])
 
 
-@pytest.mark.parametrize("name", ["large-firm", "market", "shadow"])
+@pytest.mark.parametrize("name", [pytest.param("large-firm", marks=pytest.mark.slow), "market", "shadow"])
 def test_a_report_tests_on_left_out_firms(samples, name):
     spec = read_spec(name)[1]
     found = develop(samples(name), spec, fit_model(samples(name), spec, cutoff=END), cutoff=END)
@@ -105,6 +112,31 @@ def test_a_row_is_as_it_was_known_on_its_day(desk):
     assert (list(sample["sector"]), set(sample["defaulted_on"])) == (["Utilities"] * 2, {pd.Timestamp("2020-09-30")})
     assert sample_of(desk, spec, date(2020, 8, 31))["defaulted_on"].isna().all()
     assert list(at(desk, "2021-12-31", population)["sector"]) == ["Finance"]
+
+
+def test_a_model_selects_by_country_portfolio_and_size(desk):
+    desk.configure('[data]\nregions = {North = ["us"]}\n[ratings]\nsovereigns = {br = "BB+"}')
+    desk.give("firms", "firm_id,country\nA,US\nB,BR\nC,US\nD,US")
+    desk.give("exposures", "portfolio,date,firm_id,ead\n" + "\n".join(f"{p},2020-01-31,{f},1" for p, f in HELD))
+    desk.give("statements", "firm_id,period_end,total_assets\n" + "\n".join(f"{f},2019-12-31,{n}" for f, n in SIZES))
+    spec = STATEMENT.spec.model_copy(update={"firms": Firms(countries=["us"], portfolios=["o'k"], max_assets=10)})
+    model, settings = STATEMENT.model_copy(update={"spec": spec}), Folder.open(desk.path).settings
+
+    def scored(known):
+        return with_model_inputs(known, settings, model, population(known).join(scoring_statements(known, model.items)))
+
+    for frame in (at(desk, "2020-12-31", scored), at(desk, str(END), lambda k: statement_sample(k, model, settings))):
+        assert_array_equal(model.selects(frame), [True, False, False, False])
+        assert_array_equal(frame["sovereign_notch"], [np.nan, 10, np.nan, np.nan])
+        assert list(frame["region"]) == ["North", "other", "North", "North"]
+    assert (model.selects_all, STATEMENT.selects_all) == (False, True)
+
+
+@pytest.mark.parametrize("name", ["auto", "shadow"])
+def test_an_empty_workspace_is_refused_with_a_remedy(desk, name):
+    spec = read_spec(name)[1]
+    with pytest.raises(InputError, match="Load"):
+        fit_model(sample_of(desk, spec), spec, cutoff=END)
 
 
 def test_dollars_and_the_sovereign_cap():
