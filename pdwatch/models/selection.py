@@ -14,23 +14,11 @@ LEAST_GAIN = 3.0
 
 
 def select_variables(transformed: Floats, defaulted: Floats, groups: Sequence[str], prior_spread: float) -> list[int]:
-    """Positions of the chosen columns: first the best of each group, then whatever still adds enough."""
-    chosen = _step_forward(transformed, defaulted, groups, prior_spread, first=set())
-    if bare := set(groups) - {"other", *(groups[place] for place in chosen)}:
-        # Earlier choices can crowd a weak group out, so it gets the first turn in a second try.
-        again = _step_forward(transformed, defaulted, groups, prior_spread, first=bare)
-        if {groups[place] for place in again} > {groups[place] for place in chosen}:
-            return again
-    return chosen
+    """Positions of the chosen columns: first the best of each group, then whatever still adds enough.
 
-
-def _step_forward(
-    transformed: Floats, defaulted: Floats, groups: Sequence[str], prior_spread: float, *, first: set[str]
-) -> list[int]:
-    """No step may give a variable the wrong sign or bring a VIF to amber, though a group's only choice may pass amber.
-
+    No step may give a variable the wrong sign or bring a VIF to amber, though a group's only choice may pass amber.
     Steps are judged on the quadratic approximation to the probit at the last fit, which spares a fit for every
-    candidate.
+    candidate. A group whose candidates all have the wrong sign still gets one, for the fit to drop and report.
     """
     design = np.column_stack([np.ones(len(defaulted)), transformed - transformed.mean(axis=0)])
     correlations = correlations_of(transformed)
@@ -62,8 +50,7 @@ def _step_forward(
         others = [place for place in range(len(groups)) if place not in chosen]
         covered = {"other", *(groups[place] for place in chosen)}
         new = [place for place in others if groups[place] not in covered]
-        early = [place for place in new if groups[place] in first]
-        steps = ((early, VIF_AMBER, 0.0), (new, VIF_AMBER, 0.0), (new, VIF_RED, 0.0), (others, VIF_AMBER, LEAST_GAIN))
+        steps = ((new, VIF_AMBER, 0.0), (new, VIF_RED, 0.0), (others, VIF_AMBER, LEAST_GAIN))
         pick = next((found for step in steps if (found := best(*step)) is not None), None)
         if pick is None:
             break
@@ -76,4 +63,9 @@ def _step_forward(
             fitted[at] += move
             if move @ own_gradient < 0.5:
                 break
+    for place in np.argsort(-transformed.std(axis=0), kind="stable").tolist():
+        together = [*chosen, place]
+        is_bare = groups[place] not in {"other", *(groups[taken] for taken in chosen)}
+        if is_bare and inflation_factors(correlations[np.ix_(together, together)]).max() < VIF_RED:
+            chosen = together
     return sorted(chosen)

@@ -167,7 +167,8 @@ def test_real_data_out_of_sample(desk, real_data, data, name, end):
     if name == "shadow":
         assert (metrics["within_1_folds"], metrics["within_2_folds"]) == pytest.approx((0.5, 0.72), abs=0.07)
     else:
-        assert len({variable.group for variable in model.variables if variable.weight_1y}) == 7
+        assert len({variable.group for variable in model.variables}) == 7
+        assert all(v.weight_1y or f"{v.name} (wrong sign)" in " ".join(model.notes) for v in model.variables)
         for basis in ("folds", "walk_forward"):
             assert metrics[f"ar_1y_{basis}_over_z_score"] > 0
             assert metrics[f"p_1y_{basis}_over_z_score"] < 0.01
