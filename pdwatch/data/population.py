@@ -22,7 +22,8 @@ def sector_of() -> str:
         for size in sorted({len(prefix) for prefix in sectors}, reverse=True):
             cases = " ".join(f"WHEN {literal(p)} THEN {literal(s)}" for p, s in sectors.items() if len(p) == size)
             lookups.append(f"CASE left({code}, {size}) {cases} END")
-    coded = f"CASE WHEN sic IS NOT NULL OR naics IS NOT NULL THEN coalesce({', '.join(lookups)}) END"
+    # As a subquery, it is worked out once for each distinct pair of codes rather than for each firm.
+    coded = f"(SELECT coalesce({', '.join(lookups)}) WHERE sic IS NOT NULL OR naics IS NOT NULL)"
     return f"coalesce(sector, {coded}, 'Unassigned')"
 
 

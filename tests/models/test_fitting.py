@@ -58,6 +58,7 @@ def samples(blank, tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "level"), [("large-firm", 0.019), ("mexico", 0.04), ("middle-market", 0.017), ("auto", None)]
 )
+@pytest.mark.slow
 def test_each_preset_fits_to_its_level_and_reloads(samples, name, level):
     sample = samples(name)
     model = fit_model(sample, read_spec(name)[1], cutoff=END)
@@ -73,6 +74,7 @@ def test_each_preset_fits_to_its_level_and_reloads(samples, name, level):
 @pytest.mark.parametrize("kind", ["level", "map", "full"])
 @pytest.mark.parametrize(("model", "name"), [(STATEMENT, "auto"), (MARKET, "market"), (SHADOW, "shadow")])
 @pytest.mark.parametrize(("cutoff", "target"), [(END, None), (date(2018, 12, 31), 0.03)])
+@pytest.mark.slow
 def test_a_recalibration_meets_its_level(samples, model, name, kind, cutoff, target):
     sample, cutoff = samples(name), END if name == "market" else cutoff
     # In a currency worth five dollars, enough defaulters pass the shadow starter's size floor.
@@ -86,7 +88,8 @@ def test_a_recalibration_meets_its_level(samples, model, name, kind, cutoff, tar
     assert_allclose(result.with_margin(np.array([0.01]), np.array([0.1])), [[0.012], [0.12]])
 
 
-@pytest.mark.parametrize("name", [pytest.param("large-firm", marks=pytest.mark.slow), "market", "shadow"])
+@pytest.mark.parametrize("name", ["large-firm", "market", "shadow"])
+@pytest.mark.slow
 def test_a_report_tests_on_left_out_firms(samples, name):
     spec = read_spec(name)[1]
     found = develop(samples(name), spec, fit_model(samples(name), spec, cutoff=END), cutoff=END)
@@ -94,6 +97,7 @@ def test_a_report_tests_on_left_out_firms(samples, name):
     assert "left-out firms" in render(Page("", "", development_sections(found)))
 
 
+@pytest.mark.slow
 def test_contributions_add_up_to_the_change_in_score(samples):
     firms, card = samples("auto").iloc[[5000, 9000]], STATEMENT.one_year.scorecard
     totals = [explain_statement(STATEMENT, row)["contribution"].sum() for _, row in firms.iterrows()]
