@@ -15,7 +15,7 @@ THIN_SECTOR_FIRMS = 10
 FULL_HISTORY_MONTHS = 60
 CARRIED_MONTHS = 2
 
-_WHOLE_REGION = ""  # no sector can have this name, since an empty cell is Unassigned
+WHOLE_REGION = ""  # no sector can have this name, since an empty cell is Unassigned
 _FLAGS = ("short_history", "stale")
 
 
@@ -40,15 +40,19 @@ class Factors:
 
 def medians(distances: pd.DataFrame) -> pd.DataFrame:
     """One month's `firms` and `factor` for each sector and whole region, from `region`, `sector` and `dd`."""
-    both = pd.concat([distances[distances["sector"] != UNASSIGNED], distances.assign(sector=_WHOLE_REGION)])
+    both = pd.concat([distances[distances["sector"] != UNASSIGNED], distances.assign(sector=WHOLE_REGION)])
     return both.groupby(["region", "sector"], as_index=False)["dd"].agg(firms="size", factor="median")
 
 
 def standardise(history: Floats) -> float:
-    """The z of the last value. The prior keeps a short history from making a small move look large."""
-    deviations = history - history.mean()
-    variance = (PRIOR_MONTHS * PRIOR_SPREAD**2 + (deviations**2).sum()) / (PRIOR_MONTHS + len(history) - 1)
-    return float(deviations[-1] / np.sqrt(variance))
+    """The z of the last value. The prior in its spread keeps a short history from making a small move look large."""
+    return float((history[-1] - history.mean()) / spread_of(history))
+
+
+def spread_of(history: Floats) -> float:
+    """How far the factor moves for one unit of z."""
+    squares = ((history - history.mean()) ** 2).sum()
+    return float(np.sqrt((PRIOR_MONTHS * PRIOR_SPREAD**2 + squares) / (PRIOR_MONTHS + len(history) - 1)))
 
 
 def build_factors(history: pd.DataFrame, as_of: date) -> Factors:
@@ -64,7 +68,7 @@ def build_factors(history: pd.DataFrame, as_of: date) -> Factors:
     types = {"region": str, "sector": str, "firms": int, "factor": float, "z": float, "mean_z": float}
     frame = pd.DataFrame(list(rows.values()), columns=[*types, *_FLAGS])
     frame = frame.astype(types | dict.fromkeys(_FLAGS, bool))
-    whole = frame["sector"] == _WHOLE_REGION
+    whole = frame["sector"] == WHOLE_REGION
     return Factors(frame[~whole].drop(columns="mean_z"), frame[whole].drop(columns="sector"))
 
 
@@ -75,10 +79,10 @@ def _fresh_factors(history: pd.DataFrame, month: pd.Timestamp) -> dict[tuple[str
     own_z = {key: standardise(factor[rows]) for key, rows in series.items()}
     fresh: dict[tuple[str, str], dict[str, object]] = {}
     for (region, sector), rows in series.items():
-        peers = [z for key, z in own_z.items() if key[0] == region and key[1] != _WHOLE_REGION]
-        mean_z = float(np.mean(peers)) if peers else own_z[region, _WHOLE_REGION]
+        peers = [z for key, z in own_z.items() if key[0] == region and key[1] != WHOLE_REGION]
+        mean_z = float(np.mean(peers)) if peers else own_z[region, WHOLE_REGION]
         count = int(firms[rows[-1]])
-        weight = 1.0 if sector == _WHOLE_REGION else count / (count + THIN_SECTOR_FIRMS)
+        weight = 1.0 if sector == WHOLE_REGION else count / (count + THIN_SECTOR_FIRMS)
         fresh[region, sector] = {
             "firms": count,
             "factor": factor[rows[-1]],

@@ -1,11 +1,20 @@
-"""What every test ends in."""
+"""What every test ends in, and the short list of them that a reader sees first."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 Status = Literal["green", "amber", "red", "not_evaluated"]
+Row = dict[str, Any]
+
+SEVERITY = {"not_evaluated": 0, "green": 0, "amber": 1, "red": 2}
+CORE_TESTS = ("accuracy_ratio", "accuracy_drift", "level", "psi", "factor")
+"""These have a headline even when they are not evaluated."""
+ABOUT_THE_RUN = ("feed", "inbox")
+"""These say how fetching went, and do not follow from the month's data."""
+_PARTS_OF_LEVEL = ("level_latest", "level_years")
 
 
 @dataclass(frozen=True)
@@ -33,3 +42,75 @@ class Finding:
     in_sample: bool = False
     provisional: bool = False
     starter: bool = False
+    in_force: bool = True
+    """False where the version has been replaced, though its cohorts are still maturing."""
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """One source of PDs: a version of a model, in one mode. An outside model has no version."""
+
+    model: str
+    version: int | None
+    mode: str
+    starter: bool = field(default=False, compare=False)
+
+    @property
+    def name(self) -> str:
+        mode = {"fso": " FSO", "cca": " CCA"}.get(self.mode, "")
+        return self.model + (f" v{self.version}" if self.version else "") + mode
+
+    def own(self, findings: Iterable[Finding]) -> list[Finding]:
+        return [replace(finding, **vars(self)) for finding in findings]
+
+
+def as_rows(findings: Iterable[Finding], **more: object) -> list[Row]:
+    """As in the view, where a missing figure is None."""
+    return [
+        {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in vars(one).items()}
+        | more
+        for one in findings
+    ]
+
+
+def is_open(finding: Mapping[str, Any], at_least: str = "amber") -> bool:
+    return bool(finding["in_force"]) and SEVERITY[finding["status"]] >= SEVERITY[at_least]
+
+
+def subject_of(finding: Mapping[str, Any]) -> tuple[Any, ...]:
+    """What stays the same from one month's finding to the next."""
+    return tuple(
+        finding[name] for name in ("model", "version", "mode", "test", "subject", "horizon", "segment_by", "segment")
+    )
+
+
+def mark_new(findings: list[Row], earlier: Iterable[Mapping[str, Any]]) -> list[Row]:
+    """A finding is new when it has turned amber or red, or from amber to red."""
+    before = {subject_of(row): SEVERITY[row["status"]] for row in earlier}
+    return [row | {"is_new": SEVERITY[row["status"]] > before.get(subject_of(row), 0)} for row in findings]
+
+
+def headlines(findings: Iterable[Row]) -> list[Row]:
+    """One finding for each model and test, the worst first. `others` counts the open ones that it stands for."""
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in findings:
+        if row["in_force"] and row["test"] not in _PARTS_OF_LEVEL:
+            groups.setdefault((row["model"], row["version"], row["test"]), []).append(row)
+    chosen = []
+    for rows in groups.values():
+        first = min(rows, key=_precedence)
+        if first["status"] != "not_evaluated" or first["test"] in CORE_TESTS:
+            others = sum(is_open(row) for row in rows if row is not first)
+            chosen.append(first | {"others": others})
+    return sorted(chosen, key=lambda row: (*_by_status(row), row["model"] or "", row["version"] or 0, row["test"]))
+
+
+def _by_status(row: Row) -> tuple[int, bool]:
+    return -SEVERITY[row["status"]], row["status"] == "not_evaluated"
+
+
+def _precedence(row: Row) -> tuple[Any, ...]:
+    """The worst; and of equals, the one about the most. A green segment can't speak for an untested whole."""
+    severity, untested = _by_status(row)
+    rest = untested, row["provisional"], row["horizon"] not in (12, None), row["mode"] == "fso"
+    return severity, row["segment_by"] != "all", *rest, -(row["value"] or 0) if row["test"] == "psi" else 0

@@ -1,10 +1,17 @@
 """Levels: whether the PDs are the right size for the defaults that followed."""
 
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from threading import Lock
 
 import numpy as np
+import pandas as pd
+from cachetools import LRUCache, cached
+from scipy.fft import irfft, next_fast_len, rfft
 
-from pdwatch.models.arrays import Floats
+from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.validation.default_counts import default_count_distribution
 
 
@@ -14,7 +21,7 @@ class LevelTest:
     predicted: float
     defaults: int
     distribution: Floats
-    """P(0 defaults), P(1), and so on."""
+    """P(0 defaults), P(1), and so on, as far as they are not nil."""
 
     @property
     def p_more(self) -> float:
@@ -25,6 +32,11 @@ class LevelTest:
     def p_fewer(self) -> float:
         return min(1.0, float(self.distribution[: self.defaults + 1].sum()))
 
+    @property
+    def percentile(self) -> float:
+        """Where the realised count stands, with its own probability counted half."""
+        return (self.p_fewer + 1 - self.p_more) / 2
+
     def quantile(self, share: float) -> int:
         return int(np.searchsorted(np.cumsum(self.distribution), share))
 
@@ -34,4 +46,56 @@ class LevelTest:
 
 
 def level_test(pds: Floats, defaults: int, correlation: float) -> LevelTest:
-    return LevelTest(len(pds), float(np.sort(pds).sum()), defaults, default_count_distribution(pds, correlation))
+    ordered = np.sort(pds)
+    return LevelTest(len(pds), float(ordered.sum()), defaults, _distribution(ordered, correlation))
+
+
+# A cohort is tested again in each of the next four years, and a backfill need not work it out afresh.
+@cached(
+    LRUCache(32 << 20, getsizeof=lambda distribution: distribution.nbytes),
+    key=lambda pds, correlation: (hashlib.blake2b(pds.tobytes()).digest(), correlation),
+    lock=Lock(),
+)
+def _distribution(pds: Floats, correlation: float) -> Floats:
+    distribution = default_count_distribution(pds, correlation)
+    return distribution[: np.flatnonzero(distribution > 1e-17)[-1] + 1].copy()
+
+
+def total_of(tests: Sequence[LevelTest]) -> LevelTest:
+    """Cohorts that don't overlap, taken as independent."""
+    size = sum(len(test.distribution) for test in tests) - len(tests) + 1
+    length = next_fast_len(size, real=True)
+    spectrum = reduce(np.multiply, (rfft(test.distribution, length) for test in tests))
+    return LevelTest(
+        sum(test.firms for test in tests),
+        sum(test.predicted for test in tests),
+        sum(test.defaults for test in tests),
+        np.clip(irfft(spectrum, length)[:size], 0, 1),
+    )
+
+
+def equal_groups(pds: Floats, groups: int) -> Ints:
+    """Each row's group, from the lowest PDs up. Tied PDs stay in one group, so there may be fewer."""
+    edges = np.unique(np.quantile(pds, np.arange(1, groups) / groups, method="inverted_cdf"))
+    return np.searchsorted(edges, pds)
+
+
+def rates_by_group(group: Ints, pds: Floats, defaulted: Bools, event: Ints | None = None) -> pd.DataFrame:
+    """`n`, `mean_pd`, `defaulted` rows and their `rate` in each group that has rows, and its distinct `defaults`."""
+    n = np.bincount(group)
+    present = np.flatnonzero(n)
+    hits = np.bincount(group[defaulted], minlength=len(n))
+    distinct = hits
+    if event is not None:
+        pairs = np.unique(np.column_stack([group[defaulted], event[defaulted]]), axis=0)
+        distinct = np.bincount(pairs[:, 0], minlength=len(n))
+    return pd.DataFrame(
+        {
+            "group": present,
+            "n": n[present],
+            "mean_pd": np.bincount(group, pds)[present] / n[present],
+            "defaulted": hits[present],
+            "rate": hits[present] / n[present],
+            "defaults": distinct[present],
+        }
+    )

@@ -2,9 +2,12 @@
 
 import hashlib
 import json
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Correlation = Annotated[float, Field(ge=0, le=0.99)]
 
 
 class Section(BaseModel):
@@ -25,15 +28,61 @@ class Policy(Section):
     """Ranking power is not evaluated on fewer defaults than this."""
     accuracy_floor: float = Field(default=0.40, ge=0, le=1)
     """An accuracy ratio under this is amber, and red if its whole interval is."""
-    correlation: float = Field(default=0.08, ge=0, lt=1)
-    """The asset correlation in the level test."""
+    drift_amber: float = Field(default=0.05, gt=0, lt=1)
+    """A fall in the accuracy ratio of this much is amber, if its p-value is under drift_amber_p."""
+    drift_amber_p: float = Field(default=0.05, gt=0, lt=0.5)
+    drift_red: float = Field(default=0.10, gt=0, lt=1)
+    """The same for red."""
+    drift_red_p: float = Field(default=0.01, gt=0, lt=0.5)
+    stated_accuracy: dict[str, Fraction] = Field(default={}, examples=[{"vendor": 0.75}])
+    """An accuracy ratio to measure an outside or starter model's drift from, in place of its first twelve cohorts."""
+    correlation: Correlation = 0.08
+    """The asset correlation in the level test. A higher one raises fewer false alarms, and catches less."""
+    model_correlations: dict[str, Correlation] = Field(default={}, examples=[{"market": 0.19}])
+    """The same for single models."""
     level_amber_p: float = Field(default=0.05, gt=0, lt=0.5)
     """The level is amber when so many defaults, or so few, are at most this likely."""
     level_red_p: float = Field(default=0.01, gt=0, lt=0.5)
     """The level is red when so many defaults are at most this likely."""
+    level_min_assets: float = Field(default=0.0, ge=0)
+    """Level tests leave out firms with fewer assets, whose defaults tend to go unrecorded."""
+    level_without_capped: bool = False
+    """Level tests leave out PDs that are at their cap."""
+    supervisory_statuses: bool = False
+    """Whether the Jeffreys, binomial, Hosmer-Lemeshow and Spiegelhalter tests set a status. They take defaults
+    to be independent, so they raise false alarms."""
+    psi_amber: float = Field(default=0.10, gt=0)
+    """A population stability index this high is amber, if it is also beyond chance."""
+    psi_red: float = Field(default=0.25, gt=0)
+    psi_min_firms: int = Field(default=100, ge=1)
+    """Stability is not evaluated on fewer firms than this."""
+    data_amber: Fraction = 0.05
+    """It is amber when this share of firms is lost in a month, has stale data, or newly lacks an input."""
+    data_red: Fraction = 0.20
+    """It is red when this share of firms is lost in a month."""
+    late_default_days: int = Field(default=90, ge=0)
+    """A default that becomes known later than this is reported as late."""
+    watch_percentile: float = Field(default=0.85, gt=0, lt=1)
+    """A firm is high on the watchlist when its PD is above this percentile of its sector."""
+    watch_notches: int = Field(default=2, ge=1)
+    """A firm is rising on the watchlist when its implied rating fell this many notches in twelve months."""
+    cds_lgd: float = Field(default=0.60, gt=0, le=1)
+    """The loss given default in fair-value spreads, where there are too few quotes to fit one."""
+    cds_correlation_floor: Fraction = 0.30
+    """A rank correlation of PDs with CDS spreads that is clearly under this is amber."""
 
     @model_validator(mode="after")
     def _red_is_worse(self) -> Self:
-        if self.level_red_p > self.level_amber_p:
-            raise ValueError("level_red_p must not be above level_amber_p")
+        for low, high in (
+            ("level_red_p", "level_amber_p"),
+            ("drift_red_p", "drift_amber_p"),
+            ("drift_amber", "drift_red"),
+            ("psi_amber", "psi_red"),
+            ("data_amber", "data_red"),
+        ):
+            if getattr(self, low) > getattr(self, high):
+                raise ValueError(f"{low} must not be above {high}")
         return self
+
+    def for_model(self, model: str) -> Self:
+        return self.model_copy(update={"correlation": self.model_correlations.get(model, self.correlation)})

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from pdwatch.validation.level_findings import judge_level
 from pdwatch.validation.levels import level_test
 from pdwatch.validation.policy import Policy
-from pdwatch.validation.verdicts import judge_level
 
 
 @pytest.mark.parametrize(("correlation", "count"), [(0, 19), (0.05, 35), (0.1, 49), (0.15, 63), (0.2, 77)])

@@ -1,0 +1,67 @@
+"""Splits a change in PD into causes that add up to it exactly."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from pdwatch.models.arrays import Bools, Floats
+
+FIRM_CAUSES = ("statements", "cycle", "market", "outside_scores", "model")
+CAUSES = ("defaults", "exits", *FIRM_CAUSES, "exposure", "entries")
+
+
+def firm_changes(firms: pd.DataFrame) -> pd.DataFrame:
+    """Each cause's part in `after` − `before`.
+
+    `mode` is the earlier PD's. `same` is what the earlier version gives now in that mode, NaN if it gives nothing;
+    `fso_before` and `fso_same` are its FSO PDs, and `cca_same` its CCA PD now, if that has become the one to book.
+    """
+    mode, before, after = firms["mode"].to_numpy(object), firms["before"].to_numpy(), firms["after"].to_numpy()
+    same, fso_before, fso_same, cca_same = (
+        firms[name].to_numpy() for name in ("same", "fso_before", "fso_same", "cca_same")
+    )
+    is_cca = (mode == "cca") & ~np.isnan(fso_same)
+    # New statements are valued at the earlier month's point in the cycle.
+    with np.errstate(invalid="ignore"):
+        restated = np.where(fso_same == fso_before, before, ndtr(ndtri(fso_same) + ndtri(before) - ndtri(fso_before)))
+    own = np.where(is_cca, restated, np.where(np.isnan(same), before, same))
+    cycled = np.where(is_cca, np.where(np.isnan(same), fso_same, same), np.where(np.isnan(cca_same), own, cca_same))
+    parts = {
+        "statements": (own - before) * np.isin(mode, ("cca", "fso", "shadow")),
+        "cycle": cycled - own,
+        "market": (own - before) * (mode == "market"),
+        "outside_scores": (own - before) * (mode == "outside"),
+        "model": after - cycled,
+    }
+    return pd.DataFrame(parts, index=firms.index)
+
+
+def portfolio_changes(book: pd.DataFrame) -> pd.DataFrame:
+    """`change` in one portfolio's PD and `loss_change` in its expected loss, by cause.
+
+    `book` has a row for each firm with a PD in either month: `before` and `after` (NaN in a month without), `ead_`
+    and `at_risk_` before and after, `defaulted`, and the firm's own changes. Each month must have some firm.
+    """
+    before, after = book["before"].to_numpy(), book["after"].to_numpy()
+    was, is_now = ~np.isnan(before), ~np.isnan(after)
+    stayed, survived = was & is_now, was & (is_now | ~book["defaulted"].to_numpy())
+    steps: list[tuple[Bools, Floats, str]] = [(was, before, "before"), (survived, before, "before")]
+    steps.append((stayed, before, "before"))
+    moved = before
+    for cause in FIRM_CAUSES:
+        moved = moved + book[cause].to_numpy()
+        steps.append((stayed, moved, "before"))
+    steps += [(stayed, after, "after"), (is_now, after, "after")]
+
+    levels: list[float] = []
+    losses = []
+    for rows, pds, when in steps:
+        ead = book[f"ead_{when}"].to_numpy()[rows]
+        weights = ead if ead.sum() > 0 else np.ones(len(ead))
+        # Where no firm is left the PD stands as it was, and the entries then take the whole change.
+        levels.append((pds[rows] * weights).sum() / weights.sum() if rows.any() else levels[-1])
+        losses.append((pds[rows] * book[f"at_risk_{when}"].to_numpy()[rows]).sum())
+    has_money = book[["ead_before", "ead_after"]].notna().any().all()
+    return pd.DataFrame(
+        {"cause": CAUSES, "change": np.diff(levels), "loss_change": np.diff(losses) if has_money else np.nan}
+    )

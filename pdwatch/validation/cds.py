@@ -1,0 +1,149 @@
+"""Whether the CDS market agrees with the PDs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.models import spreads
+from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.ratings import FIRST_SPECULATIVE
+from pdwatch.months import numbered_month
+from pdwatch.validation.findings import Finding, Status
+from pdwatch.validation.panel import YEAR, Panel
+from pdwatch.validation.policy import Policy
+from pdwatch.validation.power_findings import measure
+
+FEWEST_OTHERS, CLASS_QUOTES, LGD_QUOTES = 3, 10, 30
+_LGD_BOUNDS = (0.1, 1.0)
+
+
+def quoted(panel: Panel) -> Panel:
+    return panel.where(~np.isnan(panel["spread_bp"]))
+
+
+def price_spreads(panel: Panel, policy: Policy) -> pd.DataFrame:
+    """For each row of a `quoted` panel, its fair value. No firm's own quote goes into it.
+
+    `gap` is the log of the spread over its fair value, and NaN for a PD at its floor.
+    """
+    spread, pd_5y, month = panel["spread_bp"].astype(np.float64), panel["pd_5y"], panel["month"]
+    region, notch = panel["region"].codes, panel["agency_notch"]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        own_price = spreads.implied_price_of_risk(spread, pd_5y, policy.cds_lgd)
+        fitted = np.isfinite(own_price) & ~panel["at_floor"]
+        rated = fitted & ~np.isnan(notch)
+        by_class = _median_of_others(own_price, rated, (month, region, notch >= FIRST_SPECULATIVE), CLASS_QUOTES - 1)
+        price = _median_of_others(own_price, fitted, (month, region), FEWEST_OTHERS)
+        price = np.where(np.isnan(by_class) | np.isnan(notch), price, by_class)
+        own_lgd = spread / spreads.fair_spread(pd_5y, price, 1.0)
+        peers = month, region, panel["sector"].codes
+        lgd = _median_of_others(own_lgd, fitted & np.isfinite(own_lgd), peers, LGD_QUOTES - 1)
+        lgd = np.where(np.isnan(lgd), policy.cds_lgd, np.clip(lgd, *_LGD_BOUNDS))
+        fair = spreads.fair_spread(pd_5y, price, lgd)
+        fair[~np.isfinite(fair)] = np.nan
+        return pd.DataFrame(
+            {
+                "month": month,
+                "firm": panel["firm"],
+                "risk": panel["risk"],
+                "pd_5y": pd_5y,
+                "spread_bp": spread,
+                "fair_spread_bp": fair,
+                "others_spread_bp": _median_of_others(spread, ~np.isnan(spread), (month, region), FEWEST_OTHERS),
+                "implied_pd_5y": spreads.implied_pd(spread, price, lgd),
+                "price_of_risk": price,
+                "lgd": lgd,
+                "gap": np.where(fitted, np.log(spread / fair), np.nan),
+            }
+        )
+
+
+def _median_of_others(values: Floats, counted: Bools, keys: tuple[Ints, ...], fewest: int) -> Floats:
+    """For each row, the median over the other `counted` rows of its group, if there are enough."""
+    medians = np.full(len(values), np.nan)
+    for rows in pd.Series(values).groupby(list(keys)).indices.values():
+        ordered, own = np.sort(values[rows[counted[rows]]]), counted[rows]
+        if len(ordered) >= fewest:
+            others = len(ordered) - own
+            place = np.where(own, np.searchsorted(ordered, values[rows]), len(ordered))
+            middle = [ordered.take(at + (at >= place), mode="clip") for at in ((others - 1) // 2, others // 2)]
+            medians[rows] = np.where(others >= fewest, (middle[0] + middle[1]) / 2, np.nan)
+    return medians
+
+
+def agreement(priced: pd.DataFrame) -> dict[str, float]:
+    """The pricing errors are median absolute log ratios, on the rows that have both kinds of estimate."""
+    ranks = priced[["risk", "spread_bp"]].rank().to_numpy()
+    varies = len(ranks) > 2 and ranks.std(axis=0).all()
+    both = priced.dropna(subset=["gap", "others_spread_bp"])
+    return {
+        "quotes": len(priced),
+        "rank_correlation": float(np.corrcoef(ranks.T)[0, 1]) if varies else math.nan,
+        "price_of_risk": priced["price_of_risk"].dropna().median(),
+        "pricing_error": both["gap"].abs().median(),
+        "others_error": np.log(both["spread_bp"] / both["others_spread_bp"]).abs().median(),
+    }
+
+
+def monthly_agreement(priced: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame({"month": numbered_month(month), **agreement(rows)} for month, rows in priced.groupby("month"))
+
+
+def cds_findings(panel: Panel, priced: pd.DataFrame, policy: Policy) -> list[Finding]:
+    """On a `quoted` panel that has rows. A firm counts once towards the interval, however many its months."""
+    seen, firms, floor = agreement(priced), priced["firm"].nunique(), policy.cds_correlation_floor
+    value, low, high = seen["rank_correlation"], math.nan, math.nan
+    said = f"The rank correlation of the PDs with {len(priced):,} CDS spreads is {value:.2f}"
+    status: Status = "not_evaluated"
+    if math.isnan(value) or firms < CLASS_QUOTES:
+        message = f"It takes {CLASS_QUOTES} quoted firms whose PDs and spreads differ, and {firms} are quoted."
+    else:
+        # Fieller, Hartley and Pearson's variance for Spearman's correlation.
+        centre, reach = math.atanh(np.clip(value, -0.999999, 0.999999)), 1.96 * math.sqrt(1.06 / (firms - 3))
+        low, high = math.tanh(centre - reach), math.tanh(centre + reach)
+        if value >= floor:
+            status, message = "green", f"{said}."
+        elif high < floor:
+            status, message = "amber", f"{said}, clearly under {floor:.2f}: look at the largest disagreements."
+        else:
+            message = f"{said}, on too few firms to say that it is under {floor:.2f}."
+    findings = [Finding("cds_rank_correlation", status, message, value, low, high, n=len(priced))]
+    if not math.isnan(error := seen["pricing_error"]):
+        message = (
+            f"Fair values miss the spreads by {math.expm1(error):.0%} at the median, and the other firms' median "
+            f"spread by {math.expm1(seen['others_error']):.0%}; the price of risk is {seen['price_of_risk']:.2f}."
+        )
+        pricing = Finding("cds_pricing_error", "not_evaluated", message, error, expected=seen["others_error"])
+        findings.append(replace(pricing, n=len(priced)))
+    return [panel.dated(finding, None) for finding in findings]
+
+
+def review_findings(panel: Panel, priced: pd.DataFrame, policy: Policy, mature_through: int) -> list[Finding]:
+    """Over many months. The pooled correlation also counts moves over time, so the months' own mean is beside it."""
+    findings = cds_findings(panel, priced, policy)
+    monthly = monthly_agreement(priced)["rank_correlation"].dropna()
+    if len(monthly) > 1:
+        message = f"Within a month the rank correlation is {monthly.mean():.2f} on average, over {len(monthly)} months."
+        mean = Finding("cds_monthly_correlation", "not_evaluated", message, monthly.mean(), n=len(priced))
+        findings.append(panel.dated(mean, None))
+    mature = panel["month"] <= mature_through
+    return findings + (three_way_power(panel.where(mature), priced[mature]) if mature.any() else [])
+
+
+def three_way_power(panel: Panel, priced: pd.DataFrame) -> list[Finding]:
+    """The accuracy ratios of the PD, the spread and the fair value, on the mature rows that have all three."""
+    scores = {"the PD": "risk", "the spread": "spread_bp", "the fair-value spread": "fair_spread_bp"}
+    if priced["fair_spread_bp"].isna().all():
+        del scores["the fair-value spread"]
+    common = priced[list(scores.values())].notna().all(axis=1).to_numpy()
+    findings = []
+    for subject, name in scores.items():
+        ranked = panel.with_columns(risk=priced[name].to_numpy()).where(common)
+        power, events = measure(ranked, YEAR), ranked.events(YEAR)
+        message = f"The accuracy ratio of {subject} is {power.value:.2f} on {events:,} defaults."
+        message = f"There are {power.reason}." if math.isnan(power.value) else message
+        finding = Finding("cds_accuracy", "not_evaluated", message, power.value, power.low, power.high, subject=subject)
+        findings.append(ranked.dated(replace(finding, n=power.n, defaults=events), YEAR))
+    return findings

@@ -1,0 +1,34 @@
+"""One cohort's power and level, in a row of figures."""
+
+from typing import Any
+
+import numpy as np
+
+from pdwatch.months import numbered_month
+from pdwatch.validation.level_findings import count_test, tested_rows
+from pdwatch.validation.levels import LevelTest
+from pdwatch.validation.panel import Panel
+from pdwatch.validation.policy import Policy
+from pdwatch.validation.power import accuracy_ratio
+
+
+def summarise_cohort(cohort: Panel, horizon: int, policy: Policy, test: LevelTest | None = None) -> dict[str, Any]:
+    """The cohort must have rows. `low`, `median` and `high` are the 10, 50 and 90% points of its default rate."""
+    defaulted = cohort.defaulted(horizon)
+    power = accuracy_ratio(cohort.risks(horizon), defaulted)
+    row = {
+        "cohort": numbered_month(cohort.months[0]),
+        "horizon": horizon,
+        "firms": len(cohort),
+        "defaults": int(np.count_nonzero(defaulted)),
+        "accuracy_ratio": power.value,
+        "accuracy_low": power.low,
+        "accuracy_high": power.high,
+        "in_sample": bool(cohort["hindsight"].any()),
+    }
+    if not len(tested := tested_rows(cohort, horizon, policy)):
+        return row
+    test = test or count_test(tested, horizon, policy)
+    band = {name: test.quantile(share) / test.firms for name, share in (("low", 0.1), ("median", 0.5), ("high", 0.9))}
+    rates = {"mean_pd": test.predicted / test.firms, "rate": test.defaults / test.firms}
+    return row | band | rates | {"percentile": test.percentile}

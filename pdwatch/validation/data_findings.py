@@ -1,0 +1,80 @@
+"""Judges whether a month's data is whole and fresh."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pdwatch.validation.findings import Finding, Status
+from pdwatch.validation.policy import Policy
+
+_NAMED = 3
+
+
+def judge_lost(lost: int, before: int, policy: Policy) -> Finding:
+    share = lost / before
+    status: Status = "red" if share >= policy.data_red else "amber" if share >= policy.data_amber else "green"
+    seen = f"{lost:,} of last month's {before:,} firms have no PD, without having defaulted or exited"
+    advice = "" if status == "green" else ": check that this month's files are whole"
+    return Finding("firms_lost", status, f"{seen}{advice}.", share, n=before)
+
+
+def judge_stale(what: str, stale: int, firms: int, policy: Policy) -> Finding:
+    """`what` is prices or statements."""
+    share = stale / firms
+    status: Status = "amber" if share >= policy.data_amber else "green"
+    seen = f"{stale:,} of {firms:,} firms have only {what} that are too old to use"
+    advice = "" if status == "green" else ": load newer ones, or give the firms an exited_on"
+    return Finding(f"stale_{what}", status, f"{seen}{advice}.", share, n=firms)
+
+
+def judge_missing(variable: str, share: float, before: float | None, firms: int, policy: Policy) -> Finding:
+    seen = f"{variable} is missing for {share:.0%} of {firms:,} firms"
+    status: Status
+    if before is not None and share - before >= policy.data_amber:
+        status, message = "amber", f"{seen}, up from {before:.0%} last month: check the latest statements' columns."
+    elif before is None or share == 1:
+        status, message = "not_evaluated", f"{seen}."
+    else:
+        status, message = "green", f"{seen}, and was for {before:.0%} last month."
+    expected = float("nan") if before is None else before
+    return Finding("missing_input", status, message, share, expected=expected, n=firms, subject=variable)
+
+
+def judge_unknown_defaults(firm_ids: Sequence[str], defaults: int) -> Finding:
+    if not firm_ids:
+        return Finding("unknown_defaults", "green", "Every recent default is of a known firm.", 0, defaults=defaults)
+    message = (
+        f"{len(firm_ids):,} of the last twelve months' {defaults:,} defaults are of firms with no other data "
+        f"({_some(firm_ids)}), so no test counts them: check their ids."
+    )
+    return Finding("unknown_defaults", "amber", message, len(firm_ids), defaults=defaults)
+
+
+def judge_late_defaults(firm_ids: Sequence[str], policy: Policy) -> Finding:
+    if not firm_ids:
+        return Finding("late_defaults", "green", "No default was reported late this month.", 0)
+    message = (
+        f"{len(firm_ids):,} defaults arrived over {policy.late_default_days} days late, or after their month was "
+        f"published ({_some(firm_ids)}), so earlier findings may be too kind: state --defaults-through when loading."
+    )
+    return Finding("late_defaults", "amber", message, len(firm_ids), defaults=len(firm_ids))
+
+
+def changed_settings(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Each difference between two dumps of the settings, in words. A setting that only one has is no change."""
+    return [
+        f"{section}.{key} from {before[section][key]} to {value}"
+        for section, values in now.items()
+        for key, value in values.items()
+        if key in before.get(section, {}) and before[section][key] != value
+    ]
+
+
+def judge_settings(changes: Sequence[str]) -> Finding:
+    if not changes:
+        return Finding("settings", "green", "The settings are as they were last month.", 0)
+    message = f"Settings changed since last month ({'; '.join(changes)}): check that this was meant."
+    return Finding("settings", "amber", message, len(changes))
+
+
+def _some(firm_ids: Sequence[str]) -> str:
+    return ", ".join(firm_ids[:_NAMED]) + (" and others" if len(firm_ids) > _NAMED else "")

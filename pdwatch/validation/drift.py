@@ -1,0 +1,127 @@
+"""Drift in ranking power, apart from what the economy alone would do to it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from pdwatch.models.arrays import Floats
+from pdwatch.months import numbered_month
+from pdwatch.validation.benchmarks import BENCHMARKS
+from pdwatch.validation.findings import Finding, Status
+from pdwatch.validation.panel import YEAR, Panel
+from pdwatch.validation.policy import Policy
+from pdwatch.validation.power import AccuracyRatio, accuracy_ratio
+
+# How far a sound model's accuracy ratio moves with the economy alone: against its expected one, between two
+# windows; and plainly, in each window.
+ECONOMY_SPREAD, PLAIN_SPREAD = 0.035, 0.045
+_STEP, _REACH = 0.002, 6.0
+_Z_95 = float(ndtri(0.975))
+
+
+@dataclass(frozen=True)
+class Window:
+    """The ranking power of some pooled cohorts at twelve months."""
+
+    cohort_from: date
+    cohort_to: date
+    value: float
+    std_error: float
+    expected: float
+    defaults: int
+    z_score: float = math.nan
+    naive_score: float = math.nan
+    """The benchmarks' accuracy ratios on the same cohorts."""
+
+    @classmethod
+    def from_stored(cls, row: Mapping[str, Any]) -> "Window":
+        """In storage a missing figure is None, and a day may be text."""
+        first, last = (date.fromisoformat(str(row[name])) for name in ("cohort_from", "cohort_to"))
+        figures: list[Any] = [math.nan if row[field.name] is None else row[field.name] for field in fields(cls)[2:]]
+        return cls(first, last, *figures)
+
+
+def expected_accuracy(pds: Floats, defaults: int) -> float:
+    """The accuracy ratio that these PDs imply, once shifted on the probit scale to add up to the defaults."""
+    if not 0 < defaults < len(pds):
+        return math.nan
+    places = np.rint((np.clip(ndtri(pds), -_REACH, _REACH) + _REACH) / _STEP).astype(np.int64)
+    counts = np.bincount(places)
+    probits, firms = np.flatnonzero(counts) * _STEP - _REACH, counts[counts > 0]
+    shift = brentq(lambda shift: firms @ ndtr(probits + shift) - defaults, -3 * _REACH, 3 * _REACH)
+    bad = firms * ndtr(probits + shift)
+    good = firms - bad
+    return float(2 * (bad @ (np.cumsum(good) - good / 2)) / (bad.sum() * good.sum()) - 1)
+
+
+def measure_window(panel: Panel, power: AccuracyRatio | None = None, *, benchmarks: bool = True) -> Window:
+    """The panel must have rows. Give its `power` if that is already known."""
+    defaulted = panel.defaulted(YEAR)
+    power = power or accuracy_ratio(panel["risk"], defaulted, panel["firm"])
+    return Window(
+        numbered_month(panel.months[0]),
+        numbered_month(panel.months[-1]),
+        power.value,
+        power.std_error,
+        expected_accuracy(panel["pd_1y"], int(defaulted.sum())),
+        panel.events(YEAR),
+        **{name: accuracy_ratio(panel[name], defaulted).value for name in BENCHMARKS if benchmarks},
+    )
+
+
+def chance_of_fall(change: float, variance: float) -> float:
+    """One-sided: the chance of a change as low as this when there was none."""
+    return float(ndtr(change / math.sqrt(variance)))
+
+
+def judge_drift(
+    now: Window, baseline: Window | float | None, policy: Policy, *, called: str = "its baseline"
+) -> Finding:
+    """`baseline` is earlier cohorts, or a stated accuracy ratio. `expected` in the finding is its plain ratio."""
+    if baseline is None:
+        return _untested("The model has no baseline yet.", now)
+    stated = not isinstance(baseline, Window)
+    before = baseline.value if isinstance(baseline, Window) else baseline
+    if isinstance(baseline, Window):
+        span = f"{called} ({baseline.cohort_from:%Y-%m} to {baseline.cohort_to:%Y-%m})"
+        if now.cohort_from <= baseline.cohort_to and baseline.cohort_from <= now.cohort_to:
+            return _untested(f"The cohorts overlap {span}.", now, before)
+        if baseline.defaults < policy.min_defaults:
+            few = f"There are {baseline.defaults} defaults in {span}, and it takes {policy.min_defaults}"
+            return _untested(f"{few}: see policy.stated_accuracy.", now, before)
+        change = (now.value - now.expected) - (baseline.value - baseline.expected)
+        variance = now.std_error**2 + baseline.std_error**2 + ECONOMY_SPREAD**2
+    else:
+        span, change, variance = "as stated", now.value - before, now.std_error**2 + 2 * PLAIN_SPREAD**2
+    if now.defaults < policy.min_defaults or math.isnan(change + variance):
+        return _untested(f"{now.defaults} defaults are too few: it takes {policy.min_defaults}.", now, before)
+
+    p_value, reach = chance_of_fall(change, variance), _Z_95 * math.sqrt(variance)
+    status: Status = "green"
+    advice = "which is no significant fall" if change < 0 else "which is no fall"
+    if -change >= policy.drift_red and p_value < policy.drift_red_p:
+        status, advice = "red", "so the ranking has weakened: refit the model"
+    elif -change >= policy.drift_amber and p_value < policy.drift_amber_p:
+        status, advice = "amber", "so the ranking may be weakening: look at the segments"
+    moved = f"{100 * change:+.0f} points" + ("" if stated else " after allowing for the economy")
+    seen = f"The accuracy ratio is {now.value:.2f} against {before:.2f} {'' if stated else 'in '}{span}"
+    message = f"{seen}{_benchmarks(now, baseline)}: {moved}, {advice}."
+    return Finding(
+        "accuracy_drift", status, message, change, change - reach, change + reach, before, p_value, None, now.defaults
+    )
+
+
+def _untested(why: str, now: Window, before: float = math.nan) -> Finding:
+    return replace(Finding("accuracy_drift", "not_evaluated", why), expected=before, defaults=now.defaults)
+
+
+def _benchmarks(now: Window, baseline: Window | float) -> str:
+    changes = {title: getattr(now, name) - getattr(baseline, name, math.nan) for name, title in BENCHMARKS.items()}
+    said = [f"{title} moved {100 * change:+.0f}" for title, change in changes.items() if not math.isnan(change)]
+    return f", while {' and '.join(said)}" if said else ""

@@ -1,0 +1,105 @@
+"""How firms move between grades in a year, and how they crowd into a few.
+
+The measures follow open implementations of the European Central Bank's 2019 reporting instructions.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from pdwatch.models.arrays import Floats, Ints
+from pdwatch.models.ratings import Scale
+from pdwatch.validation.findings import Finding
+from pdwatch.validation.panel import YEAR, Panel
+
+
+@dataclass(frozen=True)
+class Migration:
+    """Firms by their grade at the start: by their grade at the end in `counts`, or else defaulted or gone."""
+
+    counts: Ints
+    defaulted: Ints
+    gone: Ints
+
+    @property
+    def firms(self) -> Ints:
+        return np.asarray(self.counts.sum(axis=1) + self.defaulted + self.gone)
+
+
+@dataclass(frozen=True)
+class Bandwidth:
+    """How far the firms that moved went, as a share of how far they could have. NaN if none moved."""
+
+    downgrades: float
+    upgrades: float
+
+
+@dataclass(frozen=True)
+class Concentration:
+    variation: float
+    index: float
+    """0 when firms are spread evenly over the grades, and 1 when all are in one."""
+
+
+def migrate(start: Panel, end: Panel, scale: Scale) -> Migration:
+    """From one cohort to the one twelve months later."""
+    size, before = len(scale.names), scale.notches(start["pd_1y"], start["pd_5y"])
+    after = start.matched(end, scale.notches(end["pd_1y"], end["pd_5y"]), lag=-YEAR)
+    defaulted = start.defaulted(YEAR)
+    stayed = ~defaulted & ~np.isnan(after)
+    counts = np.bincount(before[stayed] * size + after[stayed].astype(np.int64), minlength=size * size)
+    apart = (np.bincount(before[rows], minlength=size) for rows in (defaulted, ~defaulted & ~stayed))
+    return Migration(counts.reshape(size, size), *apart)
+
+
+def bandwidth(counts: Ints) -> Bandwidth:
+    start, end = np.indices(counts.shape)
+    furthest = np.maximum(start, len(counts) - 1 - start)
+
+    def of(moved: Any) -> float:
+        possible = int((furthest * counts * moved).sum())
+        return int((abs(start - end) * counts * moved).sum()) / possible if possible else math.nan
+
+    return Bandwidth(of(end > start), of(end < start))
+
+
+def neighbour_z(counts: Ints, firms: Ints | None = None) -> Floats:
+    """Each cell against its neighbour nearer the diagonal. A low z means that the longer move is the commoner."""
+    total = (counts.sum(axis=1) if firms is None else firms)[:, None]
+    start, end = np.indices(counts.shape)
+    with np.errstate(all="ignore"):
+        share = counts / total
+        nearer = share[start, end + np.sign(start - end)]
+        z = (nearer - share) / np.sqrt((share * (1 - share) + nearer * (1 - nearer) + 2 * share * nearer) / total)
+    return np.where((start == end) | ~np.isfinite(z), np.nan, z)
+
+
+def concentration(counts: Ints) -> Concentration:
+    grades = len(counts)
+    variation = math.sqrt(grades * float(np.sum((counts / counts.sum() - 1 / grades) ** 2)))
+    return Concentration(variation, 1 + math.log((variation**2 + 1) / grades) / math.log(grades))
+
+
+def migration_findings(start: Panel, end: Panel, scale: Scale) -> list[Finding]:
+    """They describe the ratings, and set no status. `end` must have rows."""
+    grades = np.bincount(scale.notches(end["pd_1y"], end["pd_5y"]), minlength=len(scale.names))
+    index, fullest = concentration(grades).index, int(grades.argmax())
+    said = (
+        f"The concentration index is {index:.2f}, with {grades[fullest] / len(end):.0%} of firms in "
+        f"{scale.names[fullest]}."
+    )
+    findings = [end.dated(Finding("concentration", "not_evaluated", said, index, n=len(end)), None)]
+    if len(start):
+        moves = migrate(start, end, scale)
+        odd = int(np.sum(ndtr(neighbour_z(moves.counts, moves.firms)) < 0.05))
+        moved = {"downgrades": np.triu(moves.counts, 1).sum(), "upgrades": np.tril(moves.counts, -1).sum()}
+        for subject, width in vars(bandwidth(moves.counts)).items():
+            said = f"{moved[subject]:,} of {len(start):,} firms had {subject} in twelve months"
+            said += f", with a weighted bandwidth of {width:.2f}" if moved[subject] else ""
+            said += f"; {odd} cells of the matrix hold clearly more than their neighbour nearer the diagonal."
+            finding = Finding("migration", "not_evaluated", said, width, n=len(start), subject=subject)
+            findings.append(start.dated(finding, YEAR))
+    return findings

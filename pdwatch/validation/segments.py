@@ -1,0 +1,54 @@
+"""The ways to cut a book."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.models.scope import FINANCIAL_SECTORS
+from pdwatch.validation.panel import Panel
+
+MONTHLY_CUTS = ("sector", "size", "portfolio", "scope")
+ALL_CUTS = (*MONTHLY_CUTS, "financial", "year", "country", "source", "audited", "complete", "rated")
+
+_SIZE_LIMITS = (1e7, 1e8, 1e9, 1e10)
+_SIZES = ("under $10m", "$10m to $100m", "$100m to $1bn", "$1bn to $10bn", "over $10bn")
+_UNKNOWN = "unknown"
+
+
+def segments(panel: Panel, cut: str) -> Iterator[tuple[str, Panel]]:
+    """The panel's parts under one cut. There are none if the cut leaves it whole."""
+    labels = _labels(panel, cut)
+    codes, names = labels.codes + 1, [_UNKNOWN, *labels.categories]
+    counts = np.bincount(codes, minlength=len(names))
+    if np.count_nonzero(counts) > 1:
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])
+        parts = [(str(name), rows) for name, rows in zip(names, groups, strict=True) if len(rows)]
+        for name, rows in parts if cut == "size" else sorted(parts, key=lambda part: part[0]):
+            yield name, panel.where(rows)
+
+
+def _labels(panel: Panel, cut: str) -> pd.Categorical:
+    def either(holds: object, yes: str, no: str) -> pd.Categorical:
+        return pd.Categorical.from_codes(np.asarray(holds, dtype=np.int8), [no, yes])
+
+    match cut:
+        case "size":
+            dollars = panel["dollar_assets"]
+            codes = np.where(np.isnan(dollars), -1, np.searchsorted(_SIZE_LIMITS, dollars, side="right"))
+            return pd.Categorical.from_codes(codes, _SIZES)
+        case "financial":
+            sector = panel["sector"]
+            financial = sector.categories.str.casefold().isin([name.casefold() for name in FINANCIAL_SECTORS])
+            return either(np.append(financial, False)[sector.codes], "financial", "not financial")
+        case "year":
+            return pd.Categorical(panel["month"] // 12 + 1970)
+        case "audited":
+            return either(np.nan_to_num(panel["audited"], nan=-1), "audited", "not audited")
+        case "complete":
+            return either(panel["missing_inputs"], "inputs missing", "complete")
+        case "rated":
+            return either(np.isnan(panel["agency_notch"]), "not rated", "rated")
+        case "scope":
+            return either(panel["out_of_scope"], "out of scope", "in scope")
+    return panel[cut]

@@ -1,0 +1,74 @@
+"""The watchlist: firms whose PD is high for their sector, or whose rating is falling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.ratings import Scale
+from pdwatch.validation.early_warning import months_of_notice
+from pdwatch.validation.panel import YEAR, Panel
+from pdwatch.validation.policy import Policy
+
+FEWEST_PEERS = 10
+
+
+@dataclass(frozen=True)
+class Watch:
+    """For each row of a panel."""
+
+    percentile: Floats
+    """The share of the firm's sector that is safer. In a sector of under ten firms, of the whole cohort."""
+    notches: Floats
+    """How far its implied rating has fallen in twelve months. NaN if it had none then."""
+    high: Bools
+    rising: Bools
+
+
+def watch(panel: Panel, earlier: Panel, scale: Scale, policy: Policy, *, same_version: bool = True) -> Watch:
+    """`earlier` holds the cohorts of twelve months before."""
+    percentile, high = np.empty(len(panel)), np.zeros(len(panel), dtype=bool)
+    for _, rows in panel.slices():
+        risk, sector = panel["risk"][rows], panel["sector"].codes[rows] + 1
+        sizes = np.bincount(sector)
+        groups = [(sector == code, risk[sector == code]) for code in np.flatnonzero(sizes >= FEWEST_PEERS)]
+        for own, peers in [*groups, (sizes[sector] < FEWEST_PEERS, risk)]:
+            peers = np.sort(peers)
+            percentile[rows][own] = np.searchsorted(peers, risk[own]) / len(peers)
+            high[rows][own] = risk[own] > np.quantile(peers, policy.watch_percentile)
+    before = panel.matched(earlier, scale.notches(earlier["pd_1y"], earlier["pd_5y"]), lag=YEAR)
+    notches = scale.notches(panel["pd_1y"], panel["pd_5y"]) - before
+    if not same_version and not np.isnan(notches).all():
+        # A new version moves every firm, and that is no news about any of them.
+        notches -= np.round(np.nanmedian(notches))
+    return Watch(percentile, notches, high, notches >= policy.watch_notches)
+
+
+def back_test(panel: Panel, watched: Watch, defaulters: Bools, mature_through: int) -> pd.DataFrame:
+    """For each rule: the `defaulters` listed at their last score, the months of notice, and the false alarms.
+
+    A false alarm is a listing in a mature cohort that no default followed within twelve months.
+    """
+    mature, defaulted = panel["month"] <= mature_through, panel.defaulted(YEAR)
+    rules = {
+        "high or rising": watched.high | watched.rising,
+        "high": watched.high,
+        "rising": watched.rising,
+        "severe": watched.high & watched.rising,
+    }
+    rows = []
+    for rule, listed in rules.items():
+        notice = months_of_notice(panel.where(defaulters), listed[defaulters])
+        rows.append(
+            {
+                "rule": rule,
+                "listed": listed.mean(),
+                "defaults": len(notice),
+                "caught": int((notice > 0).sum()),
+                "share_caught": (notice > 0).mean(),
+                "notice": notice[notice > 0].median(),
+                "false_alarms": 1 - defaulted[listed & mature].mean() if (listed & mature).any() else np.nan,
+            }
+        )
+    return pd.DataFrame(rows)
