@@ -4,19 +4,34 @@ Each method imports what it needs when called, so that a quick command doesn't p
 """
 
 import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from datetime import date
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdwatch.data.folder import Folder
+from pdwatch.errors import InputError
 from pdwatch.months import parse_month
+from pdwatch.registry import decisions
+from pdwatch.registry.decisions import Decider, Decision
 from pdwatch.tasks.creation import create_workspace, open_workspace
+from pdwatch.tasks.governance import decide, list_versions
+from pdwatch.validation.findings import is_open
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pdwatch.dashboards.firm import Explanation
+    from pdwatch.tasks.auditing import Audit
+    from pdwatch.tasks.candidates import Candidate
+    from pdwatch.tasks.fetching import FeedCheck, FetchSummary
     from pdwatch.tasks.loading import LoadedFile
+    from pdwatch.tasks.review_pack import Review
     from pdwatch.tasks.status import Status
+    from pdwatch.tasks.stress import Stress
     from pdwatch.tasks.summary import RunSummary
 
 PathLike = str | os.PathLike[str]
@@ -32,9 +47,11 @@ class Workspace:
     def __repr__(self) -> str:
         return f"Workspace({str(self.path)!r})"
 
-    def init(self) -> "Workspace":
+    def init(self, *, universe: PathLike | None = None) -> "Workspace":
         """Make this folder a workspace, with the starter models in force."""
-        create_workspace(self.path)
+        create_workspace(
+            self.path, universe=universe if universe is None or isinstance(universe, str) else Path(universe)
+        )
         return self
 
     def demo(self, *, firms: int = 2500, years: int = 10, seed: int = 5) -> "RunSummary":
@@ -42,13 +59,43 @@ class Workspace:
         from pdwatch.tasks.demonstration import build_demo
 
         first, last = build_demo(self.path, firms=firms, years=years, seed=seed)
-        return self.run(from_=first, as_of=last)
+        summary: RunSummary = self._flow("demonstration.demonstration", first, last)
+        return summary
 
-    def load(self, *paths: PathLike, **options: Any) -> list["LoadedFile"]:
+    def load(
+        self,
+        *paths: PathLike,
+        table: str | None = None,
+        defaults_through: MonthLike | None = None,
+        scale: float = 1.0,
+        correction: bool = False,
+        model: str | None = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        percent: str | Iterable[str] = (),
+        trust_units: bool = False,
+        no_mappings: bool = False,
+        skip_bad_rows: bool = False,
+        dry_run: bool = False,
+    ) -> list["LoadedFile"]:
         """Load files or folders. If any file is refused, none is loaded."""
-        from pdwatch.tasks.loading import load_paths
+        from pdwatch.data.batches import ReadOptions
+        from pdwatch.tasks.loading import load_files
 
-        return load_paths(self._open(), paths, **options)
+        options = ReadOptions(
+            float(scale),
+            _day(defaults_through, "--defaults-through"),
+            correction,
+            model=model and model.strip(),
+            date_order=date_order,
+            decimal=decimal,
+            percent=(percent,) if isinstance(percent, str) else tuple(percent),
+            skip_bad_rows=skip_bad_rows,
+        )
+        files = [Path(path).expanduser() for path in paths]
+        return load_files(
+            self._open(), files, table, options, mappings=not no_mappings, trust_units=trust_units, dry_run=dry_run
+        )
 
     def withdraw(self, batch: int) -> dict[str, object]:
         """Stop using a batch's rows. Returns its row of the view `batches`."""
@@ -56,25 +103,171 @@ class Workspace:
 
         return withdraw(self._open(), int(batch))
 
+    def fetch(self, *, check: bool = False) -> "FetchSummary | list[FeedCheck]":
+        """Load the inbox and pull from the feeds, or with `check` only try each feed."""
+        from pdwatch.tasks import fetching
+
+        return fetching.check_feeds(self._open()) if check else fetching.fetch(self._open())
+
     def run(
-        self, *, as_of: MonthLike | None = None, from_: MonthLike | None = None, restate: str | None = None
+        self,
+        *,
+        as_of: MonthLike | None = None,
+        from_: MonthLike | None = None,
+        restate: str | None = None,
+        fail_on: str | None = None,
     ) -> "RunSummary":
-        """Run the monthly flow, by default for the last whole month."""
-        from pdwatch.tasks.planning import requested_months
+        """Run the monthly flow, by default for the last whole month. `fail_on` sets the result's `reached_fail_on`."""
+        from pdwatch.tasks.planning import refuse_early
 
-        folder, first, last = self._open(), _month(from_, "--from"), _month(as_of, "--as-of")
-        requested_months(folder, first, last, restate)
-
-        from pdwatch.flows.engine import prefect_server
-        from pdwatch.flows.monthly import monthly_update
-
-        with prefect_server(folder):
-            return monthly_update(self.path, first, last, restate)
+        if fail_on not in (None, "amber", "red"):
+            raise InputError(f"--fail-on is {fail_on!r}. Use amber or red.")
+        months = _month(from_, "--from"), _month(as_of, "--as-of")
+        refuse_early(self._open(), *months, restate)
+        summary: RunSummary = self._flow("monthly.monthly_update", *months, restate)
+        return replace(
+            summary, reached_fail_on=bool(fail_on and any(is_open(row, fail_on) for row in summary.findings))
+        )
 
     def status(self) -> "Status":
         from pdwatch.tasks.status import workspace_status
 
         return workspace_status(self._open())
+
+    def review(
+        self,
+        *,
+        model: str | None = None,
+        version: int | None = None,
+        from_: MonthLike | None = None,
+        to: MonthLike | None = None,
+        against_from: MonthLike | None = None,
+        against_to: MonthLike | None = None,
+        min_assets: float | None = None,
+        min_sales: float | None = None,
+    ) -> "Review":
+        """Write the validation pack for those cohorts, with its findings pooled over them."""
+        from pdwatch.tasks.review_request import ReviewRequest
+
+        months = {"--from": from_, "--to": to, "--against-from": against_from, "--against-to": against_to}
+        asked: list[Any] = [
+            model,
+            version,
+            *(_month(day, option) for option, day in months.items()),
+            min_assets,
+            min_sales,
+        ]
+        ReviewRequest(*asked)
+        pack: Review = self._flow("review.review", *asked)
+        return pack
+
+    def fit(
+        self,
+        name: str,
+        *,
+        spec: PathLike | None = None,
+        until: MonthLike | None = None,
+        by: str | None = None,
+        target_1y: float | None = None,
+        target_5y: float | None = None,
+    ) -> "Candidate":
+        """Develop a model from what was known by `until`, and register it as a candidate."""
+        from pdwatch.tasks.orders import order_fit
+
+        file = spec if spec is None or isinstance(spec, str) else str(Path(spec).resolve())
+        asked = name, file, _month(until, "--until"), by, target_1y, target_5y
+        order_fit(self._open(), *asked)
+        made: Candidate = self._flow("development.fit", *asked)
+        return made
+
+    def recalibrate(
+        self,
+        name: str,
+        *,
+        kind: str = "level",
+        by: str | None = None,
+        target_1y: float | None = None,
+        target_5y: float | None = None,
+        margin: float | None = None,
+    ) -> "Candidate":
+        """Register a candidate made from the version in force."""
+        from pdwatch.tasks.orders import order_recalibration
+
+        asked = name, kind, by, target_1y, target_5y, margin
+        order_recalibration(self._open(), *asked)
+        made: Candidate = self._flow("development.recalibrate", *asked)
+        return made
+
+    def renew(self, name: str, version: int, *, by: str | None = None) -> "Candidate":
+        """Make a candidate's evidence again, against the version now in force."""
+        from pdwatch.tasks.candidates import renew_evidence
+
+        return renew_evidence(self._open(), name, version, by)
+
+    def models(self, name: str | None = None) -> "pd.DataFrame":
+        """Each version, its state, and when it was in force."""
+        import pandas as pd
+
+        return pd.DataFrame(list_versions(self._open(), name))
+
+    def approve(
+        self,
+        name: str,
+        version: int,
+        *,
+        by: str,
+        reason: str,
+        effective: MonthLike | None = None,
+        override: bool = False,
+    ) -> Decision:
+        options = {"number": version, "effective": _day(effective, "--effective"), "override": override}
+        return self._decide(decisions.approve, name, by, reason, **options)
+
+    def reject(self, name: str, version: int, *, by: str, reason: str, effective: MonthLike | None = None) -> Decision:
+        return self._decide(
+            decisions.reject, name, by, reason, number=version, effective=_day(effective, "--effective")
+        )
+
+    def rollback(self, name: str, *, by: str, reason: str) -> Decision:
+        """Undo the model's latest approval or retirement, from the next month on."""
+        return self._decide(decisions.rollback, name, by, reason)
+
+    def retire(self, name: str, *, by: str, reason: str) -> Decision:
+        """Stop a model scoring, from the next month on."""
+        return self._decide(decisions.retire, name, by, reason)
+
+    def audit(self, *, recompute: MonthLike | None = None) -> "Audit":
+        """Check the record against its hashes. What is wrong is in the result's `problems`."""
+        from pdwatch.tasks.auditing import audit
+
+        return audit(self._open(), _day(recompute, "--recompute"))
+
+    def explain(
+        self,
+        firm: str,
+        *,
+        as_of: MonthLike | None = None,
+        run: int | None = None,
+        set: Mapping[str, float] | None = None,
+    ) -> "Explanation":
+        """One firm's PD, by default in the latest month. `set` gives items other values, and publishes nothing."""
+        from pdwatch.tasks.explaining import explain
+
+        return explain(self._open(), str(firm), _day(as_of, "--as-of"), run, set)
+
+    def stress(
+        self,
+        *,
+        z: float | None = None,
+        sector: str | Iterable[str] = (),
+        replay: MonthLike | None = None,
+        as_of: MonthLike | None = None,
+    ) -> "Stress":
+        """The book at another z, by default −2, or with a past month's cycle. It publishes nothing."""
+        from pdwatch.tasks.stress import stress
+
+        sectors = [sector] if isinstance(sector, str) else list(sector)
+        return stress(self._open(), z, sectors, _day(replay, "--replay"), _day(as_of, "--as-of"))
 
     def sql(self, query: str) -> "pd.DataFrame":
         """Run one read-only query."""
@@ -88,8 +281,44 @@ class Workspace:
 
         return export_view(self._open(), view, Path(file).expanduser())
 
+    def dashboard(self, *, port: int = 8765) -> None:
+        """Serve the pages on 127.0.0.1, until interrupted."""
+        from pdwatch.dashboards.server import serve
+        from pdwatch.tasks.dashboard import Dashboard
+
+        serve(Dashboard(Folder.open(self.path)), port, lambda address: print(address, flush=True))
+
+    def backup(self, file: PathLike) -> Path:
+        """Write a consistent copy of the whole workspace into one file."""
+        from pdwatch.tasks.backups import back_up
+
+        return back_up(self._open(), Path(file).expanduser())
+
+    def restore(self, file: PathLike) -> "Workspace":
+        """Make this folder, which must be new or empty, the workspace that the backup holds."""
+        from pdwatch.tasks.backups import restore
+
+        restore(Path(file).expanduser(), self.path)
+        return self
+
     def _open(self) -> Folder:
         return open_workspace(self.path)
+
+    def _flow(self, name: str, *arguments: object) -> Any:
+        folder, (module, _, function) = self._open(), name.partition(".")
+        from pdwatch.flows.engine import prefect_server
+
+        with prefect_server(folder):
+            return getattr(import_module(f"pdwatch.flows.{module}"), function)(self.path, *arguments)
+
+    def _decide(self, action: Callable[..., Decision], name: str, by: str, reason: str, **options: object) -> Decision:
+        folder = self._open()
+        decider = Decider(by, reason, folder.settings.approval)
+        return decide(folder, action.__name__, partial(action, model=name, by=decider, **options))
+
+
+def _day(given: MonthLike | None, option: str) -> date | None:
+    return None if given is None else parse_month(given, option)
 
 
 def _month(given: MonthLike | None, option: str) -> str | None:

@@ -76,6 +76,10 @@ class Desk(Workspace):
         return self.load(folder, **options)
 
     def configure(self, text):
+        """Evidently's report takes seconds, so it is off unless a test asks for it."""
+        if "drift_report" not in text:
+            text += "" if "[operations]" in text else "\n[operations]"
+            text = text.replace("[operations]", "[operations]\ndrift_report = false")
         (self.path / "pdwatch.toml").write_text(text, encoding="utf-8")
 
     def copy(self, path):
@@ -84,7 +88,10 @@ class Desk(Workspace):
 
 @pytest.fixture(scope="session")
 def blank(tmp_path_factory):
-    return Desk(tmp_path_factory.mktemp("blank") / "ws").init()
+    workspace = Desk(tmp_path_factory.mktemp("blank") / "ws").init()
+    workspace.first_settings = (workspace.path / "pdwatch.toml").read_text(encoding="utf-8")
+    workspace.configure("")
+    return workspace
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@
 
 import os
 
-from pdwatch.cli import commands, fetching, loading
+from pdwatch.cli import analysing, commands, fetching, governing, keeping, loading
 from pdwatch.cli.app import app
 
-__all__ = ["app", "commands", "fetching", "loading", "main"]
+__all__ = ["analysing", "app", "commands", "fetching", "governing", "keeping", "loading", "main"]
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from typer import Argument, Context, Option
@@ -18,6 +18,10 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=N
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
 NewFolder = Annotated[Path, Argument(metavar="DIR", help="The folder to make a workspace in.")]
 Result = TypeVar("Result")
+
+
+def month_option(about: str, *names: str) -> Any:
+    return Option(*names, metavar="YYYY-MM", help=about)
 
 
 def workspace_at(path: Path) -> "Workspace":

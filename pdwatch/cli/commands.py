@@ -1,9 +1,10 @@
 """The commands that make, run and query a workspace."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Option
+from typer import Argument, Context, Exit, Option
 
 from pdwatch.cli import summaries
 from pdwatch.cli.app import Json, NewFolder, app, show, workspace_at
@@ -23,16 +24,23 @@ def demo(
 
 
 @app.command()
-def init(folder: NewFolder, as_json: Json = False) -> None:
+def init(
+    folder: NewFolder,
+    universe: Annotated[
+        str | None, Option(metavar="FILE|us", help="Listed firms to fetch for the sector factors: tickers or CIKs.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
     """Make a new workspace, with the starter models in force."""
-    workspace = workspace_at(folder).init()
-    notices = workspace.status().notices
+    workspace = workspace_at(folder).init(universe=universe)
+    status = workspace.status()
+    notices = status.notices
     if as_json:
         say_json({"workspace": workspace.path, "notices": notices})
     else:
         say(f"Made the workspace {workspace.path}.")
         summaries.show_notices(notices)
-        say(f"\nNext: pdwatch -w {folder} load PATH")
+        say(f"\nNext: {status.next_step}".replace("pdwatch ", f"pdwatch -w {shlex.quote(str(folder))} "))
 
 
 @app.command()
@@ -43,10 +51,14 @@ def run(
     restate: Annotated[
         str | None, Option(metavar="REASON", help="Publish again months that stand, keeping the old runs.")
     ] = None,
+    fail_on: Annotated[str | None, Option(metavar="amber|red", help="Exit with 3 if a finding is this bad.")] = None,
     as_json: Json = False,
 ) -> None:
     """Score, test and publish a month, and any missed before it."""
-    show(workspace_at(context.obj).run(as_of=as_of, from_=from_, restate=restate), summaries.show_run, as_json)
+    summary = workspace_at(context.obj).run(as_of=as_of, from_=from_, restate=restate, fail_on=fail_on)
+    show(summary, summaries.show_run, as_json)
+    if summary.reached_fail_on:
+        raise Exit(3)
 
 
 @app.command()

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Exit, Option
 
-from pdwatch.cli.app import Json, app, show
+from pdwatch.cli.app import Json, app, show, workspace_at
 from pdwatch.cli.console import say
 
 if TYPE_CHECKING:
@@ -18,18 +18,13 @@ def fetch(
     as_json: Json = False,
 ) -> None:
     """Load the files in inbox/, and pull what is new from the feeds."""
-    from pdwatch.tasks import fetching
-    from pdwatch.tasks.creation import open_workspace
-
-    folder = open_workspace(context.obj)
-    if check:
-        checks = fetching.check_feeds(folder)
-        show(checks, show_checks, as_json)
-        failed = not all(outcome.ok for outcome in checks)
+    result = workspace_at(context.obj).fetch(check=check)
+    if isinstance(result, list):
+        show(result, show_checks, as_json)
+        failed = not all(outcome.ok for outcome in result)
     else:
-        summary = fetching.fetch(folder)
-        show(summary, show_fetch, as_json)
-        failed = bool(summary.problems)
+        show(result, show_fetch, as_json)
+        failed = bool(result.problems)
     if failed:
         raise Exit(1)
 

@@ -4,11 +4,14 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from pdwatch.cli.console import say, say_table
-from pdwatch.dashboards.formats import amount, percent, scorer
+from pdwatch.dashboards.formats import about, amount, percent, scorer, words
+from pdwatch.validation.findings import headlines, is_open
 
 if TYPE_CHECKING:
     from pdwatch.tasks.status import Status
     from pdwatch.tasks.summary import RunSummary
+
+_ALWAYS_IN_FULL = ("accuracy_ratio", "level", "factor")
 
 
 def show_run(run: "RunSummary") -> None:
@@ -35,7 +38,9 @@ def show_run(run: "RunSummary") -> None:
         ],
     )
     say()
-    _show_findings(run.findings)
+    show_findings(run.findings)
+    for row in run.proposed:
+        say(f"\nThe run proposed {row['model']} version {row['version']}. Evidence: {row['report']}")
     show_notices(run.notices)
     say(f"\nReport: {run.report}")
 
@@ -57,7 +62,7 @@ def show_status(status: "Status") -> None:
             say(f"Stale: {_months(status.stale_months)}.")
         if not status.findings:
             say("No finding is amber or red.")
-        _show_findings(status.findings)
+        show_findings(status.findings)
     else:
         say("No month has been published.")
     say(f"In force: {_versions(status.models)}. Decisions waiting: {_versions(status.decisions_waiting)}.")
@@ -70,9 +75,19 @@ def show_notices(notices: list[str]) -> None:
         say("\n" + "\n".join(notices))
 
 
-def _show_findings(findings: list[dict[str, Any]]) -> None:
-    for row in findings:
-        say(f"{row['status'].replace('_', ' ').upper()}: {scorer(row)}, {row['test']}. {row['message']}")
+def show_findings(findings: list[dict[str, Any]]) -> None:
+    """A line for each model and test that needs attention, and the rest in short."""
+    calm: dict[tuple[str, str], list[str]] = {}
+    for row in headlines(findings):
+        status = row["status"].replace("_", " ").upper()
+        is_main = row["test"] in _ALWAYS_IN_FULL and (row["status"] == "green" or row["test"] != "level")
+        if is_open(row) or is_main:
+            more = f" ({row['others']} more like it.)" if row["others"] else ""
+            say(f"{status}{', new' * bool(row['is_new'])}: {scorer(row)}, {about(row)}. {row['message']}{more}")
+        else:
+            calm.setdefault((status, scorer(row | {"mode": None})), []).append(words(row["test"]))
+    for (status, whose), tests in calm.items():
+        say(f"{status}: {whose}, {', '.join(tests)}.")
 
 
 def _versions(rows: list[dict[str, Any]]) -> str:

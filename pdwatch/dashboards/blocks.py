@@ -17,7 +17,7 @@ class Column:
     name: str
     title: str
     show: Callable[[Any], str]
-    style: Literal["text", "number", "status", "sentence", "firm"]
+    style: Literal["text", "number", "status", "phrase", "sentence", "firm"]
 
 
 def _kind(show: Callable[[Any], str], style: Any) -> Callable[..., Column]:
@@ -29,11 +29,13 @@ def _kind(show: Callable[[Any], str], style: Any) -> Callable[..., Column]:
 
 text = _kind(formats.text, "text")
 words = _kind(formats.words, "text")
+phrase = _kind(formats.text, "phrase")
 sentence = _kind(formats.text, "sentence")
 status = _kind(formats.text, "status")
 firm = _kind(formats.text, "firm")
 month = _kind(formats.month, "text")
 count = _kind(formats.amount, "number")
+money = _kind(formats.money, "number")
 percent = _kind(formats.percent, "number")
 change = _kind(formats.points, "number")
 number = _kind(formats.decimal, "number")
@@ -69,6 +71,8 @@ class Chart:
     """Says what is drawn, and on how many firms or defaults."""
     half: bool = False
     """It may stand beside another."""
+    wide: bool = False
+    """It scrolls on a narrow screen, rather than being squeezed."""
 
 
 @dataclass(frozen=True)

@@ -137,14 +137,19 @@ def intervals(
     middle = list(values)
     below, above = (plain(abs(end - at) for end, at in zip(ends, middle, strict=True)) for ends in (lows, highs))
     trace = dots("", middle, names, color=BLUE) | {"error_x": {"array": above, "arrayminus": below, "width": 0}}
-    rule = {"type": "line", "x0": mark, "x1": mark, "yref": "paper", "y0": 0, "y1": 1}
     return figure(
         [trace],
         x=x,
         y=names_axis(autorange="reversed", dtick=1),
         height=80 + 24 * max(3, len(names)),
-        shapes=[rule | {"line": {"color": GREY, "dash": "dot", "width": 1}}],
+        shapes=[rule(mark)],
     )
+
+
+def rule(x: float) -> Trace:
+    """A vertical line, as a shape of the layout."""
+    dotted = {"color": GREY, "dash": "dot", "width": 1}
+    return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": dotted}
 
 
 def heat_map(x: Iterable[Any], y: Iterable[Any], z: Iterable[Any], title: str, reach: float) -> Trace:

@@ -79,3 +79,15 @@ def scorer(row: Mapping[str, Any]) -> str:
     mode = {"fso": " FSO", "cca": " CCA"}.get(row.get("mode", ""), "")
     version = "" if missing(row["version"]) else f" v{int(row['version'])}"
     return f"{row['model']}{version}{mode}" + (" (starter)" if row.get("starter") else "")
+
+
+def about(finding: Mapping[str, Any]) -> str:
+    """What a finding tests, with whatever qualifies it."""
+    parts = [finding["subject"]] if finding["subject"] else []
+    if finding["segment_by"] != "all":
+        parts.append(f"{words(finding['segment_by'])}: {finding['segment']}")
+    if finding["horizon"] not in (None, 12):
+        parts.append(f"{finding['horizon']} months")
+    parts += [words(mark) for mark in ("provisional", "in_sample") if finding[mark]]
+    parts += [] if finding["in_force"] else ["no longer in force"]
+    return words(finding["test"]) + (f" ({'; '.join(parts)})" if parts else "")

@@ -12,8 +12,30 @@ pull: []
 deployments:
   - name: monthly-update
     entrypoint: pdwatch.flows.monthly.monthly_update
+    description: Fetches, then publishes the month before the one it was scheduled in, and any missed.
     parameters:
       workspace: ""
+    schedules:
+      - cron: "0 6 2 * *"
+        timezone: UTC
+    work_pool:
+      name: pdwatch
+  - name: quarterly-review
+    entrypoint: pdwatch.flows.review.review
+    description: Writes the review pack for every model.
+    parameters:
+      workspace: ""
+    schedules:
+      - cron: "0 6 5 1,4,7,10 *"
+        timezone: UTC
+    work_pool:
+      name: pdwatch
+  - name: recalibration
+    entrypoint: pdwatch.flows.development.recalibrate
+    description: Registers a recalibrated candidate, on demand. It approves nothing.
+    parameters:
+      workspace: ""
+      name: statement
     work_pool:
       name: pdwatch
 """

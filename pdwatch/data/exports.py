@@ -28,7 +28,7 @@ def write_table(table: pa.Table, path: Path, name: str) -> None:
             write_workbook({name: table}, draft)
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:
-                write_csv(table.column_names, _rows(table), file)
+                write_csv(table.column_names, table_rows(table), file)
 
 
 def write_csv(names: Iterable[str], rows: Iterable[Iterable[Any]], file: TextIO) -> None:
@@ -58,12 +58,12 @@ def write_workbook(sheets: dict[str, pa.Table], path: Path) -> None:
         sheet = workbook.create_sheet(name)
         sheet.freeze_panes = "A2"
         sheet.append([cell(sheet, heading) for heading in table.column_names])
-        for row in _rows(table):
+        for row in table_rows(table):
             sheet.append([cell(sheet, value) for value in row])
     workbook.save(path)
 
 
-def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+def table_rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
     for batch in table.to_batches(max_chunksize=50_000):
         yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
 

@@ -3,6 +3,7 @@
 import getpass
 import logging
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,13 +12,20 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pdwatch.data.settings import Settings, read_settings
+from pdwatch.data.settings import Settings
+from pdwatch.data.settings_file import read_settings
 from pdwatch.errors import InputError, PdwatchError
 
 log = logging.getLogger(__name__)
 
 SETTINGS_FILE = "pdwatch.toml"
 WAREHOUSE_FILE = "warehouse.duckdb"
+
+_DRAFT, _DRAFT_LIFE_SECONDS = ".draft-", 24 * 3600
+
+
+class Busy(PdwatchError):
+    """Another command holds the workspace."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,11 @@ class Folder:
         return self.root / "mlartifacts"
 
     @property
+    def unmirrored(self) -> Path:
+        """It exists while the ledger may hold something that MLflow does not."""
+        return self.root / ".mlflow-behind"
+
+    @property
     def deployments(self) -> Path:
         return self.root / "prefect.yaml"
 
@@ -61,19 +74,23 @@ class Folder:
         return self.root / "inbox"
 
     @contextmanager
-    def locked(self, command: str) -> Iterator[None]:
+    def locked(self, command: str, *, wait: float | None = None) -> Iterator[None]:
         """Hold the workspace as its one writer. The system frees the lock if the process dies."""
         lock, note = FileLock(self.root / ".lock"), self.root / ".lock-holder"
         try:
             lock.acquire(timeout=0)
         except Timeout:
             holder = note.read_text(encoding="utf-8") if note.exists() else "another command"
-            log.info("Waiting for %s to finish", holder)
+            if wait != 0:
+                log.info("Waiting for %s to finish", holder)
             try:
-                lock.acquire(timeout=self.settings.operations.wait_seconds)
+                lock.acquire(timeout=self.settings.operations.wait_seconds if wait is None else wait)
             except Timeout:
-                raise PdwatchError(f"{self.root} is held by {holder}. Try again when it ends.") from None
+                raise Busy(f"{self.root} is held by {holder}. Try again when it ends.") from None
         try:
+            for draft in self.root.glob(f"{_DRAFT}*"):  # left by a command that was killed
+                if time.time() - draft.stat().st_mtime > _DRAFT_LIFE_SECONDS:
+                    draft.unlink(missing_ok=True)
             note.write_text(f"`{command}` (process {os.getpid()}, {system_account()})", encoding="utf-8")
             yield
         finally:
@@ -90,7 +107,7 @@ def system_account() -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write in place of `path`, which is replaced only once the writing has succeeded."""
-    draft = path.with_name(f".draft-{uuid.uuid4().hex}{path.suffix}")
+    draft = path.with_name(f"{_DRAFT}{uuid.uuid4().hex}{path.suffix}")
     try:
         yield draft
         draft.replace(path)

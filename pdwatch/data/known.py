@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
@@ -25,6 +26,8 @@ class Inputs:
     batches: tuple[int, ...]
     settings: Data
     all_statements_dated: bool
+    firm: int | None = None
+    """Only this firm's rows, where one is to be explained."""
 
     @classmethod
     def of(cls, con: Connection, batches: tuple[int, ...], settings: Data) -> "Inputs":
@@ -34,12 +37,12 @@ class Inputs:
     def first_seen(self) -> str:
         """A subquery of each firm, with the day `known_on` of its first statement, price, exposure or score."""
         return f"""(SELECT firm, min(known_on) AS known_on FROM (
-            SELECT firm, known_on FROM internal.batch_firms WHERE {is_in("batch_id", self.batches)}
+            SELECT firm, known_on FROM internal.batch_firms WHERE {self._wanted(True)}
             UNION ALL SELECT firm, known_on FROM {self.dated(STATEMENTS)}) GROUP BY firm)"""
 
     def dated(self, table: Table) -> str:
         """A subquery of the table's rows, each with the day `known_on` from which it was known."""
-        rows = f"(FROM internal.{table.name} WHERE {is_in('batch_id', self.batches)})"
+        rows = f"(FROM internal.{table.name} WHERE {self._wanted(table.has_firms)})"
         known_on = "greatest(date, available_on)"
         if table is STATEMENTS:
             if not self.all_statements_dated:
@@ -51,6 +54,9 @@ class Inputs:
             lags = " ".join(f"WHEN '{series}' THEN {days}" for series, days in _MACRO_LAGS.items())
             known_on = f"greatest(date, coalesce(available_on, date + CASE series {lags} ELSE 0 END))"
         return f"(SELECT *, {known_on} AS known_on FROM {rows})"
+
+    def _wanted(self, has_firms: bool) -> str:
+        return is_in("batch_id", self.batches) + (f" AND firm = {self.firm:d}" if self.firm and has_firms else "")
 
     def _dated_statements(self, rows: str) -> str:
         """With no available_on, a statement is known after the lag, a change to it from the load that made
@@ -101,7 +107,7 @@ class Known:
     def frame(self, query: str) -> pd.DataFrame:
         return self.con.execute(self.expand(query)).df()
 
-    def scalar(self, query: str) -> object:
+    def scalar(self, query: str) -> Any:
         return scalar(self.con, self.expand(query))
 
     def expand(self, query: str) -> str:

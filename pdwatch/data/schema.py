@@ -6,11 +6,11 @@ from pdwatch.data.sql import identifier, literal
 from pdwatch.data.tables import EXPOSURES, SQL_TYPES, STATEMENTS, TABLES, Table, with_derived
 from pdwatch.data.warehouse import FORMAT_VERSION, Connection
 
-VIEWS = (*TABLES, *RESULTS, "runs", "batches", "models", "ledger")
+VIEWS = (*TABLES, *(name for name, table in RESULTS.items() if table.public), "runs", "batches", "models", "ledger")
 
 _RECORDS = """
 CREATE SCHEMA internal;
-CREATE TABLE internal.workspace (format_version INTEGER NOT NULL, simulated BOOLEAN NOT NULL);
+CREATE TABLE internal.workspace (format_version INTEGER NOT NULL, simulated BOOLEAN NOT NULL, ledger_head VARCHAR);
 CREATE TABLE internal.firm_keys (firm INTEGER NOT NULL, firm_id VARCHAR NOT NULL);
 CREATE TABLE internal.batches (
     batch_id INTEGER PRIMARY KEY, table_name VARCHAR, file VARCHAR, sha256 VARCHAR, options VARCHAR,
@@ -33,6 +33,8 @@ CREATE TABLE internal.ledger (
     effective_from DATE, who VARCHAR, account VARCHAR, reason VARCHAR, details VARCHAR,
     previous_hash VARCHAR, hash VARCHAR
 );
+-- The evidence behind a ledger entry, compressed. The entry holds each one's hash.
+CREATE TABLE internal.documents (entry INTEGER, name VARCHAR, content BLOB, PRIMARY KEY (entry, name));
 -- A cache: each month's medians, under the hash of what they were computed from.
 CREATE TABLE internal.factor_history (
     inputs VARCHAR, as_of DATE, region VARCHAR, sector VARCHAR, firms INTEGER, factor DOUBLE
@@ -55,15 +57,15 @@ CREATE VIEW ledger AS SELECT * FROM internal.ledger ORDER BY entry;
 
 def create_schema(con: Connection, *, simulated: bool) -> None:
     con.execute(_RECORDS + FEED_TABLES)
-    con.execute("INSERT INTO internal.workspace VALUES (?, ?)", [FORMAT_VERSION, simulated])
+    con.execute("INSERT INTO internal.workspace VALUES (?, ?, NULL)", [FORMAT_VERSION, simulated])
     for table in TABLES.values():
         con.execute(f"CREATE TABLE internal.{table.name} ({_input_columns(table)})")
         con.execute(f"CREATE VIEW {table.name} AS {_input_view(table, [])}")
     for result in RESULTS.values():
         con.execute(f"CREATE TABLE internal.{result.name} (run_id INTEGER, as_of DATE, {result.columns})")
         con.execute(
-            f"""CREATE VIEW {result.name} AS {result.select(public=True)}
-            WHERE run_id IN (SELECT run_id FROM internal.standing_runs)"""
+            f"""CREATE VIEW {"" if result.public else "internal.standing_"}{result.name}
+            AS {result.select(public=True)} WHERE run_id IN (SELECT run_id FROM internal.standing_runs)"""
         )
 
 

@@ -1,24 +1,19 @@
-"""The settings in pdwatch.toml. The file that `init` writes follows from these declarations."""
+"""The settings in pdwatch.toml. Each docstring is the setting's comment there."""
 
-import difflib
-import json
-import textwrap
-import tomllib
 from itertools import pairwise
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pdwatch.data.feeds.settings import Feeds
 from pdwatch.data.files.settings import Load
 from pdwatch.data.tables import DEFAULT_TYPES, RATING_NOTCHES
-from pdwatch.errors import InputError
 from pdwatch.validation.policy import Policy, Section
 
 if TYPE_CHECKING:
     from pdwatch.models.ratings import Scale
 
+RESULT_SECTIONS = ("data", "market", "portfolio", "ratings", "policy")
 MODES = ("market", "cca", "fso", "shadow", "outside")
 
 
@@ -116,12 +111,42 @@ class Ratings(Section):
         return Scale(tuple(grades), tuple(grades.values()), self.master_scale_years) if grades else AGENCY_SCALE
 
 
+class Approval(Section):
+    approvers: list[str] = Field(default=[])
+    """Who may approve, reject, roll back and retire. If the list is empty, anyone may."""
+    propose_after_months: int = Field(default=3, ge=0)
+    """The run proposes a recalibration when a level or accuracy finding has been red for this many months
+    running. With 0 it never does."""
+    gate_accuracy_p: float = Field(default=0.05, ge=0, le=0.5)
+    """A candidate fails when its accuracy ratio is below its rival's with a one-sided p-value under this."""
+    gate_level: bool = True
+    """Whether a candidate fails when its level is red."""
+    gate_max_vif: float = Field(default=10.0, ge=1)
+    """A candidate fails with a variance inflation factor over this."""
+    gate_min_defaults: int = Field(default=30, ge=0)
+    """A candidate fails with fewer defaults than this behind it, or rated firms for a shadow fit."""
+
+
+class Notifications(Section):
+    blocks: list[str] = Field(default=[], examples=[["slack-webhook/credit-risk"]])
+    """Prefect notification blocks, each as TYPE/NAME. They hear of a failed run, a finding that turned amber or
+    red, and a candidate that is waiting."""
+
+
 class Operations(Section):
     wait_seconds: float = Field(default=60, ge=0)
     """How long a command waits for another one that holds the workspace."""
     prefect_api_url: str | None = Field(default=None, examples=["http://127.0.0.1:4200/api"])
     """A Prefect server to record runs on. Without one, Prefect's own settings apply, and by default each
     command starts a temporary server."""
+    mlflow_uri: str | None = Field(default=None, pattern=r"^https?://", examples=["http://127.0.0.1:5000"])
+    """An MLflow server to register versions on, in place of the store in the workspace."""
+    mlflow_prefix: str = Field(default="", pattern=r"^[\w.-]*$")
+    """Put before the names of models and experiments in MLflow, to keep workspaces on one server apart."""
+    dask_address: str | None = Field(default=None, examples=["tcp://127.0.0.1:8786"])
+    """A Dask scheduler to spread long price histories and development tests over. It needs a Prefect server."""
+    drift_report: bool = True
+    """Whether a run makes Evidently's report of input drift for its last month, which takes several seconds."""
 
 
 class Settings(Section):
@@ -130,49 +155,11 @@ class Settings(Section):
     portfolio: Portfolio = Portfolio()
     ratings: Ratings = Ratings()
     policy: Policy = Policy()
+    approval: Approval = Approval()
+    notifications: Notifications = Notifications()
     load: Load = Load()
     feeds: Feeds = Feeds()
     operations: Operations = Operations()
 
     def affecting_results(self) -> "Settings":
-        return self.model_copy(update={"load": Load(), "feeds": Feeds(), "operations": Operations()})
-
-
-def read_settings(path: Path) -> Settings:
-    try:
-        return Settings.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
-    except FileNotFoundError:
-        raise InputError(f"{path} is missing. Restore it, or make it empty to take the defaults.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {_describe(fault)}" for fault in error.errors())) from None
-
-
-def _describe(fault: Any) -> str:
-    name = ".".join(map(str, fault["loc"]))
-    if fault["type"] != "extra_forbidden":
-        return f"{name}: {fault['msg'].removeprefix('Value error, ')}."
-    known = [f"{section}.{key}" for section, values in Settings() for key, _ in values]
-    close = difflib.get_close_matches(name, [*known, *Settings.model_fields], n=1)
-    return f"{name} is not a setting. " + (f"Did you mean {close[0]}?" if close else "Remove it.")
-
-
-def settings_template() -> str:
-    """Every setting at its default, under its comment."""
-    lines = ["# The settings and policy of this pdwatch workspace. An unknown key is an error."]
-    for section, values in Settings():
-        lines += ["", f"[{section}]"]
-        for key, field in type(values).model_fields.items():
-            lines += textwrap.wrap(field.description, 100, initial_indent="# ", subsequent_indent="# ")
-            if field.examples:
-                lines.append(f"# {key} = {_toml(field.examples[0])}")
-            else:
-                lines.append(f"{key} = {_toml(getattr(values, key))}")
-    return "\n".join(lines) + "\n"
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value)
+        return Settings(**{name: getattr(self, name) for name in RESULT_SECTIONS})

@@ -70,7 +70,7 @@ def _wait_for(folder: Folder, *, read_only: bool, sealed: bool) -> Connection:
             if waited > 2 and not told:
                 log.info("Waiting for another connection to the warehouse to close")
                 told = True
-            time.sleep(0.05)
+            time.sleep(0.05 if read_only else 0.005)
 
 
 def _check_format(folder: Folder, con: Connection) -> None:

@@ -7,7 +7,8 @@ from datetime import date
 from typing import Any
 
 from pdwatch.data.folder import system_account
-from pdwatch.data.warehouse import Connection, now, records
+from pdwatch.data.sql import is_in
+from pdwatch.data.warehouse import Connection, now, records, scalar
 
 
 def record(
@@ -20,8 +21,8 @@ def record(
     effective_from: date | None = None,
     reason: str | None = None,
     details: Mapping[str, object],
-) -> None:
-    """Append an entry, in the transaction that does what it describes."""
+) -> int:
+    """Append an entry, in the transaction that does what it describes. Returns its number."""
     head = records(con, "SELECT entry, hash FROM internal.ledger ORDER BY entry DESC LIMIT 1")
     entry: dict[str, Any] = {
         "entry": head[0]["entry"] + 1 if head else 1,
@@ -41,6 +42,36 @@ def record(
         f"INSERT INTO internal.ledger ({', '.join(entry)}) VALUES ({', '.join('?' * len(entry))})",
         list(entry.values()),
     )
+    con.execute("UPDATE internal.workspace SET ledger_head = ?", [entry["hash"]])
+    return int(entry["entry"])
+
+
+def entries(con: Connection, *actions: str) -> list[dict[str, Any]]:
+    """Those with these actions, or all, in order and with their `details` read."""
+    rows = records(con, f"FROM ledger WHERE {is_in('action', actions) if actions else 'TRUE'} ORDER BY entry")
+    return [row | {"details": _read(row["details"])} for row in rows]
+
+
+def _read(details: str | None) -> dict[str, Any]:
+    try:
+        return dict(json.loads(details or ""))
+    except (ValueError, TypeError):
+        return {}  # `chain_faults` reports the entry
+
+
+def chain_faults(con: Connection) -> list[str]:
+    faults, before = [], None
+    for row in records(con, "FROM ledger ORDER BY entry"):
+        if row["hash"] != entry_hash(row):
+            faults.append(f"Ledger entry {row['entry']} does not match its hash: it was edited or moved.")
+        elif (row["entry"] - 1, row["previous_hash"]) != ((before["entry"], before["hash"]) if before else (0, None)):
+            faults.append(
+                f"Ledger entry {row['entry']} does not follow the one before it: one was removed or rewritten."
+            )
+        before = row
+    if (before["hash"] if before else "") != scalar(con, "SELECT ledger_head FROM internal.workspace"):
+        faults.append("The ledger does not end with the last entry that was made: it was removed or rewritten.")
+    return faults
 
 
 def entry_hash(entry: Mapping[str, object]) -> str:

@@ -1,133 +1,176 @@
 """Keeps MLflow in step with the warehouse. It does only what is missing, so it also mends a crash."""
 
 import logging
-import os
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
+from typing import Any
 
-import pdwatch
-from pdwatch.data.folder import Folder, replacing
-from pdwatch.data.warehouse import reading, records
-from pdwatch.registry.versions import Version, all_versions, in_force
+from pdwatch.data.folder import Folder
+from pdwatch.data.warehouse import Connection, reading, records, scalar
+from pdwatch.errors import PdwatchError
+from pdwatch.registry.evidence import evidence_entries, place_of, read_document, write_missing_files
+from pdwatch.registry.history import version_history
+from pdwatch.registry.integrity import require_intact
+from pdwatch.registry.tracking import HEAD_TAG, MODELS, RUNS, Tracking
+from pdwatch.registry.versions import Version, all_versions, proposal_of
 
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
+log = logging.getLogger(__name__)
 
-_MODELS, _RUNS = "models", "monthly runs"
-_LOADER = "pdwatch.registry.pyfunc"
+ALIASES = {"champion": "in force", "challenger": "candidate"}
+"""Each points at a model's latest version in that state."""
+
+
+class MlflowUnavailable(PdwatchError):
+    pass
+
+
+@contextmanager
+def tracking(folder: Folder) -> Iterator[Tracking]:
+    import sqlalchemy.exc
+    from mlflow.exceptions import MlflowException
+
+    try:
+        yield Tracking.open(folder)
+    except (MlflowException, sqlalchemy.exc.DBAPIError) as error:
+        where = folder.settings.operations.mlflow_uri or folder.mlflow_store
+        raise MlflowUnavailable(f"MLflow at {where} can't be used: {str(error)[:300]}") from None
+
+
+def head_faults(mlflow: Tracking, con: Connection) -> list[str]:
+    entry, digest = mlflow.head()
+    if entry and scalar(con, "SELECT hash FROM ledger WHERE entry = ?", entry) != digest:
+        return [
+            f"The ledger lacks entry {entry} as MLflow recorded it: entries were removed or rewritten, "
+            "or another workspace uses the same operations.mlflow_prefix."
+        ]
+    return []
+
+
+def wanted_aliases(history: list[dict[str, Any]], model: str) -> dict[str, int]:
+    own = [row for row in history if row["model"] == model]
+    return {alias: row["version"] for alias, state in ALIASES.items() for row in own if row["state"] == state}
 
 
 def sync_mlflow(folder: Folder) -> None:
-    """Register each version, point `champion` at those in force, and log each run's headline figures."""
+    """The caller holds the lock. MLflow is only a mirror, so its being down stops nothing."""
     with reading(folder) as con:
-        versions, champions = all_versions(con), in_force(con)
-        runs = records(con, "SELECT run_id, as_of, fingerprint, results_hash, code_version FROM runs")
-    mirror = _Mirror(folder, _client(folder))
-    numbers = {(version.model, version.version): mirror.register(version) for version in versions}
-    for champion in champions:
-        mirror.client.set_registered_model_alias(champion.model, "champion", numbers[champion.model, champion.version])
-    mirror.log_runs(runs)
+        write_missing_files(folder, con)
+        try:
+            with tracking(folder) as mlflow:
+                _sync(mlflow, con)
+        except MlflowUnavailable as error:
+            log.warning("%s. A later command will bring it up to date.", str(error).rstrip("."))
+            return
+    folder.unmirrored.unlink(missing_ok=True)
 
 
-def _client(folder: Folder) -> "MlflowClient":
-    # Pooled connections would outlive the command, and hold a workspace that is then moved or replaced.
-    os.environ.setdefault("MLFLOW_SQLALCHEMYSTORE_POOLCLASS", "NullPool")
-    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
-    from mlflow import MlflowClient
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+def _sync(mlflow: Tracking, con: Connection) -> None:
+    require_intact(head_faults(mlflow, con))
+    [head] = con.execute("SELECT entry, hash FROM ledger ORDER BY entry DESC LIMIT 1").fetchall()
+    if mlflow.head() == head:
+        return
+    history, versions = version_history(con), all_versions(con)
+    for model in sorted({version.model for version in versions}):
+        name, found = mlflow.named(model), mlflow.versions(model)
+        for version, row in zip(versions, history, strict=True):
+            if version.model == model:
+                if version.version not in found:
+                    found[version.version] = _register(mlflow, con, version)
+                _bring_up_to_date(mlflow, con, version, found[version.version], row)
+        wanted = {alias: str(found[number].version) for alias, number in wanted_aliases(history, model).items()}
+        given = mlflow.aliases(model)
+        for alias in ALIASES:
+            if alias in wanted and given.get(alias) != wanted[alias]:
+                mlflow.client.set_registered_model_alias(name, alias, wanted[alias])
+            elif alias in given and alias not in wanted:
+                mlflow.client.delete_registered_model_alias(name, alias)
+    _log_runs(mlflow, con)
+    # Last, so that the head says how far everything else has come.
+    mlflow.client.set_experiment_tag(mlflow.experiment(MODELS).experiment_id, HEAD_TAG, "{}:{}".format(*head))
 
-    logging.getLogger("alembic").setLevel(logging.WARNING)
-    artifacts = folder.mlflow_artifacts.as_uri()
-    if not folder.mlflow_store.exists():
-        # Creating the tables is not atomic, and a store left half made can't be opened.
-        with replacing(folder.mlflow_store) as draft:
-            SqlAlchemyStore(_uri(draft), artifacts).engine.dispose()
-    return MlflowClient(_uri(folder.mlflow_store), _uri(folder.mlflow_store))
+
+def _register(mlflow: Tracking, con: Connection, version: Version) -> Any:
+    from mlflow.entities import Metric, Param
+
+    from pdwatch.registry.packaging import save_model
+
+    client, name = mlflow.client, mlflow.named(version.model)
+    tags = {"pdwatch.version": str(version.version), "pdwatch.sha256": version.sha256}
+    if not client.search_registered_models(f"name = '{name}'"):
+        client.create_registered_model(name)
+    experiment = mlflow.experiment(MODELS).experiment_id
+    run = client.create_run(experiment, tags=tags, run_name=f"{version.model} version {version.version}").info
+    proposal = proposal_of(con, version.model, version.version)
+    parameters = {key: getattr(version, key) for key in ("kind", "starter", "fitted_on", "cutoff")}
+    parameters |= {key: proposal[key] for key in ("made_by", "parent", "data_hash") if key in proposal}
+    client.log_batch(
+        run.run_id,
+        metrics=[Metric(key, value, run.start_time, 0) for key, value in proposal.get("metrics", {}).items()],
+        params=[Param(key, str(value)) for key, value in (parameters | proposal.get("parameters", {})).items()],
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        client.log_artifacts(run.run_id, str(save_model(version, mlflow.folder.settings, Path(scratch))), "model")
+    client.set_terminated(run.run_id)
+    description = version.notice if version.starter else f"Rests on {version.fitted_on}"
+    return client.create_model_version(
+        name, f"{run.artifact_uri}/model", run.run_id, tags=tags, description=description
+    )
 
 
-def _uri(store: Path) -> str:
-    return "sqlite:///" + store.as_posix().replace("%", quote("%")).replace("?", quote("?"))
+def _bring_up_to_date(mlflow: Tracking, con: Connection, version: Version, mirrored: Any, row: dict[str, Any]) -> None:
+    tags = {f"pdwatch.{key}": row[key] for key in ("state", "in_force", "proposed_by", "approved_by")}
+    for entry in evidence_entries(con, version):
+        if entry["entry"] > int(mirrored.tags.get("pdwatch.evidence_entry", 0)):
+            with tempfile.TemporaryDirectory() as scratch:
+                for name in entry["details"]["documents"]:
+                    path = Path(scratch, place_of(entry, name))
+                    path.parent.mkdir(exist_ok=True)
+                    path.write_bytes(read_document(con, entry, name))
+                mlflow.client.log_artifacts(mirrored.run_id, scratch, "reports")
+            tags["pdwatch.evidence_entry"] = str(entry["entry"])
+    for key, value in tags.items():
+        if mirrored.tags.get(key, "") != (value or ""):
+            mlflow.client.set_model_version_tag(mirrored.name, str(mirrored.version), key, value or "")
 
 
-@dataclass(frozen=True)
-class _Mirror:
-    folder: Folder
-    client: "MlflowClient"
+def _log_runs(mlflow: Tracking, con: Connection) -> None:
+    from mlflow.entities import Metric
 
-    def experiment(self, name: str) -> str:
-        if found := self.client.get_experiment_by_name(name):
-            return str(found.experiment_id)
-        location = self.folder.mlflow_artifacts / name.replace(" ", "-")
-        return self.client.create_experiment(name, artifact_location=location.as_uri())
-
-    def register(self, version: Version) -> str:
-        """The version's number in MLflow, where it is added if need be."""
-        import mlflow.pyfunc
-
-        name = version.model
-        tags = {"pdwatch.version": str(version.version), "pdwatch.sha256": version.sha256}
-        if not self.client.search_registered_models(f"name = '{name}'"):
-            self.client.create_registered_model(name)
-        for found in self.client.search_model_versions(f"name = '{name}'"):
-            if tags.items() <= found.tags.items():
-                return str(found.version)
-        run = self.client.create_run(
-            self.experiment(_MODELS), tags=tags, run_name=f"{name} version {version.version}"
-        ).info
-        for key in ("kind", "starter", "fitted_on", "cutoff"):
-            self.client.log_param(run.run_id, key, getattr(version, key))
-        with tempfile.TemporaryDirectory() as scratch:
-            document, saved = Path(scratch, "model.json"), Path(scratch, "model")
-            document.write_bytes(version.document.encode())
-            mlflow.pyfunc.save_model(
-                saved,
-                loader_module=_LOADER,
-                data_path=str(document),
-                pip_requirements=[f"pdwatch>={pdwatch.__version__}"],
-            )
-            self.client.log_artifacts(run.run_id, str(saved), "model")
-        self.client.set_terminated(run.run_id)
-        description = version.notice if version.starter else f"Rests on {version.fitted_on}"
-        added = self.client.create_model_version(
-            name, f"{run.artifact_uri}/model", run.run_id, tags=tags, description=description
+    client, experiment = mlflow.client, mlflow.experiment(RUNS).experiment_id
+    # Runs are logged in order, so only the latest can be unfinished.
+    latest = client.search_runs([experiment], order_by=["attributes.start_time DESC"], max_results=1)
+    last = int(latest[0].data.tags.get("pdwatch.run_id", 0)) if latest else 0
+    query = "SELECT run_id, as_of, fingerprint, results_hash, code_version FROM runs WHERE run_id >= ? ORDER BY run_id"
+    for run in records(con, query, last):
+        tags = {f"pdwatch.{name}": str(value) for name, value in run.items()}
+        is_started = run["run_id"] == last
+        info = (
+            latest[0].info
+            if is_started
+            else client.create_run(experiment, tags=tags, run_name=f"{run['as_of']:%Y-%m}").info
         )
-        return str(added.version)
-
-    def log_runs(self, runs: list[dict[str, Any]]) -> None:
-        from mlflow.entities import Metric
-
-        experiment = self.experiment(_RUNS)
-        logged = self.client.search_runs([experiment], max_results=50_000)
-        started = {run.data.tags.get("pdwatch.run_id"): run.info for run in logged}
-        for run in runs:
-            info = started.get(str(run["run_id"]))
-            if info and info.status == "FINISHED":
-                continue
-            tags = {f"pdwatch.{name}": str(value) for name, value in run.items()}
-            info = info or self.client.create_run(experiment, tags=tags, run_name=f"{run['as_of']:%Y-%m}").info
-            figures = _headline_figures(self.folder, run["run_id"]).items()
-            self.client.log_batch(info.run_id, [Metric(key, value, info.start_time, 0) for key, value in figures])
-            self.client.set_terminated(info.run_id)
+        if info.status != "FINISHED":
+            figures = _headline_figures(con, run["run_id"]).items()
+            client.log_batch(info.run_id, [Metric(key, value, info.start_time, 0) for key, value in figures])
+            client.set_terminated(info.run_id)
 
 
-def _headline_figures(folder: Folder, run_id: int) -> dict[str, float]:
-    with reading(folder) as con:
-        rows = con.execute(
-            r"""
-            WITH book AS (FROM internal.pds WHERE run_id = $1 AND is_primary AND in_book),
-            findings AS (FROM internal.findings WHERE run_id = $1)
-            SELECT 'firms_scored', count(*) FROM book
-            UNION ALL SELECT 'mean_pd_1y', avg(pd_1y) FROM book
-            UNION ALL SELECT 'expected_loss', sum(expected_loss) FROM internal.portfolios WHERE run_id = $1
-            UNION ALL SELECT 'findings_amber', count(*) FROM findings WHERE status = 'amber'
-            UNION ALL SELECT 'findings_red', count(*) FROM findings WHERE status = 'red'
-            UNION ALL SELECT regexp_replace(concat_ws('_', test, model, mode), '[^\w-]', '_', 'g')[:200],
-                arg_max(value, cohort_to)
-            FROM findings WHERE test IN ('accuracy_ratio', 'level') AND segment_by = 'all' AND horizon = 12
-                AND subject IS NULL GROUP BY 1""",
-            [run_id],
-        ).fetchall()
+def _headline_figures(con: Connection, run_id: int) -> dict[str, float]:
+    rows = con.execute(
+        r"""
+        WITH book AS (FROM internal.pds WHERE run_id = $1 AND is_primary AND in_book),
+        findings AS (FROM internal.findings WHERE run_id = $1 AND in_force)
+        SELECT 'firms_scored', count(*) FROM book
+        UNION ALL SELECT 'mean_pd_1y', avg(pd_1y) FROM book
+        UNION ALL SELECT 'expected_loss', sum(expected_loss) FROM internal.portfolios WHERE run_id = $1
+        UNION ALL SELECT 'findings_amber', count(*) FROM findings WHERE status = 'amber'
+        UNION ALL SELECT 'findings_red', count(*) FROM findings WHERE status = 'red'
+        UNION ALL SELECT regexp_replace(concat_ws('_', test, model, mode), '[^\w-]', '_', 'g')[:200],
+            arg_max(value, cohort_to)
+        FROM findings WHERE test IN ('accuracy_ratio', 'level') AND segment_by = 'all' AND horizon = 12
+            AND subject IS NULL GROUP BY 1""",
+        [run_id],
+    ).fetchall()
     return {name: float(value) for name, value in rows if value is not None}

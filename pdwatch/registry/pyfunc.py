@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.settings import Market
+from pdwatch.data.settings import Settings
 from pdwatch.data.tables import STATEMENT_ITEMS, STATEMENTS, with_derived
 from pdwatch.data.warehouse import connect
 from pdwatch.models.factors import UNASSIGNED
@@ -20,22 +20,31 @@ from pdwatch.registry.documents import Model, read_model
 
 
 @dataclass(frozen=True)
-class _Scorer:
+class Predictor:
     model: Model
 
     def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """PDs from `dd` for a market model, and from statement items otherwise. With `z`, CCA PDs too."""
-        model, bounds = self.model, Market()
+        model, settings = self.model, settings_as_params(Settings()) | (params or {})
         if isinstance(model, MarketModel):
-            scores = model.score(model_input["dd"].to_numpy(float), floor=bounds.pd_floor, cap=bounds.pd_cap)
+            scores = model.score(model_input["dd"].to_numpy(float), floor=settings["pd_floor"], cap=settings["pd_cap"])
         else:
-            scores = model.score(_completed(model_input))
-        result = pd.DataFrame({"pd_1y": scores.pd_1y, "pd_5y": scores.pd_5y}, index=model_input.index)
+            scores = model.score(_completed(model_input).assign(dollars_per_unit=settings["dollars_per_unit"]))
+        pd_1y, pd_5y = model.with_margin(scores.pd_1y, scores.pd_5y)
+        result = pd.DataFrame({"pd_1y": pd_1y, "pd_5y": pd_5y}, index=model_input.index)
         if isinstance(model, StatementModel):
             z = model_input.reindex(columns=["z"])["z"].to_numpy(float)
-            result["cca_pd_1y"], result["cca_pd_5y"] = model.adjust(scores.pd_1y, scores.pd_5y, z)
-        flags = join_flags({**scores.flags, "starter": model.starter}, len(result))
-        return result.assign(rating=implied_rating(scores.pd_5y), flags=flags, reason=scores.reason)
+            result["cca_pd_1y"], result["cca_pd_5y"] = model.with_margin(*model.adjust(scores.pd_1y, scores.pd_5y, z))
+        flags = join_flags({**scores.flags, "starter": model.starter, "margin": pd_1y > scores.pd_1y}, len(result))
+        return result.assign(
+            margin_1y=pd_1y - scores.pd_1y, rating=implied_rating(pd_5y), flags=flags, reason=scores.reason
+        )
+
+
+def settings_as_params(settings: Settings) -> dict[str, float]:
+    """The settings that bear on a PD. A registered version has those of its day as its parameters' defaults."""
+    market = settings.market
+    return {"pd_floor": market.pd_floor, "pd_cap": market.pd_cap, "dollars_per_unit": settings.data.dollars_per_unit}
 
 
 def _completed(given: pd.DataFrame) -> pd.DataFrame:
@@ -50,5 +59,5 @@ def _completed(given: pd.DataFrame) -> pd.DataFrame:
     return statements.assign(**{name: value for name, value in absent.items() if name not in statements})
 
 
-def _load_pyfunc(data_path: str) -> _Scorer:
-    return _Scorer(read_model(Path(data_path).read_text(encoding="utf-8")))
+def _load_pyfunc(data_path: str) -> Predictor:
+    return Predictor(read_model(Path(data_path).read_text(encoding="utf-8")))

@@ -2,12 +2,15 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from importlib import resources
+from typing import Any
 
 from pdwatch.data.warehouse import Connection, records, scalar
-from pdwatch.errors import PdwatchError
+from pdwatch.errors import InputError, PdwatchError
+from pdwatch.months import add_months
 from pdwatch.registry import ledger
 
 STARTERS = ("statement", "market", "shadow")
@@ -43,18 +46,19 @@ def _sha256(document: str) -> str:
     return hashlib.sha256(document.encode()).hexdigest()
 
 
-def add_version(con: Connection, model: str, document: str) -> Version:
+def draft_version(model: str, number: int, document: str) -> Version:
+    """A version that can score, whether or not it is registered."""
     head = json.loads(document)
-    added = Version(
-        model=model,
-        version=scalar(con, "SELECT count(*) + 1 FROM internal.models WHERE model = ?", model),
-        kind=head["kind"],
-        starter=head["starter"],
-        fitted_on=head["fitted_on"],
-        cutoff=date.fromisoformat(head["cutoff"]) if head.get("cutoff") else None,
-        sha256=_sha256(document),
-        document=document,
-    )
+    cutoff = date.fromisoformat(head["cutoff"]) if head.get("cutoff") else None
+    return Version(model, number, head["kind"], head["starter"], head["fitted_on"], cutoff, _sha256(document), document)
+
+
+def next_number(con: Connection, model: str) -> int:
+    return int(scalar(con, "SELECT count(*) + 1 FROM internal.models WHERE model = ?", model))
+
+
+def add_version(con: Connection, model: str, document: str) -> Version:
+    added = draft_version(model, next_number(con, model), document)
     con.execute("INSERT INTO internal.models VALUES (?, ?, ?, ?, ?, ?, ?, ?)", list(vars(added).values()))
     return added
 
@@ -89,6 +93,52 @@ def in_force(con: Connection, as_of: date = date.max) -> list[Version]:
         as_of,
     )
     return [Version(**row) for row in rows]
+
+
+def waiting(con: Connection) -> list[Version]:
+    """The candidates that await a decision."""
+    decided = "SELECT model, version FROM internal.ledger WHERE action IN ('install', 'approve', 'reject')"
+    rows = records(con, f"FROM internal.models ANTI JOIN ({decided}) USING (model, version) ORDER BY model, version")
+    return [Version(**row) for row in rows]
+
+
+def find_version(con: Connection, model: str, number: int) -> Version:
+    for row in records(con, "FROM internal.models WHERE model = ? AND version = ?", model, number):
+        return Version(**row)
+    require_model(con, model)
+    raise InputError(f"{model} has no version {number}. `pdwatch models {model}` lists those that it has.")
+
+
+def require_model(con: Connection, model: str) -> None:
+    names = [name for (name,) in con.execute("SELECT DISTINCT model FROM internal.models ORDER BY 1").fetchall()]
+    if model not in names:
+        raise InputError(f"There is no model {model!r}. The workspace's own are {', '.join(names)}.")
+
+
+def versions_named(con: Connection, numbers: Mapping[str, int]) -> list[Version]:
+    return [find_version(con, model, number) for model, number in sorted(numbers.items())]
+
+
+def next_month(con: Connection) -> date | None:
+    """The first month that a decision can still affect. None while nothing is published."""
+    latest = scalar(con, "SELECT max(as_of) FROM internal.runs")
+    return add_months(latest, 1) if latest else None
+
+
+def now_in_force(con: Connection) -> list[Version]:
+    """Those that will score the next month."""
+    return in_force(con, next_month(con) or date.min)
+
+
+def latest_decided(con: Connection, model: str) -> Version | None:
+    """The version that is in force once every decision has taken effect."""
+    return next((version for version in in_force(con) if version.model == model), None)
+
+
+def proposal_of(con: Connection, model: str, number: int) -> dict[str, Any]:
+    """The details that the ledger holds of a version's making. A starter has none."""
+    query = "SELECT details FROM internal.ledger WHERE action = 'propose' AND model = ? AND version = ?"
+    return dict(json.loads(scalar(con, query, model, number) or "{}"))
 
 
 def starter_notices(versions: list[Version]) -> list[str]:

@@ -3,24 +3,29 @@
 import logging
 import os
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from pdwatch.data.deployments import relocate_deployments, write_deployments
 from pdwatch.data.folder import SETTINGS_FILE, WAREHOUSE_FILE, Folder, replacing, write_text
 from pdwatch.data.schema import create_schema
-from pdwatch.data.settings import Settings, settings_template
+from pdwatch.data.settings import Settings
+from pdwatch.data.settings_file import read_settings, settings_template
 from pdwatch.data.warehouse import connect
-from pdwatch.errors import InputError
+from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.relocation import relocate_mlflow
 from pdwatch.registry.versions import install_starters
+from pdwatch.tasks.governance import check_record
+from pdwatch.tasks.universe import install_universe, read_universe
 
 log = logging.getLogger(__name__)
 
 
-def create_workspace(path: Path, *, simulated: bool = False) -> None:
-    folder = Folder(path, Settings())
+def create_workspace(path: Path, *, simulated: bool = False, universe: str | Path | None = None) -> None:
+    given = path / SETTINGS_FILE
+    folder = Folder(path, read_settings(given) if given.is_file() else Settings())
+    firms = None if universe is None else read_universe(universe)
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Name a folder for the workspace.")
     path.mkdir(parents=True, exist_ok=True)
@@ -33,6 +38,11 @@ def create_workspace(path: Path, *, simulated: bool = False) -> None:
             write_deployments(folder)
         folder.inbox.mkdir(exist_ok=True)
         folder.reports.mkdir(exist_ok=True)
+        if firms:
+            install_universe(folder, firms)
+            if firms.notice:
+                log.warning("%s", firms.notice)
+        folder.unmirrored.touch()
         # The warehouse makes a folder a workspace, so it appears only when it is whole.
         with replacing(folder.warehouse) as draft, closing(connect(draft)) as con:
             create_schema(con, simulated=simulated)
@@ -48,7 +58,8 @@ def _refuse_to_overwrite(folder: Folder) -> None:
         raise InputError(f"{folder.root} has an MLflow store but no {WAREHOUSE_FILE}. Name another folder.")
 
 
-def open_workspace(path: str | os.PathLike[str]) -> Folder:
+def open_workspace(path: str | os.PathLike[str], *, mend: bool = True) -> Folder:
+    """`mend` brings MLflow up to the ledger, if a command was cut off between the two."""
     folder = Folder.open(path)
     try:
         relocate_mlflow(folder)
@@ -56,4 +67,8 @@ def open_workspace(path: str | os.PathLike[str]) -> Folder:
     except (OSError, sqlite3.Error) as error:
         # A read-only archive can still be queried.
         log.warning("MLflow and prefect.yaml could not be pointed at %s: %s", folder.root, error)
+    if mend and folder.unmirrored.exists():
+        # Whoever holds the lock will do it, and a record that was tampered with is for `audit` to report.
+        with suppress(PdwatchError, OSError), folder.locked("mending MLflow", wait=0):
+            check_record(folder)
     return folder

@@ -1,7 +1,6 @@
 """Solves every listed firm's distance to default for a month."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -15,13 +14,14 @@ from pdwatch.tasks.month import Month
 
 IN_DEFAULT, NO_STATEMENT, OLD_STATEMENT = "in default", "no statement", "statement too old"
 
+_SHEET = ["total_liabilities", "current_liabilities", "recent"]
+
 
 @dataclass(frozen=True)
 class Distances:
     firms: pd.DataFrame
     """Each firm with a price in the last year, by its key: a `dd`, or the `reason` for none."""
     flags: pd.DataFrame
-    rate_date: date | None
 
     @property
     def solved(self) -> pd.DataFrame:
@@ -29,15 +29,36 @@ class Distances:
         return self.firms.assign(flags=flags)[self.firms["reason"].isna()]
 
 
+@dataclass(frozen=True)
+class Market:
+    """All that a month's distances rest on, so that they can be solved away from the warehouse."""
+
+    firms: pd.DataFrame
+    prices: pd.DataFrame
+    sheets: pd.DataFrame
+    rate: float | None
+    rate_is_assumed: bool
+
+
 def solve_distances(month: Month) -> Distances:
+    return solve_market(read_market(month))
+
+
+def read_market(month: Month) -> Market:
     with month.snapshot.known_at(month.as_of) as known:
-        prices, sheets, quoted = price_window(known), latest_balance_sheets(known), risk_free(known)
+        prices, quoted = price_window(known), risk_free(known)
+        sheets = latest_balance_sheets(known) if len(prices) else pd.DataFrame(columns=_SHEET, dtype=float)
+    listed = month.firms.loc[month.firms.index.isin(prices["firm"]), ["region", "sector", "in_default", "under_offer"]]
     rate = quoted[1] if quoted else month.settings.market.assumed_risk_free
-    equity = equity_paths(prices)
+    return Market(listed, prices, sheets[sheets.index.isin(listed.index)], rate, quoted is None)
+
+
+def solve_market(market: Market) -> Distances:
+    equity = equity_paths(market.prices)
     index = pd.Index(equity.firms, name="firm")
-    sheets, firms = sheets.reindex(index), month.firms.reindex(index)
+    sheets, firms = market.sheets.reindex(index), market.firms.reindex(index)
     point = default_point(sheets["total_liabilities"], sheets["current_liabilities"])
-    assets = estimate_assets(equity.paths, point, np.nan if rate is None else rate)
+    assets = estimate_assets(equity.paths, point, np.nan if market.rate is None else market.rate)
 
     reason = pd.Series(assets.reason, index=index, dtype=object)
     reason[sheets["total_liabilities"].isna()] = "liabilities unknown"
@@ -53,9 +74,9 @@ def solve_distances(month: Month) -> Distances:
         asset_vol=assets.asset_vol,
         dd=np.where(reason.isna(), assets.dd, np.nan),
         reason=reason,
+        price_age=market.prices.groupby("firm")["age"].min(),
     )
     flags = pd.DataFrame(equity.flags, index=index).assign(
-        under_offer=firms["under_offer"].eq(True), assumed_rate=quoted is None
+        under_offer=firms["under_offer"].eq(True), assumed_rate=market.rate_is_assumed
     )
-    present = month.firms.index.intersection(index, sort=False)
-    return Distances(rows.loc[present], flags.loc[present], quoted[0] if quoted else None)
+    return Distances(rows.loc[market.firms.index], flags.loc[market.firms.index])

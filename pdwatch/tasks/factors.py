@@ -1,7 +1,9 @@
 """Builds a month's sector factors on every earlier month that the prices allow, run or not."""
 
 import logging
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
@@ -10,16 +12,17 @@ from pdwatch.data.warehouse import Connection, reading, writing
 from pdwatch.models import factors
 from pdwatch.models.factors import Factors
 from pdwatch.models.flags import join_flags
-from pdwatch.tasks.distances import Distances, solve_distances
+from pdwatch.tasks.distances import Distances, Market, read_market, solve_market
 from pdwatch.tasks.month import Month
-from pdwatch.tasks.planning import Snapshot
+from pdwatch.tasks.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+"""Like `map`, and perhaps over other machines."""
 
-def _earlier_months(snapshot: Snapshot, as_of: date) -> dict[str, date]:
-    """The months with prices, by the hash under which their medians are cached."""
-    return {snapshot.factor_inputs(day): day for day in snapshot.timeline.months("prices") if day < as_of}
+_NO_MEDIANS = {"region": "str", "sector": "str", "firms": "int64", "factor": "float64", "as_of": "datetime64[s]"}
+_MONTHS_PER_COMMIT = 12
 
 
 def month_medians(distances: Distances) -> pd.DataFrame:
@@ -27,38 +30,66 @@ def month_medians(distances: Distances) -> pd.DataFrame:
     return factors.medians(distances.firms.loc[counted, ["region", "sector", "dd"]])
 
 
-def extend_history(snapshot: Snapshot, as_of: date) -> None:
-    """Solve the earlier months that are not cached, or whose inputs have changed."""
-    wanted = _earlier_months(snapshot, as_of)
+def solve_medians(market: Market) -> pd.DataFrame:
+    return month_medians(solve_market(market))
+
+
+def extend_history(snapshot: Snapshot, through: date, *, keep: bool, spread: Spread = map) -> None:
+    """Read or solve the medians of every month that has prices. Only the lock's holder may `keep` them."""
+    months = [day for day in _priced_months(snapshot) if day <= through and day not in snapshot.medians]
+    if not months:
+        return
+    wanted = {snapshot.factor_inputs(day): day for day in months}
     with reading(snapshot.folder) as con:
-        cached = {key for (key,) in con.execute("SELECT DISTINCT inputs FROM internal.factor_history").fetchall()}
-    missing = [day for key, day in wanted.items() if key not in cached]
-    for number, day in enumerate(missing, 1):
-        log.info("Factor history %s (%d of %d)", f"{day:%Y-%m}", number, len(missing))
+        cached = con.execute(f"FROM internal.factor_history WHERE {is_in('inputs', wanted)}").df()
+    for key, rows in cached.groupby("inputs"):
+        _remember(snapshot, wanted[key], rows.dropna(subset="factor"))
+    missing = [day for day in months if day not in snapshot.medians]
+
+    def markets(days: list[date]) -> Iterator[Market]:
+        for day in days:
+            log.info("Factor history %s (%d of %d)", f"{day:%Y-%m}", missing.index(day) + 1, len(missing))
+            yield read_market(Month(snapshot, day))
+
+    for start in range(0, len(missing), _MONTHS_PER_COMMIT):
+        days = missing[start : start + _MONTHS_PER_COMMIT]
         with reading(snapshot.folder):
-            medians = month_medians(solve_distances(Month(snapshot, day)))
-        with writing(snapshot.folder) as con:
-            cache_medians(con, snapshot, day, medians)
+            for day, medians in zip(days, spread(solve_medians, markets(days)), strict=True):
+                _remember(snapshot, day, medians)
+        if keep:
+            with writing(snapshot.folder) as con:
+                for day in days:
+                    cache_medians(con, snapshot, day)
 
 
-def cache_medians(con: Connection, snapshot: Snapshot, as_of: date, medians: pd.DataFrame) -> None:
+def _priced_months(snapshot: Snapshot) -> list[date]:
+    return snapshot.timeline.months("prices")
+
+
+def _remember(snapshot: Snapshot, as_of: date, medians: pd.DataFrame) -> None:
+    snapshot.medians[as_of] = medians.assign(as_of=pd.Timestamp(as_of))[list(_NO_MEDIANS)].astype(_NO_MEDIANS)
+
+
+def cache_medians(con: Connection, snapshot: Snapshot, as_of: date) -> None:
     key = snapshot.factor_inputs(as_of)
     con.execute("DELETE FROM internal.factor_history WHERE as_of = ?", [as_of])
     # The row without a sector records that the month was solved, even if no firm could be.
     con.execute("INSERT INTO internal.factor_history (inputs, as_of) VALUES (?, ?)", [key, as_of])
-    con.register("medians", medians)
-    con.execute("INSERT INTO internal.factor_history SELECT ?, ?, * FROM medians", [key, as_of])
+    con.register("medians", snapshot.medians[as_of])
+    con.execute("INSERT INTO internal.factor_history BY NAME SELECT ? AS inputs, * FROM medians", [key])
     con.unregister("medians")
 
 
 def build_factors(month: Month, distances: Distances) -> Factors:
-    with reading(month.snapshot.folder) as con:
-        earlier = con.execute(
-            f"""SELECT * EXCLUDE (inputs) FROM internal.factor_history
-            WHERE factor IS NOT NULL AND {is_in("inputs", _earlier_months(month.snapshot, month.as_of))}"""
-        ).df()
-    current = month_medians(distances).assign(as_of=pd.Timestamp(month.as_of))
-    return factors.build_factors(pd.concat([earlier, current]), month.as_of)
+    _remember(month.snapshot, month.as_of, month_medians(distances))
+    return factors_at(month.snapshot, month.as_of)
+
+
+def factors_at(snapshot: Snapshot, as_of: date) -> Factors:
+    """The history must have been extended that far."""
+    months = sorted({*_priced_months(snapshot), as_of} & set(snapshot.medians))
+    history = [snapshot.medians[day] for day in months if day <= as_of]
+    return factors.build_factors(pd.concat(history or [pd.DataFrame(columns=_NO_MEDIANS).astype(_NO_MEDIANS)]), as_of)
 
 
 def with_flags(rows: pd.DataFrame) -> pd.DataFrame:

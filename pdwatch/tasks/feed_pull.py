@@ -47,7 +47,7 @@ class _Held(Folder):
     """A folder whose lock is already held, so that no user's row slips in between choosing rows and loading them."""
 
     @contextmanager
-    def locked(self, command: str) -> Iterator[None]:
+    def locked(self, command: str, *, wait: float | None = None) -> Iterator[None]:
         yield
 
 
@@ -147,7 +147,7 @@ class Pull:
                 paths = [staging / f"{table}.parquet" for table in new]
                 for path, rows in zip(paths, new.values(), strict=True):
                     pq.write_table(rows, path)
-                load_files(_Held(self.folder.root, self.folder.settings), paths, None, ReadOptions())
+                load_files(_Held(self.folder.root, self.folder.settings), paths, None, ReadOptions(), mappings=False)
             finally:
                 shutil.rmtree(staging)
         with writing(self.folder) as con:

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -22,7 +21,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.tables import DEFAULTS, TABLES
 from pdwatch.data.warehouse import now, reading, scalar, writing
 from pdwatch.errors import InputError
-from pdwatch.months import month_end, parse_month
+from pdwatch.months import month_end
 from pdwatch.registry import ledger
 from pdwatch.registry.versions import all_versions
 
@@ -46,37 +45,6 @@ class LoadedFile:
     read_as: tuple[str, ...] = ()
     preview: tuple[dict[str, object], ...] = ()
     """The first rows, in a dry run."""
-
-
-def load_paths(
-    folder: Folder,
-    paths: Iterable[str | os.PathLike[str]],
-    *,
-    table: str | None = None,
-    defaults_through: str | date | None = None,
-    scale: float = 1.0,
-    correction: bool = False,
-    model: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    percent: str | Iterable[str] = (),
-    trust_units: bool = False,
-    no_mappings: bool = False,
-    skip_bad_rows: bool = False,
-    dry_run: bool = False,
-) -> list[LoadedFile]:
-    options = ReadOptions(
-        float(scale),
-        None if defaults_through is None else parse_month(defaults_through, "--defaults-through"),
-        correction,
-        model=model and model.strip(),
-        date_order=date_order,
-        decimal=decimal,
-        percent=(percent,) if isinstance(percent, str) else tuple(percent),
-        skip_bad_rows=skip_bad_rows,
-    )
-    files = [Path(path).expanduser() for path in paths]
-    return load_files(folder, files, table, options, mappings=not no_mappings, trust_units=trust_units, dry_run=dry_run)
 
 
 def load_files(

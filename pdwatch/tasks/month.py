@@ -1,21 +1,85 @@
-"""The month that a run is working on."""
+"""The month that is being worked on."""
 
+import json
 from datetime import date
+from functools import cached_property
+from typing import Any
 
+import pandas as pd
+
+from pdwatch.data.archive import Archive, Track
+from pdwatch.data.events import known_outcomes
 from pdwatch.data.population import population
-from pdwatch.registry.versions import in_force
-from pdwatch.tasks.planning import Snapshot
+from pdwatch.data.statements import scoring_statements
+from pdwatch.data.warehouse import reading, records
+from pdwatch.models.market import MarketModel
+from pdwatch.months import month_number
+from pdwatch.registry.documents import read_model
+from pdwatch.registry.versions import Version, in_force, versions_named, waiting
+from pdwatch.tasks.snapshot import Snapshot
+from pdwatch.validation.benchmarks import BENCHMARK_ITEMS
+from pdwatch.validation.findings import Scorer
+from pdwatch.validation.outcomes import Outcomes
 
 
 class Month:
     """Who is there at `as_of`, and which versions score them. Like a `Snapshot`, it is opaque to Prefect."""
 
-    def __init__(self, snapshot: Snapshot, as_of: date) -> None:
-        self.snapshot, self.settings, self.as_of = snapshot, snapshot.settings, as_of
+    def __init__(self, snapshot: Snapshot, as_of: date, versions: list[Version] | None = None) -> None:
+        self.snapshot, self.settings, self.as_of, self.number = snapshot, snapshot.settings, as_of, month_number(as_of)
+        self.versions = versions or []
+        self.candidates: list[Version] = []
+        self.replaced: list[Version] = []
+        """The versions that scored last month, and no longer do."""
+        self.previous: dict[str, Any] | None = None
+        """Last month's run."""
         with snapshot.known_at(as_of) as known:
             self.firms = population(known)
-            self.versions = in_force(known.con, as_of)
+
+    @cached_property
+    def statements(self) -> pd.DataFrame:
+        """The firms, each beside the items of its statement that any of the month's models reads."""
+        models = (read_model(version.document) for version in (*self.versions, *self.candidates, *self.replaced))
+        items = BENCHMARK_ITEMS.union(
+            ["sales"], *(model.items for model in models if not isinstance(model, MarketModel))
+        )
+        with self.snapshot.known_at(self.as_of) as known:
+            return self.firms.join(scoring_statements(known, items))
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        with self.snapshot.known_at(self.as_of) as known:
+            return known_outcomes(known)
+
+    @property
+    def archive(self) -> Archive:
+        return self.snapshot.archive
+
+    def track(self, scorer: Scorer) -> Track:
+        return Track(self.archive, scorer, self.outcomes)
+
+    def earlier(self, table: str, columns: str = "*", where: str = "TRUE", *, month: int | None = None) -> pd.DataFrame:
+        """Rows of an earlier month's results, by default last month's. There are none if it is not published."""
+        run_id = self.archive.runs.get(self.number - 1 if month is None else month, 0)
+        with reading(self.snapshot.folder) as con:
+            return con.execute(f"SELECT {columns} FROM internal.{table} WHERE run_id = {run_id:d} AND {where}").df()
+
+    def is_in_force(self, scorer: Scorer) -> bool:
+        return scorer.version is None or any(
+            (v.model, v.version) == (scorer.model, scorer.version) for v in self.versions
+        )
 
 
 def open_month(snapshot: Snapshot, as_of: date) -> Month:
-    return Month(snapshot, as_of)
+    """A month to publish, or to compute again if the snapshot is that of its run."""
+    month = Month(snapshot, as_of)
+    with reading(snapshot.folder) as con:
+        month.archive.refresh(con)
+        if snapshot.run:
+            month.versions = versions_named(con, json.loads(snapshot.run["models"]))
+        else:
+            month.versions, month.candidates = in_force(con, as_of), waiting(con)
+        for run in records(con, "FROM internal.runs WHERE run_id = ?", month.archive.runs.get(month.number - 1)):
+            before = versions_named(con, json.loads(run["models"]))
+            month.previous, month.replaced = run, [version for version in before if version not in month.versions]
+    return month

@@ -1,61 +1,24 @@
-"""Decides which months a run must compute, and fixes what it will see."""
+"""Decides which months a run must compute."""
 
 import json
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
-import pdwatch
 from pdwatch.data.batches import active_batches
-from pdwatch.data.fingerprint import Timeline, digest_of
 from pdwatch.data.folder import Folder
-from pdwatch.data.known import Inputs, Known
+from pdwatch.data.known import Inputs
 from pdwatch.data.tables import EVIDENCE_OF_A_FIRM
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError
 from pdwatch.months import add_months, month_range, months_between, parse_month
-from pdwatch.registry.versions import Version, in_force
+from pdwatch.registry.versions import in_force
+from pdwatch.tasks.fetching import require_coverage
+from pdwatch.tasks.inbox import waiting_files
+from pdwatch.tasks.snapshot import Snapshot
+from pdwatch.tasks.universe import UNIVERSE_FILE
 
 log = logging.getLogger(__name__)
-
-_BEHIND_THE_FACTORS = ("firms", "statements", "prices", "macro", "defaults")
-
-
-class Snapshot:
-    """The batches and settings that one command works from.
-
-    It is no dataclass, since Prefect would take one apart and rebuild it for every task.
-    """
-
-    def __init__(self, folder: Folder, con: Connection) -> None:
-        self.folder = folder
-        self.settings = folder.settings
-        self.inputs = Inputs.of(con, active_batches(con), folder.settings.data)
-        self.timeline = Timeline(con, self.inputs)
-        self.defaults_through = self.inputs.defaults_through(con)
-
-    @contextmanager
-    def known_at(self, as_of: date) -> Iterator[Known]:
-        with reading(self.folder) as con:
-            yield Known(con, self.inputs, as_of)
-
-    def outcomes_through(self, as_of: date) -> date:
-        return min(as_of, self.defaults_through or as_of)
-
-    def fingerprint_parts(self, as_of: date, versions: list[Version]) -> dict[str, str]:
-        return self.timeline.known_at(as_of) | {
-            "defaults_through": self.outcomes_through(as_of).isoformat(),
-            "models": digest_of(*((version.model, version.version, version.sha256) for version in versions)),
-            "settings": self.settings.affecting_results().digest(),
-        }
-
-    def factor_inputs(self, as_of: date) -> str:
-        """A hash of everything that a month's sector medians depend on."""
-        rows = self.timeline.known_at(as_of)
-        settings = self.settings.data.digest(), self.settings.market.digest()
-        return digest_of(pdwatch.__version__, as_of, *settings, *map(rows.get, _BEHIND_THE_FACTORS))
 
 
 @dataclass(frozen=True)
@@ -77,10 +40,10 @@ class Plan:
     standing: list[StandingMonth]
 
 
-def requested_months(folder: Folder, first: str | None, last: str | None, restate: str | None) -> list[date]:
-    """The months asked for. It is quick, so that a mistake is refused before Prefect starts."""
+def requested_months(first: str | None, last: str | None, restate: str | None, due: date | None = None) -> list[date]:
+    """The months asked for. Without `last` they end with the last whole month before the day that the run was `due`."""
     last_whole = add_months(date.today(), -1)
-    end = parse_month(last, "--as-of") if last else last_whole
+    end = parse_month(last, "--as-of") if last else min(last_whole, add_months(due or date.today(), -1))
     start = parse_month(first, "--from") if first else end
     if end > last_whole:
         raise InputError(f"{end:%Y-%m} has not ended. The last whole month is {last_whole:%Y-%m}.")
@@ -88,21 +51,40 @@ def requested_months(folder: Folder, first: str | None, last: str | None, restat
         raise InputError(f"--from {start:%Y-%m} is after --as-of {end:%Y-%m}.")
     if restate is not None and not restate.strip():
         raise InputError('--restate needs a reason, such as --restate "corrected the March prices".')
+    return month_range(start, end)
+
+
+def refuse_early(folder: Folder, first: str | None, last: str | None, restate: str | None) -> None:
+    """Refuse a mistake before Prefect starts, unless a fetch may yet bring the data or somebody must be told."""
+    asked = requested_months(first, last, restate)
+    if not ((folder.root / UNIVERSE_FILE).exists() or waiting_files(folder) or folder.settings.notifications.blocks):
+        check_months(folder, asked, restate, chosen=bool(last))
+
+
+def check_months(folder: Folder, asked: list[date], restate: str | None, *, chosen: bool) -> None:
+    start, end = asked[0], asked[-1]
     with reading(folder) as con:
         if restate and not scalar(con, "SELECT count(*) FROM runs WHERE as_of BETWEEN ? AND ?", start, end):
             raise InputError(f"{end:%Y-%m} has not been published, so it can't be restated. Leave out --restate.")
         if restate or not scalar(con, "SELECT count(*) FROM runs WHERE as_of = ?", end):
-            _require_data(con, folder, end, chosen=bool(last))
-    return month_range(start, end)
+            _require_data(con, folder, end, chosen=chosen)
+
+
+def data_span(con: Connection, inputs: Inputs) -> tuple[date, date]:
+    """The first and last day on which a statement, price, exposure or score became known."""
+    days = " UNION ALL ".join(f"SELECT known_on FROM {inputs.dated(table)}" for table in EVIDENCE_OF_A_FIRM)
+    [(earliest, latest)] = con.execute(f"SELECT min(known_on), max(known_on) FROM ({days})").fetchall()
+    if earliest is None:
+        raise InputError(
+            "There is nothing to score. Load statements, prices or scores with `pdwatch load`. With no market data "
+            "of your own, start a workspace with `pdwatch init DIR --universe us`."
+        )
+    return earliest, latest
 
 
 def _require_data(con: Connection, folder: Folder, end: date, *, chosen: bool) -> None:
     """A published month stands, so don't publish empty ones over a slip."""
-    inputs = Inputs.of(con, active_batches(con), folder.settings.data)
-    days = " UNION ALL ".join(f"SELECT known_on FROM {inputs.dated(table)}" for table in EVIDENCE_OF_A_FIRM)
-    [(earliest, latest)] = con.execute(f"SELECT min(known_on), max(known_on) FROM ({days})").fetchall()
-    if earliest is None:
-        raise InputError("There is nothing to score. Load statements, prices or scores with `pdwatch load`.")
+    earliest, latest = data_span(con, Inputs.of(con, active_batches(con), folder.settings.data))
     if earliest > end:
         raise InputError(f"Nothing was known by {end:%Y-%m}: the loaded data begins in {earliest:%Y-%m}.")
     if not chosen and months_between(latest, end) > folder.settings.data.statement_max_age_months:
@@ -112,10 +94,10 @@ def _require_data(con: Connection, folder: Folder, end: date, *, chosen: bool) -
         )
 
 
-def plan_run(folder: Folder, first: str | None, last: str | None, restate: str | None) -> Plan:
-    asked = requested_months(folder, first, last, restate)
+def plan_run(folder: Folder, asked: list[date], restate: str | None, chosen: bool) -> Plan:
+    check_months(folder, asked, restate, chosen=chosen)
     with reading(folder) as con:
-        snapshot = Snapshot(folder, con)
+        snapshot = Snapshot(folder)
         rows = records(con, "FROM runs JOIN (SELECT run_id, fingerprint_parts FROM internal.runs) USING (run_id)")
         published = {row["as_of"]: row for row in rows if row["standing"]}
         standing = []
@@ -131,4 +113,6 @@ def plan_run(folder: Folder, first: str | None, last: str | None, restate: str |
     to_run = [month for month in unbroken if month not in published or (restate and month in asked)]
     if filled := sorted(set(to_run) - set(asked)):
         log.info("Also running %s to %s, to leave no gap", f"{filled[0]:%Y-%m}", f"{filled[-1]:%Y-%m}")
+    for month in to_run:
+        require_coverage(folder, month)
     return Plan(snapshot, asked[-1], to_run, standing)

@@ -1,47 +1,75 @@
 """Rolls the primary PDs up to portfolios."""
 
+import numpy as np
 import pandas as pd
 
 from pdwatch.data.sql import literal
+from pdwatch.models.arrays import Bools, Floats
 from pdwatch.tasks.month import Month
-from pdwatch.tasks.scoring import Scored
+from pdwatch.tasks.scoring import Pds, stacked
 
 
-def roll_up(month: Month, scored: Scored) -> pd.DataFrame:
-    """One row for each portfolio. With no exposures there is one, `all`, with a plain mean PD and no money.
+def read_holdings(month: Month) -> pd.DataFrame:
+    """Each firm of each portfolio, with its `ead` and that times its loss given default, `at_risk`.
 
-    Firms in default and firms with no PD are shown apart, and are in neither the PD nor the expected loss.
+    With no exposures the book is one portfolio, `all`, with no money.
     """
-    primary = scored.pds.loc[scored.pds["is_primary"], ["firm", "pd_1y", "flags"]].set_index("firm")
-    book = month.firms.loc[month.firms["in_book"], ["firm_id", "in_default"]].join(primary).reset_index()
     lgd = f"coalesce(lgd, {literal(month.settings.portfolio.assumed_lgd)})"
-
-    def total(amount: str, rows: str = "TRUE") -> str:
-        # A fixed order keeps the last digit, and so the results' hash, the same on every run.
-        return f"sum(CASE WHEN {rows} THEN {amount} ELSE 0 * ead END ORDER BY firm_id)"
-
     with month.snapshot.known_at(month.as_of) as known:
-        known.con.register("book", book.astype({"flags": "str", "pd_1y": float}))
-        return known.frame(
-            f"""
-            WITH held AS (
-                SELECT portfolio, firm, sum(ead ORDER BY ead) AS ead, bool_or(lgd IS NULL) AS assumed,
-                    sum(ead * {lgd} ORDER BY ead, lgd) AS at_risk
-                FROM known_exposures GROUP BY portfolio, firm
-            ), firms AS (
-                SELECT *, pd_1y IS NOT NULL AS scored, pd_1y IS NULL AND NOT in_default AS unscored
-                FROM book LEFT JOIN held USING (firm)
-            )
-            SELECT coalesce(portfolio, 'all') AS portfolio, count(*) AS firms, {total("ead")} AS ead,
-                coalesce({total("ead * pd_1y", "scored")} / nullif({total("ead", "scored")}, 0),
-                    avg(pd_1y ORDER BY firm_id)) AS pd_1y,
-                CASE WHEN bool_or(scored) THEN {total("at_risk * pd_1y", "scored")} END AS expected_loss,
-                count(*) FILTER (in_default) AS defaulted_firms, {total("ead", "in_default")} AS defaulted_ead,
-                {total("at_risk", "in_default")} AS defaulted_loss,
-                count(*) FILTER (unscored) AS unscored_firms, {total("ead", "unscored")} AS unscored_ead,
-                concat_ws(',', CASE WHEN bool_or(assumed) THEN 'assumed_lgd' END,
-                    CASE WHEN bool_or(contains(flags::VARCHAR, 'hindsight')) THEN 'hindsight' END,
-                    CASE WHEN bool_or(unscored) THEN 'incomplete' END,
-                    CASE WHEN bool_or(contains(flags::VARCHAR, 'starter')) THEN 'starter' END) AS flags
-            FROM firms GROUP BY 1"""
+        # A fixed order keeps the last digit, and so the results' hash, the same on every run.
+        held = known.frame(
+            f"""SELECT portfolio, firm, list_sum(list_sort(list(ead))) AS ead, bool_or(lgd IS NULL) AS assumed_lgd,
+                list_sum(list_sort(list(ead * {lgd}))) AS at_risk
+            FROM known_exposures GROUP BY portfolio, firm"""
         )
+    if held.empty:
+        book = month.firms.index[month.firms["in_book"]]
+        return pd.DataFrame({"portfolio": "all", "firm": book, "ead": np.nan, "assumed_lgd": False, "at_risk": np.nan})
+    in_order = np.lexsort([month.firms.index.get_indexer(held["firm"]), held["portfolio"].factorize(sort=True)[0]])
+    return held.iloc[in_order].reset_index(drop=True)
+
+
+def primary_pds(pds: Pds, columns: list[str]) -> pd.DataFrame:
+    """By firm."""
+    parts = [rows.loc[rows["is_primary"], ["firm", *columns]] for rows in pds.values()]
+    return (pd.concat(parts) if parts else stacked({}).reindex(columns=["firm", *columns])).set_index("firm")
+
+
+def roll_up(month: Month, pds: Pds, holdings: pd.DataFrame) -> pd.DataFrame:
+    """Firms in default and firms with no PD are shown apart, and are in neither the PD nor the expected loss."""
+    primary = primary_pds(pds, ["pd_1y", "margin_1y", "flags"])
+    book = holdings.join(primary, on="firm").join(month.firms["in_default"], on="firm")
+    return pd.DataFrame([{"portfolio": name, **_totals(rows)} for name, rows in book.groupby("portfolio")])
+
+
+def mean_pd(pds: Floats, ead: Floats) -> float:
+    """Weighted by exposure, or plain where there is none. NaN with no firms."""
+    if not len(pds):
+        return np.nan
+    return float((pds * ead).sum() / ead.sum() if ead.sum() > 0 else pds.mean())
+
+
+def _totals(book: pd.DataFrame) -> dict[str, object]:
+    ead, at_risk, pds, margin = (book[name].to_numpy(float) for name in ("ead", "at_risk", "pd_1y", "margin_1y"))
+    scored, defaulted = ~np.isnan(pds), book["in_default"].to_numpy(bool)
+    unscored = ~scored & ~defaulted
+    carried = {flag for flags in book["flags"].dropna().unique() for flag in flags.split(",")}
+    flags = carried & {"hindsight", "margin", "starter"}
+    flags |= {name for name, rows in (("assumed_lgd", book["assumed_lgd"]), ("incomplete", unscored)) if rows.any()}
+
+    def total(amounts: Floats, rows: Bools) -> float:
+        return np.nan if np.isnan(ead).all() else float(amounts[rows].sum())
+
+    return {
+        "firms": len(book),
+        "ead": ead.sum(),
+        "pd_1y": mean_pd(pds[scored], ead[scored]),
+        "margin_1y": mean_pd(margin[scored], ead[scored]),
+        "expected_loss": total(at_risk * pds, scored) if scored.any() else np.nan,
+        "defaulted_firms": defaulted.sum(),
+        "defaulted_ead": total(ead, defaulted),
+        "defaulted_loss": total(at_risk, defaulted),
+        "unscored_firms": unscored.sum(),
+        "unscored_ead": total(ead, unscored),
+        "flags": ",".join(sorted(flags)),
+    }

@@ -4,18 +4,15 @@ import json
 from dataclasses import dataclass
 from datetime import date
 
-import pandas as pd
-
 import pdwatch
 from pdwatch.data.fingerprint import digest_of
 from pdwatch.data.results import RESULTS, results_hash, store_rows
+from pdwatch.data.settings import RESULT_SECTIONS
 from pdwatch.data.warehouse import Connection, now, scalar, writing
-from pdwatch.models.factors import Factors
 from pdwatch.registry import ledger
-from pdwatch.tasks.distances import Distances
-from pdwatch.tasks.factors import cache_medians, month_medians, with_flags
-from pdwatch.tasks.month import Month
-from pdwatch.tasks.scoring import Scored
+from pdwatch.registry.integrity import run_digests
+from pdwatch.tasks.factors import cache_medians
+from pdwatch.tasks.results import Results
 
 
 @dataclass(frozen=True)
@@ -27,60 +24,34 @@ class PublishedMonth:
     """What differs from the run that it restates."""
 
 
-def publish(
-    month: Month,
-    distances: Distances,
-    factors: Factors,
-    scored: Scored,
-    portfolios: pd.DataFrame,
-    findings: pd.DataFrame,
-    reason: str | None,
-) -> PublishedMonth:
-    rows = {
-        "distances": distances.solved.reset_index(),
-        "sector_factors": with_flags(factors.sectors),
-        "region_factors": with_flags(factors.regions),
-        "pds": scored.pds,
-        "unscored": scored.unscored,
-        "portfolios": portfolios,
-        "findings": findings,
-    }
-    snapshot = month.snapshot
+def publish(results: Results, reason: str | None) -> PublishedMonth:
+    month, snapshot = results.month, results.month.snapshot
     parts = json.dumps(snapshot.fingerprint_parts(month.as_of, month.versions), sort_keys=True)
+    settings = month.settings.affecting_results().model_dump_json(include=set(RESULT_SECTIONS))
+    models = json.dumps({version.model: version.version for version in month.versions})
+    snapshot.folder.unmirrored.touch()
     with writing(snapshot.folder) as con:
         run_id = scalar(con, "SELECT coalesce(max(run_id), 0) + 1 FROM internal.runs")
         earlier = scalar(con, "SELECT run_id FROM internal.standing_runs WHERE as_of = ?", month.as_of)
         reason = reason if earlier else None
-        con.execute(
-            "INSERT INTO internal.runs VALUES (?, ?, ?, ?, ?, ?, NULL, ?, ?, ?, ?, ?)",
-            [
-                *(run_id, month.as_of, now(), pdwatch.__version__, digest_of(parts), parts),
-                *(list(snapshot.inputs.batches), month.settings.affecting_results().model_dump_json()),
-                *(
-                    json.dumps({version.model: version.version for version in month.versions}),
-                    earlier,
-                    reason,
-                ),
-            ],
-        )
-        for name, frame in rows.items():
-            store_rows(con, run_id, name, frame)
-        digest = results_hash(con, run_id)
-        con.execute("UPDATE internal.runs SET results_hash = ? WHERE run_id = ?", [digest, run_id])
-        cache_medians(con, snapshot, month.as_of, month_medians(distances))
-        details = {
-            "run_id": run_id,
-            "as_of": month.as_of,
-            "fingerprint": digest_of(parts),
-            "results_hash": digest,
-        }
+        for name, frame in results.tables.items():
+            store_rows(con, f"internal.{name}", run_id, month.as_of, frame)
+        digest = results_hash(con, run_id, [name for name, frame in results.tables.items() if len(frame)])
+        run = [run_id, month.as_of, now(), pdwatch.__version__, digest_of(parts), parts, digest]
+        run += [list(snapshot.inputs.batches), settings, models, earlier, reason]
+        con.execute(f"INSERT INTO internal.runs VALUES ({', '.join('?' * len(run))})", run)
+        cache_medians(con, snapshot, month.as_of)
+        details = {"run_id": run_id, "as_of": month.as_of, "fingerprint": digest_of(parts), "results_hash": digest}
+        details["record"] = run_digests(con, f"run_id = {run_id}")[run_id]
         ledger.record(con, "restate" if earlier else "publish", reason=reason, details=details)
-        return PublishedMonth(month.as_of, run_id, earlier, _differences(con, earlier, run_id) if earlier else ())
+        published = PublishedMonth(month.as_of, run_id, earlier, _differences(con, earlier, run_id) if earlier else ())
+    month.archive.release()
+    return published
 
 
 def _differences(con: Connection, old: int, new: int) -> tuple[str, ...]:
     said = []
-    for name in RESULTS:
+    for name in (name for name, table in RESULTS.items() if table.public):
         before, after = (f"SELECT * EXCLUDE (run_id) FROM internal.{name} WHERE run_id = {run}" for run in (old, new))
         gone, came = (
             scalar(con, f"SELECT count(*) FROM ({a} EXCEPT {b})") for a, b in ((before, after), (after, before))

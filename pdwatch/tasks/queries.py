@@ -14,7 +14,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.schema import VIEWS
 from pdwatch.data.warehouse import Connection, connect, reading, scalar
 from pdwatch.errors import InputError
-from pdwatch.registry.versions import in_force, starter_notices
+from pdwatch.registry.versions import Version, all_versions, in_force, starter_notices
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,13 +23,17 @@ log = logging.getLogger(__name__)
 
 SIMULATED = "The data is simulated: no firm, price or default in it is real."
 
-_RESTS_ON_MODELS = re.compile(r"\b(pds|portfolios|findings)\b", re.IGNORECASE)
+_RESTS_ON_MODELS = re.compile(r"\b(pds|portfolios|findings|attribution|watchlist|cds_spreads|cohorts)\b", re.IGNORECASE)
 
 
-def notices(con: Connection) -> list[str]:
-    """What a reader of this workspace's PDs must be told."""
+def notices(con: Connection, versions: list[Version] | None = None) -> list[str]:
+    """What a reader of these versions' PDs must be told; by default, of any that was ever published or will be."""
+    if versions is None:
+        used = set(con.execute("SELECT DISTINCT model, version FROM internal.standing_coverage").fetchall())
+        current = in_force(con)
+        versions = [one for one in all_versions(con) if one in current or (one.model, one.version) in used]
     simulated = scalar(con, "SELECT simulated FROM internal.workspace")
-    return [SIMULATED] * simulated + starter_notices(in_force(con))
+    return [SIMULATED] * simulated + starter_notices(versions)
 
 
 def run_query(folder: Folder, query: str) -> pa.Table:

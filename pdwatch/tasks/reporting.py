@@ -1,39 +1,48 @@
-"""Writes a month's report from what was published."""
+"""Writes a month's report: a folder of pages that opens offline, and can be archived whole."""
 
+import logging
 from datetime import date
 from pathlib import Path
 
-from pdwatch.dashboards import blocks as b
-from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.formats import scorer
-from pdwatch.dashboards.pages import render
-from pdwatch.data.folder import Folder, write_text
-from pdwatch.data.warehouse import reading
-from pdwatch.tasks.queries import notices
+from pdwatch.dashboards.blocks import Link
+from pdwatch.dashboards.pages import Site, plotly_script, render
+from pdwatch.data.folder import write_text
+from pdwatch.data.warehouse import reading, scalar
+from pdwatch.registry.evidence import file_of
+from pdwatch.tasks.drift_report import write_drift_reports
+from pdwatch.tasks.month import open_month
+from pdwatch.tasks.site import PAGES, Addresses, MonthPages
+from pdwatch.tasks.snapshot import Snapshot
+
+log = logging.getLogger(__name__)
+
+_PLOTLY, _STAMP = "plotly.min.js", ".made-from"
 
 
-def write_report(folder: Folder, as_of: date) -> Path:
+def write_report(snapshot: Snapshot, as_of: date) -> Path:
+    """It is left as it is if it is whole, and nothing has been published or decided since."""
+    folder, into = snapshot.folder, snapshot.folder.reports / f"{as_of:%Y-%m}"
+    files = {name: into / f"{name}.html" for name in PAGES}
     with reading(folder) as con:
-        findings, books, factors, means = (
-            con.execute(query, [as_of]).df()
-            for query in (
-                "FROM findings WHERE as_of = ? ORDER BY ALL",
-                "FROM portfolios WHERE as_of = ? ORDER BY ALL",
-                "FROM sector_factors WHERE as_of <= ? ORDER BY ALL",
-                "SELECT as_of, model, version, mode, avg(pd_1y) AS pd_1y FROM pds WHERE as_of <= ? GROUP BY ALL",
-            )
+        head = scalar(con, "SELECT ledger_head FROM internal.workspace")
+        if (
+            all(map(Path.exists, [*files.values(), into / _PLOTLY, into / _STAMP]))
+            and (into / _STAMP).read_text() == head
+        ):
+            return files["index"]
+        log.info("Writing the report")
+        snapshot.archive.refresh(con)
+        pages = MonthPages(folder, snapshot.archive, as_of)
+        write_text(into / _PLOTLY, plotly_script())
+        for old in into.glob("drift-*.html"):
+            old.unlink()
+        if folder.settings.operations.drift_report:
+            write_drift_reports(open_month(pages.snapshot, as_of), into)
+        addresses = Addresses(
+            lambda *document: f"../{file_of(folder, *document).relative_to(folder.reports).as_posix()}", str
         )
-        said = notices(con)
-    means = means.assign(name=[scorer(row) for row in means.to_dict("records")]).sort_values("as_of")
-    paths = [f.line(name, rows["as_of"], rows["pd_1y"]) for name, rows in means.groupby("name")]
-    cycle = f.heat_map(factors["as_of"], factors["sector"], factors["z"], "z", 2.5)
-    blocks: list[b.Block] = [
-        b.Table("Findings", findings, [b.status("status"), b.text("model"), b.words("test"), b.sentence("message")]),
-        b.Table("Portfolios", books, [b.text("portfolio"), b.percent("pd_1y"), b.count("expected_loss")]),
-        b.Chart(f.figure(paths, x=f.month_axis(), y=f.percent_axis("mean PD")), "Each model's mean one-year PD."),
-        b.Chart(f.figure([cycle], x=f.month_axis(), y=f.names_axis()), "Each sector against its own history."),
-    ]
-    page = b.Page("Default probabilities", f"{as_of:%Y-%m}", [b.Section("The month", "", blocks)], said)
-    path = folder.reports / f"{as_of:%Y-%m}" / "index.html"
-    write_text(path, render(page))
-    return path
+        links = [Link(title, files[name].name) for name, title in PAGES.items()]
+        for name, title in PAGES.items():
+            write_text(files[name], render(pages.page(name, addresses), Site(links, title, _PLOTLY)))
+    write_text(into / _STAMP, head)
+    return files["index"]

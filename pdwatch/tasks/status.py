@@ -8,8 +8,11 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.tables import TABLES
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.months import add_months, month_end
-from pdwatch.registry.versions import in_force
+from pdwatch.registry.versions import now_in_force, waiting
+from pdwatch.tasks.fetching import feed_findings
 from pdwatch.tasks.queries import notices
+from pdwatch.tasks.universe import UNIVERSE_FILE
+from pdwatch.validation.findings import ABOUT_THE_RUN, as_rows, is_open
 
 Row = dict[str, Any]
 
@@ -38,8 +41,12 @@ def workspace_status(folder: Folder) -> Status:
         runs = records(con, "FROM runs WHERE standing ORDER BY as_of")
         last_run = runs[-1] if runs else None
         stale = [run["as_of"] for run in runs if run["stale"]]
-        findings = [row for row in findings_of(con, runs[-1]["as_of"]) if is_open(row)] if runs else []
-        decided = "SELECT model, version FROM ledger WHERE action IN ('install', 'approve', 'reject')"
+        published = (
+            [row for row in findings_of(con, runs[-1]["as_of"]) if row["test"] not in ABOUT_THE_RUN] if runs else []
+        )
+        fetching = as_rows(feed_findings(folder), as_of=last_run and last_run["as_of"], policy_hash=None, is_new=False)
+        findings = [row for row in published + fetching if is_open(row)]
+        candidates = [{"model": version.model, "version": version.version} for version in waiting(con)]
         return Status(
             tables=tables,
             defaults_through=scalar(
@@ -50,11 +57,11 @@ def workspace_status(folder: Folder) -> Status:
             findings=findings,
             models=[
                 {name: getattr(version, name) for name in ("model", "version", "starter", "fitted_on")}
-                for version in in_force(con)
+                for version in now_in_force(con)
             ],
-            decisions_waiting=records(con, f"SELECT model, version FROM models EXCEPT {decided} ORDER BY ALL"),
-            notices=notices(con),
-            next_step=_next_step(tables, last_run, stale),
+            decisions_waiting=candidates,
+            notices=notices(con, now_in_force(con)),
+            next_step=_first_step(folder, tables, candidates) or _next_step(tables, last_run, stale),
         )
 
 
@@ -66,10 +73,6 @@ def findings_of(con: Connection, as_of: date) -> list[Row]:
         model NULLS FIRST, mode, test, horizon, subject NULLS FIRST, segment_by, segment, version""",
         as_of,
     )
-
-
-def is_open(finding: Row) -> bool:
-    return finding["status"] in ("amber", "red")
 
 
 def _loaded_tables(con: Connection) -> list[Row]:
@@ -84,6 +87,19 @@ def _loaded_tables(con: Connection) -> list[Row]:
             FROM internal.{table.name} WHERE batch_id IN ({batches})) WHERE batches > 0""",
         )
     return tables
+
+
+def _first_step(folder: Folder, tables: list[Row], candidates: list[Row]) -> str | None:
+    if (folder.root / UNIVERSE_FILE).exists() and not folder.settings.feeds.contact:
+        return "Give your name and e-mail as feeds.contact in pdwatch.toml, set TIINGO_API_KEY, then: pdwatch fetch"
+    if candidates:
+        model, version = candidates[0].values()
+        return (
+            f"Read the evidence that `pdwatch models {model}` names, then: pdwatch approve|reject {model} {version} ..."
+        )
+    if {row["table"] for row in tables} & {*_SCORABLE, "defaults"} == {"scores", "defaults"}:
+        return "Test the scores against the defaults: pdwatch review"
+    return None
 
 
 def _next_step(tables: list[Row], last_run: Row | None, stale: list[date]) -> str:

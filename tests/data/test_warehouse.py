@@ -65,7 +65,7 @@ def test_a_newer_format_is_refused(desk):
 
 
 def test_the_settings_file_states_the_defaults(blank):
-    written = tomllib.loads((blank.path / "pdwatch.toml").read_text(encoding="utf-8"))
+    written = tomllib.loads(blank.first_settings)
     assert Settings.model_validate(written) == Settings()
     assert written["data"]["statement_lag_days"] == 180
 

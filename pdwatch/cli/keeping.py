@@ -1,0 +1,1 @@
+"""The commands that back a workspace up, and restore it."""

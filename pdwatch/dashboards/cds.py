@@ -1,0 +1,57 @@
+"""Does the CDS market agree?"""
+
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards import figures as f
+from pdwatch.dashboards.findings import findings_table, whole
+from pdwatch.validation.findings import Row
+
+NO_SPREADS = "No scored firm has a recent CDS quote. Load five-year spreads, in basis points, as the table cds."
+_METHOD = (
+    "The fair-value spread is LGD × −ln(1 − Q)/5, with Q = Φ(Φ⁻¹(five-year PD) + λ·√5). The price of risk λ is the "
+    "median of the other firms' that month, so no firm's own quote goes into its fair value. The error is the median "
+    "absolute log ratio of spread to estimate."
+)
+_MOST_DOTS = 1000
+
+
+def cds_section(name: str, findings: list[Row], latest: pd.DataFrame, series: pd.DataFrame) -> b.Section:
+    """`latest` is one month of the view `cds_spreads`, with names. `series` has each month's `agreement`."""
+    title, main = f"CDS: {name}", whole(findings, "cds_rank_correlation", None)
+    if main is None:
+        return b.Section(title, NO_SPREADS, status="not_evaluated")
+    priced = latest.dropna(subset="fair_spread_bp")
+    blocks: list[b.Block] = [_scatter(priced)] if len(priced) else []
+    traces = [
+        f.line(name.replace("_", " "), series["month"], series[name]) for name in ("rank_correlation", "price_of_risk")
+    ]
+    caption = f"Over {len(series)} months, on about {series['quotes'].median():,.0f} quotes each."
+    blocks.append(b.Chart(f.figure(traces, x=f.month_axis(), y=f.axis("correlation, and λ")), caption, half=True))
+    detail = [row for row in findings if row["test"].startswith("cds_") and row is not main]
+    apart = priced.dropna(subset="gap").sort_values("gap", key=abs, ascending=False, kind="stable").head(15)
+    columns = [b.firm("firm_id", "firm"), b.phrase("name"), b.count("spread_bp", "spread, bp")]
+    columns += [b.count("fair_spread_bp", "fair value, bp"), b.percent("pd_5y", "five-year PD")]
+    columns += [b.percent("implied_pd_5y", "implied by the spread")]
+    monthly = [b.month("month"), b.count("quotes"), b.number("rank_correlation"), b.number("price_of_risk")]
+    monthly += [b.number("pricing_error"), b.number("others_error", "error of the others' median")]
+    blocks += [
+        findings_table(f"Power and pricing: {name}", detail, models=False),
+        b.Table(
+            f"Largest disagreements: {name}", apart, columns, "In the last month. PDs at their floor are left out."
+        ),
+        b.Table(f"CDS by month: {name}", series, monthly, folded=True),
+    ]
+    return b.Section(title, main["message"], blocks, main["status"], _METHOD)
+
+
+def _scatter(priced: pd.DataFrame) -> b.Chart:
+    drawn = priced.iloc[:: len(priced) // _MOST_DOTS + 1]
+    ends = drawn[["spread_bp", "fair_spread_bp"]].stack().agg(["min", "max"])
+    traces = [
+        f.line("", ends, ends, colour=f.GREY, dash="dot"),
+        f.dots("", drawn["fair_spread_bp"], drawn["spread_bp"], drawn["firm_id"], color=f.BLUE, opacity=0.7),
+    ]
+    x, y = (f.axis(f"{title}, bp", type="log", dtick=1) for title in ("fair value", "spread"))
+    caption = f"{len(drawn):,} firms in the last month. Above the line, the market is the more worried."
+    return b.Chart(f.figure(traces, x=x, y=y), caption, half=True)

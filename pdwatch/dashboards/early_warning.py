@@ -1,0 +1,105 @@
+"""Whom do I call, and did the PDs warn in time?"""
+
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards import figures as f
+from pdwatch.models.arrays import Bools
+from pdwatch.validation.early_warning import approach_paths, calendar_paths, lead_times
+from pdwatch.validation.panel import Panel
+from pdwatch.validation.policy import Policy
+
+_MOST_DOTS = 1000
+_SEVERITIES = {"severe": (f.ORANGE, "square"), "high": (f.BLUE, "circle"), "rising": (f.GREEN, "triangle-up")}
+_PATH = [b.count("firms", "defaulters"), *(b.percent(f"p{at}", f"{at}th") for at in (25, 50, 75))]
+_PATH += [b.percent(f"all_p{at}", f"everyone's {at}th") for at in (25, 50, 75)]
+
+
+def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Policy) -> b.Section:
+    """`watchlist` is as in the view, with each firm's `name`, `sector` and `ead`, the most urgent first."""
+    title = f"Watchlist: {name}"
+    method = (
+        f"A firm is high when its PD is above its sector's {100 * policy.watch_percentile:.0f}th percentile, rising "
+        f"when its implied rating fell {policy.watch_notches} notches in twelve months, and severe when both hold."
+    )
+    if watchlist.empty:
+        return b.Section(title, f"None of its {firms:,} firms is high or rising.", method=method)
+    severe, new = (watchlist["severity"] == "severe").sum(), watchlist["is_new"].sum()
+    first = watchlist["name"].fillna(watchlist["firm_id"]).head(3)
+    said = f"{len(watchlist):,} of {firms:,} firms are listed: {severe:,} severe, and {new:,} new or worse this month."
+    drawn = watchlist.head(_MOST_DOTS)
+    traces = [
+        f.dots(
+            severity,
+            rows["notches"].fillna(0),
+            rows["pd_1y"],
+            rows["firm_id"],
+            color=colour,
+            symbol=symbol,
+            opacity=0.6,
+        )
+        for severity, (colour, symbol) in _SEVERITIES.items()
+        if len(rows := drawn[drawn["severity"] == severity])
+    ]
+    figure = f.figure(
+        traces, x=f.axis("notches fallen in twelve months", tickformat="d"), y=f.percent_axis("one-year PD", log=True)
+    )
+    columns = [
+        b.firm("firm_id", "firm"),
+        b.phrase("name"),
+        b.text("sector"),
+        b.text("severity"),
+        b.text("is_new", "new"),
+    ]
+    columns += [b.month("since"), b.percent("pd_1y", "PD"), b.money("ead", "exposure"), b.sentence("reason")]
+    blocks: list[b.Block] = [
+        b.Chart(
+            figure, f"Level against change, for {len(drawn):,} listed firms. One with no PD a year ago stands at 0."
+        ),
+        b.Table(f"Firms to watch: {name}", watchlist, columns),
+    ]
+    return b.Section(title, f"{said} Begin with {', '.join(first)}.", blocks, method=method)
+
+
+def paths_section(name: str, panel: Panel, defaulters: Bools, back_test: pd.DataFrame) -> b.Section:
+    """`defaulters` marks the rows of the firms that defaulted in the window."""
+    title = f"Early warning: {name}"
+    lead = lead_times(panel, defaulters) if defaulters.any() else pd.Series()
+    if lead.empty:
+        return b.Section(title, "No firm that it scored has defaulted in these months. If some did, load the defaults.")
+    warned = lead[lead > 0]
+    said = f"{len(warned):,} of {len(lead):,} defaulters were in the riskiest fifth at their last score"
+    said += f", and had been for {warned.median():.0f} months at the median." if len(warned) else "."
+    by_month, by_wait = calendar_paths(panel, defaulters), approach_paths(panel, defaulters)
+    columns = [b.text("rule"), b.percent("listed", "share of firms listed"), b.count("defaults"), b.count("caught")]
+    columns += [b.percent("share_caught"), b.number("notice", "months of notice"), b.percent("false_alarms")]
+    note = "Caught: listed at its last score. A false alarm is a listing that no default followed within a year."
+    counts = f"{by_wait['firms'].min():,} to {by_wait['firms'].max():,} defaulters to a point"
+    blocks: list[b.Block] = [
+        _paths(
+            by_wait,
+            "months_before",
+            f.axis("months before default", autorange="reversed"),
+            f"Towards default, with {counts}.",
+        ),
+        _paths(
+            by_month, "month", f.month_axis(), f"By calendar month, for those of {len(lead):,} that had yet to default."
+        ),
+        b.Table(f"Watchlist back-test: {name}", back_test, columns, note),
+        b.Table(f"Paths to default: {name}", by_wait, [b.count("months_before"), *_PATH], folded=True),
+        b.Table(f"Paths by month: {name}", by_month, [b.month("month"), *_PATH], folded=True),
+    ]
+    method = (
+        "Lines are median PDs, and bands run from the 25th to the 75th percentile. Lead time is how long a firm had "
+        f"stayed in the riskiest fifth without a break, and can't exceed the {len(panel.months)} cohorts looked at."
+    )
+    return b.Section(title, said, blocks, method=method)
+
+
+def _paths(rows: pd.DataFrame, across: str, axis: f.Axis, caption: str) -> b.Chart:
+    traces = []
+    for whose, prefix, colour in (("everyone", "all_", f.BLUE), ("defaulters", "", f.ORANGE)):
+        traces += f.band("", rows[across], rows[f"{prefix}p25"], rows[f"{prefix}p75"], colour)
+        traces.append(f.line(whose, rows[across], rows[f"{prefix}p50"], colour=colour))
+    traces[-1]["text"] = [f"{firms:,} firms" for firms in rows["firms"]]
+    return b.Chart(f.figure(traces, x=axis, y=f.percent_axis("one-year PD", log=True)), caption, half=True)

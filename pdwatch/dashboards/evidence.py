@@ -1,0 +1,184 @@
+"""The sections of the page from which an approver decides."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards import figures as f
+from pdwatch.dashboards.formats import money, months, percent
+from pdwatch.dashboards.migration import grades_chart
+from pdwatch.dashboards.power import curves_chart, rivals_table
+from pdwatch.models.ratings import Scale
+from pdwatch.models.statement import StatementModel
+from pdwatch.months import numbered_month
+from pdwatch.registry.documents import Model
+from pdwatch.registry.versions import Version
+from pdwatch.validation.findings import Finding, as_rows
+from pdwatch.validation.gates import Gate
+from pdwatch.validation.panel import YEAR, Panel
+from pdwatch.validation.power import cap_curve
+
+
+def decision(version: Version, gates: list[Gate], about: dict[str, str], model: Model) -> b.Section:
+    unpassed = [gate.gate for gate in gates if gate.status != "passed"]
+    said = f"It passes all {len(gates)} gates."
+    if unpassed:
+        said = (
+            f"It has not passed {len(unpassed)} of {len(gates)} gates ({'; '.join(unpassed)}), so approving it is an "
+            "override."
+        )
+    margin = (
+        f"PDs are {model.margin:.0%} above the estimate. The tests are of the estimate." if model.margin else "None."
+    )
+    command = (
+        f"pdwatch approve {version.model} {version.version} --by NAME --reason TEXT{' --override' * bool(unpassed)}"
+    )
+    facts = about | {"Margin": margin, "Worth knowing": " ".join(model.notes), "To approve": command}
+    table = b.Table(
+        "Gates",
+        pd.DataFrame(map(vars, gates)),
+        [b.status("status"), b.text("gate"), b.sentence("seen", "what was seen")],
+    )
+    return b.Section("Decision", said, [table, b.Facts("", facts)], "failed" if unpassed else "passed")
+
+
+def side_by_side(
+    panels: dict[str, Panel], tests: dict[str, list[Finding]], rivals: list[Finding], basis: str
+) -> b.Section:
+    if not panels:
+        return b.Section("Side by side", basis)
+    rows = [
+        {"name": name + (" (in sample)" if power.in_sample else ""), **vars(power), "level": level.status}
+        | {"mean_pd": level.expected, "rate": level.value}
+        for name, (power, level) in tests.items()
+    ]
+    columns = [b.text("name", ""), b.number("value", "accuracy ratio"), b.number("low"), b.number("high")]
+    columns += [
+        b.percent("mean_pd", "mean PD"),
+        b.percent("rate", "realised"),
+        b.status("level"),
+        b.count("n", "firm-months"),
+        b.count("defaults"),
+    ]
+    first = next(iter(panels.values()))
+    span = months(numbered_month(first.months[0]), numbered_month(first.months[-1]))
+    sample = f"{len(first):,} firm-months and {first.events(YEAR):,} defaults"
+    days = [numbered_month(month) for month in first.months]
+    traces = [
+        f.line(name, map(numbered_month, panel.months), [cohort["pd_1y"].mean() for _, cohort in panel.cohorts()])
+        for name, panel in panels.items()
+    ]
+    traces.append(
+        f.line("realised", days, [cohort.defaulted(YEAR).mean() for _, cohort in first.cohorts()], colour="#222222")
+    )
+    levels = f.figure(traces, x=f.month_axis("cohort"), y=f.percent_axis("default rate in the next year"))
+    curves = {
+        name: cap_curve(panel["risk"], panel.defaulted(YEAR)) for name, panel in panels.items() if panel.events(YEAR)
+    }
+    blocks: list[b.Block] = [
+        b.Table("On the same cohorts", pd.DataFrame(rows), columns),
+        *(
+            [curves_chart({name: (c.rows, c.defaults) for name, c in curves.items()}, f"CAP curves, on {sample}.")]
+            if curves
+            else []
+        ),
+        b.Chart(levels, f"Mean PDs against the realised rate, on {sample}.", half=True),
+        rivals_table("The tested fit against its rivals", as_rows(rivals)),
+    ]
+    return b.Section("Side by side", f"On the latest mature cohorts, {span}. {basis}", blocks)
+
+
+def long_run(rates: dict[str, pd.DataFrame]) -> b.Section:
+    """The candidate's table comes first."""
+    rates = {name: table for name, table in rates.items() if len(table)}
+    if not rates:
+        return b.Section("The long run", "No outcome is mature, so there is no long-run rate.")
+    own = next(iter(rates.values()))
+    years, total = own[own["year"] != "all"], own[own["year"] == "all"].iloc[0]
+    means = ", and ".join(f"{percent(table['mean_pd'].iloc[-1])} for {name}" for name, table in rates.items())
+    said = f"Over {len(years)} years {percent(total['rate'])} defaulted a year. The mean PD is {means}."
+    traces = [f.bars("realised", years["year"], years["rate"], marker={"color": "#c9ced6"})]
+    traces += [
+        f.line(name, table["year"].iloc[:-1], table["mean_pd"].iloc[:-1], colour=colour)
+        for (name, table), colour in zip(rates.items(), (f.BLUE, f.ORANGE), strict=False)
+    ]
+    figure = f.figure(traces, x=f.names_axis("year"), y=f.percent_axis("default rate in the next year"), height=280)
+    caption = (
+        f"On {total['rows']:,} rows and {total['defaults']:,} defaults, in sample, with no cycle adjustment and no "
+        "margin."
+    )
+    return b.Section(
+        "The long run", f"{said} One bad year is no reason to leave the long-run rate.", [b.Chart(figure, caption)]
+    )
+
+
+def effect(as_of: date, portfolios: pd.DataFrame, firms: pd.DataFrame, movers: pd.DataFrame, scale: Scale) -> b.Section:
+    """Columns that end in `_after` are with the candidate in force."""
+    title, moved = "Effect on the book", firms["notch_after"] - firms["notch"]
+    if firms.empty:
+        return b.Section(title, f"No firm has a PD in {as_of:%Y-%m}, with the candidate or without.")
+    changed = int((firms["pd_1y_after"].fillna(-1) != firms["pd_1y"].fillna(-1)).sum())
+    said = f"In {as_of:%Y-%m} it would change the booked PD of {changed:,} of {len(firms):,} firms"
+    said += f": {(moved > 0).sum():,} get a worse grade and {(moved < 0).sum():,} a better one."
+    before, after = (portfolios[name].sum(min_count=1) for name in ("expected_loss", "expected_loss_after"))
+    said += "" if pd.isna(before + after) else f" Expected loss goes from {money(before)} to {money(after)}."
+    columns = [b.text("portfolio"), b.count("firms"), b.percent("pd_1y", "PD now"), b.percent("pd_1y_after", "with it")]
+    columns += [b.percent("margin_1y_after", "of which margin"), b.count("expected_loss", "expected loss now")]
+    columns += [
+        b.count("expected_loss_after", "with it"),
+        b.count("unscored_firms", "unscored now"),
+        b.count("unscored_firms_after", "with it"),
+    ]
+    counts = {
+        name: np.bincount(firms[column].dropna().astype(int), minlength=len(scale.names))
+        for name, column in (("now", "notch"), ("with the candidate", "notch_after"))
+    }
+    biggest = [
+        b.firm("firm_id", "firm"),
+        b.phrase("name"),
+        b.percent("pd_1y", "PD now"),
+        b.percent("pd_1y_after", "with it"),
+        b.money("ead", "exposure"),
+    ]
+    blocks: list[b.Block] = [
+        b.Table("Portfolios", portfolios, columns),
+        grades_chart(scale.names, counts, f"The grades of {len(firms):,} firms."),
+        b.Table("Biggest movers", movers, biggest, "By change in PD times exposure."),
+    ]
+    return b.Section(title, said, blocks)
+
+
+def refit(tested: Panel | None, registered: Panel | None, fits: list[Model], model: Model, scale: Scale) -> b.Section:
+    title = "Registered against tested"
+    if tested is None or registered is None:
+        return b.Section(title, "There is no tested fit to compare the registered one with.")
+    both = pd.DataFrame({name: registered.matched(tested, tested[name]) for name in ("pd_1y", "pd_5y")}).dropna(
+        subset="pd_1y"
+    )
+    own = registered.where(both.index.to_numpy())
+    near = np.abs(scale.notches(own["pd_1y"], own["pd_5y"]) - scale.notches(both["pd_1y"], both["pd_5y"])) <= 1
+    agreement = both["pd_1y"].corr(pd.Series(own["pd_1y"], both.index), method="spearman")
+    said = (
+        f"The registered model was then fitted on all the data. On the same {len(own):,} firm-months its mean PD is "
+        f"{percent(own['pd_1y'].mean())} against the tested fit's {percent(both['pd_1y'].mean())}, their rank "
+        f"correlation is {agreement:.2f}, and {near.mean():.0%} of grades are within a notch."
+    )
+    if not isinstance(model, StatementModel):
+        return b.Section(title, said)
+    weights = [
+        pd.Series({v.name: v.weight_1y for v in fit.variables})
+        for fit in (model, *fits)
+        if isinstance(fit, StatementModel)
+    ]
+    table = pd.concat(weights, axis=1).fillna(0)
+    table = pd.DataFrame({"registered": table[0], "tested": table.iloc[:, 1:].mean(axis=1)}).query(
+        "registered + tested > 0"
+    )
+    rows = table.sort_values("registered", ascending=False).reset_index(names="variable")
+    return b.Section(
+        title,
+        said,
+        [b.Table("Weights at one year", rows, [b.words("variable"), b.percent("tested"), b.percent("registered")])],
+    )

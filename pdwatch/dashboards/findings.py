@@ -1,0 +1,67 @@
+"""Findings, as a reader meets them: one status for each model and test, then the detail."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards.formats import about, months, scorer
+from pdwatch.validation.findings import Row, headlines, is_open
+
+_NAMED = 4
+
+
+def pick(findings: Iterable[Row], test: str, **where: Any) -> list[Row]:
+    return [row for row in findings if row["test"] == test and where.items() <= row.items()]
+
+
+def whole(findings: Iterable[Row], test: str, horizon: int | None = 12) -> Row | None:
+    """The test's finding on the whole book."""
+    return next(iter(pick(findings, test, horizon=horizon, segment_by="all", subject=None)), None)
+
+
+def finding_rows(findings: Iterable[Row]) -> pd.DataFrame:
+    return pd.DataFrame(
+        row
+        | {
+            "scorer": scorer(row),
+            "about": about(row),
+            "cohorts": months(row["cohort_from"], row["cohort_to"]),
+            "new": "new" if row.get("is_new") else "",
+            "seen": row["message"] + (f" {row['others']} more like it are open." if row.get("others") else ""),
+        }
+        for row in findings
+    )
+
+
+def findings_table(title: str, findings: list[Row], *, folded: bool = False, models: bool = True) -> b.Table:
+    columns = [b.status("status")]
+    columns += [b.text("new", "")] if any(row.get("is_new") for row in findings) else []
+    columns += [b.text("scorer", "model")] if models else []
+    columns += [b.phrase("about", "test"), b.sentence("seen", "what was seen")]
+    columns += [b.text("cohorts")] if any(row["cohort_to"] for row in findings) else []
+    return b.Table(title, finding_rows(findings), columns, folded=folded)
+
+
+def verdict(findings: list[Row]) -> tuple[str, str]:
+    """The worst status, and a sentence about all of them. It is green only where outcomes have been tested."""
+    heads = headlines(findings)
+    if worst := [row for row in heads if is_open(row)]:
+        status = worst[0]["status"]
+        named = [
+            f"{row['model'] or 'data'} ({row['test'].replace('_', ' ')})" for row in worst if row["status"] == status
+        ]
+        listed = ", ".join(named[:_NAMED]) + (f" and {len(named) - _NAMED} more" if len(named) > _NAMED else "")
+        new = sum(bool(row.get("is_new")) for row in worst)
+        counted = f"{len(worst)} of {len(heads)} tests {'needs' if len(worst) == 1 else 'need'} attention"
+        return status, f"{counted}{f', {new} of them newly' if new else ''}. The {status} ones: {listed}."
+    tested = [row for row in heads if row["test"] in ("accuracy_ratio", "level")]
+    if untested := sorted({row["model"] for row in tested if row["status"] != "green" or row["provisional"]}):
+        return (
+            "not_evaluated",
+            f"Nothing is amber or red, but defaults have not yet fully tested {', '.join(untested)}.",
+        )
+    if not tested:
+        return "not_evaluated", "There are no PDs to test."
+    return "green", "Every test that could be run is green."

@@ -1,0 +1,209 @@
+"""Why this PD?"""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards import figures as f
+from pdwatch.dashboards.formats import decimal, money, percent, points, scorer, significant, words
+from pdwatch.models.attribution import FIRM_CAUSES
+from pdwatch.validation.findings import Row
+
+
+@dataclass(frozen=True)
+class Explanation:
+    firm_id: str
+    name: str | None
+    sector: str | None
+    as_of: date
+    run: Row
+    pds: list[Row]
+    """The primary one first."""
+    unscored: list[Row]
+    history: list[Row]
+    term_structure: list[Row]
+    variables: list[Row]
+    changes: list[Row]
+    """In the primary PD since last month and last year, by cause."""
+    assets: Row | None
+    models: list[Row]
+    statement: Row | None
+    batches: list[Row]
+    what_if: list[Row]
+    notices: list[str]
+
+
+def firm_sections(firm: Explanation) -> list[b.Section]:
+    called = f"{firm.name} ({firm.firm_id})" if firm.name else firm.firm_id
+    reasons = b.Table("Models that gave it no PD", pd.DataFrame(firm.unscored), [b.text("model"), b.sentence("reason")])
+    columns = [
+        b.text("name", "model"),
+        b.percent("pd_1y", "one year"),
+        b.percent("pd_5y", "five years"),
+        b.text("rating"),
+    ]
+    margin = [b.percent("margin_1y", "of which margin")] * any(row["margin_1y"] for row in firm.pds)
+    pds = pd.DataFrame(row | {"name": scorer(row)} for row in firm.pds)
+    blocks: list[b.Block] = [*_history(firm), *_term_structure(firm)]
+    blocks += [b.Table("Its PDs", pds, [*columns, *margin, b.text("is_primary", "booked"), b.words("flags")]), reasons]
+    if firm.pds:
+        own = firm.pds[0]
+        said = (
+            f"{called} has a one-year PD of {percent(own['pd_1y'])}"
+            + (f", like {own['rating']}" if own["rating"] else "")
+            + f", from {scorer(own)}."
+        )
+        for change in firm.changes:
+            cause = max(FIRM_CAUSES, key=lambda name: abs(change[name]))
+            why = f", with {points(change[cause])} from {words(cause)}" if abs(change[cause]) > 1e-9 else ""
+            said += f" It was {percent(change['before'])} {change['since']}{why}."
+    else:
+        said = (
+            f"{called} has no PD in {firm.as_of:%Y-%m}: "
+            f"{', '.join(dict.fromkeys(row['reason'] for row in firm.unscored))}."
+        )
+    causes = [
+        b.text("since"),
+        b.percent("before"),
+        *(b.change(cause) for cause in FIRM_CAUSES),
+        b.percent("after", "now"),
+    ]
+    blocks.append(b.Table("What moved", pd.DataFrame(firm.changes), causes))
+    booked = pd.DataFrame(row | {"name": scorer(row)} for row in firm.history[::-1] if row["is_primary"])
+    blocks.append(b.Table("History", booked, [b.month("as_of", "month"), *columns], folded=True))
+    answers = pd.DataFrame(
+        row | {"name": " ".join(filter(None, (row["model"], row.get("mode"))))} for row in firm.what_if
+    )
+    blocks.append(b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], "Nothing is published."))
+    return [b.Section("Why this PD?", said, blocks), *_ratios(firm), _trace(firm)]
+
+
+def _history(firm: Explanation) -> list[b.Block]:
+    if not firm.history:
+        return []
+    rows = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.history)
+    traces = [f.line(name, own["as_of"], own["pd_1y"]) for name, own in rows.groupby("name")]
+    return [
+        b.Chart(
+            f.figure(traces, x=f.month_axis(), y=f.percent_axis("one-year PD", log=True)),
+            f"Its PDs in {rows['as_of'].nunique()} months.",
+            half=True,
+        ),
+    ]
+
+
+def _term_structure(firm: Explanation) -> list[b.Block]:
+    if not firm.term_structure:
+        return []
+    rows = pd.DataFrame(firm.term_structure)
+    traces = [f.line(name, rows["year"], rows[name]) for name in ("cumulative", "forward", "annualised")]
+    columns = [b.count("year"), b.percent("cumulative"), b.percent("forward"), b.percent("annualised")]
+    return [
+        b.Chart(
+            f.figure(traces, x=f.axis("year", dtick=1), y=f.percent_axis("PD")),
+            "The booked PD, from one year to five.",
+            half=True,
+        ),
+        b.Table("Term structure", rows, columns, folded=True),
+    ]
+
+
+def _ratios(firm: Explanation) -> list[b.Section]:
+    sections = []
+    for model, rows in pd.DataFrame(firm.variables).groupby("model", sort=False) if firm.variables else ():
+        rows = rows.infer_objects().astype(dict.fromkeys(("percentile", "contribution", "relative_sensitivity"), float))
+        worst, missing = rows.loc[rows["contribution"].fillna(0).idxmax()], rows.loc[rows["missing"], "variable"]
+        said = f"{words(worst['variable']).capitalize()} raises its PD the most." if worst["contribution"] > 0 else ""
+        said = said or (
+            "No variable puts it above the average firm."
+            if rows["contribution"].notna().any()
+            else "These are its inputs."
+        )
+        said += f" Missing: {', '.join(map(words, missing))}." * bool(len(missing))
+        blocks: list[b.Block] = []
+        if len(placed := rows.dropna(subset="percentile")):
+            names, y = list(map(words, placed["variable"])), f.names_axis(autorange="reversed", dtick=1)
+            height = 80 + 24 * max(3, len(placed))
+            where = f.dots("", placed["percentile"], names, map(significant, placed["value"]), color=f.BLUE, size=10)
+            pull = f.bars("", placed["relative_sensitivity"], names, orientation="h", marker={"color": f.BLUE})
+            blocks += [
+                b.Chart(
+                    f.figure([where], x=f.axis("percentile", range=[-3, 103]), y=y, height=height),
+                    "Where each ratio stands in the development sample.",
+                    half=True,
+                ),
+                b.Chart(
+                    f.figure([pull], x=f.axis("relative sensitivity", zeroline=True), y=y, height=height),
+                    "How much a slightly higher ratio would move the PD. The average effect is 1.",
+                    half=True,
+                ),
+            ]
+        columns = [
+            b.words("variable"),
+            b.figure("value"),
+            b.count("percentile"),
+            b.percent("weight"),
+            b.number("contribution"),
+        ]
+        blocks.append(
+            b.Table(
+                f"Ratios: {model}",
+                rows,
+                [*columns, b.number("relative_sensitivity", "sensitivity"), b.text("missing"), b.sentence("formula")],
+                "A contribution above zero raises the PD.",
+            )
+        )
+        sections.append(b.Section(f"Its ratios in {model}", said, blocks))
+    return sections
+
+
+def _trace(firm: Explanation) -> b.Section:
+    run, assets = firm.run, firm.assets or {}
+    said = f"Run {run['run_id']} published it at {run['published_at']} UTC, with pdwatch {run['code_version']}."
+    said += (
+        " That run has since been restated." * (not run["standing"])
+        + " An earlier month was published after it." * run["stale"]
+    )
+    blocks: list[b.Block] = [
+        b.Facts(
+            f"{row['model']} version {row['version']}",
+            {
+                "Approval": f"Proposed by {row['proposed_by']}, approved by {row['approved_by']}."
+                if row["approved_by"]
+                else "A starter, approved by nobody.",
+                "Cycle": f"z = {row['z']:.3f}, γ = {row['gamma_1y']:.3f} at one year and {row['gamma_5y']:.3f} at five."
+                if "z" in row
+                else "",
+                "SHA-256": row["sha256"],
+            },
+        )
+        for row in firm.models
+    ]
+    shown = {"equity_value": money, "default_point": money, "asset_value": money, "asset_vol": percent, "dd": decimal}
+    titles = {"asset_vol": "asset volatility", "dd": "distance to default"}
+    figures = {titles.get(name, words(name)).capitalize(): show(assets.get(name)) for name, show in shown.items()}
+    blocks += [b.Facts("Assets", figures | {"Basis": assets["basis"]})] if assets else []
+    items = pd.DataFrame(
+        {"item": name, "value": significant(value) if isinstance(value, float) else str(value)}
+        for name, value in (firm.statement or {}).items()
+    )
+    files = [
+        b.count("batch_id", "batch"),
+        b.text("table_name", "table"),
+        b.sentence("file"),
+        b.text("loaded_at", "loaded, UTC"),
+        b.text("loaded_by", "by"),
+    ]
+    blocks += [
+        b.Table("Files", pd.DataFrame(firm.batches), files),
+        b.Table(
+            "The statement",
+            items,
+            [b.words("item"), b.text("value")],
+            "`position` is its row in its batch's file.",
+            folded=True,
+        ),
+    ]
+    return b.Section("Where it came from", said, blocks)

@@ -1,0 +1,53 @@
+"""How firms are spread over the grades, and how they moved between them."""
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards import figures as f
+from pdwatch.validation.migration import Migration, neighbour_z
+
+
+def grades_chart(names: tuple[str, ...], counts: dict[str, np.ndarray], caption: str) -> b.Chart:
+    """Each array counts the firms in each grade."""
+    used = np.flatnonzero(sum(counts.values()))
+    span = slice(used[0], used[-1] + 1) if len(used) else slice(None)
+    traces = [f.bars(name, names[span], firms[span]) for name, firms in counts.items()]
+    return b.Chart(f.figure(traces, x=f.names_axis("implied rating"), y=f.axis("firms")), caption, half=True)
+
+
+def migration_blocks(title: str, moves: Migration, names: tuple[str, ...], caption: str) -> list[b.Block]:
+    starts = np.flatnonzero(moves.firms)
+    if not len(starts):
+        return []
+    ends = np.flatnonzero(moves.firms + moves.counts.sum(axis=0))
+    counts = np.column_stack([moves.counts[:, ends], moves.defaulted, moves.gone])[starts]
+    headings = [*(names[end] for end in ends), "(default)", "(left)"]
+    kept = np.arange(len(headings)) < len(ends)
+    kept |= counts.any(axis=0)
+    counts, headings = counts[:, kept], [heading for heading, keep in zip(headings, kept, strict=True) if keep]
+    shares = counts / moves.firms[starts, None]
+    trace = {
+        "type": "heatmap",
+        "x": f.plain(headings),
+        "y": f.plain(names[start] for start in starts),
+        "z": [f.plain(row) for row in shares],
+        "colorscale": [[0, "#ffffff"], [0.1, "#d3e6f3"], [1, f.BLUE]],
+        "colorbar": {"thickness": 10, "tickformat": ".0%"},
+        "hovertemplate": "%{y} to %{x}: %{z:.1%}<extra></extra>",
+    }
+    figure = f.figure(
+        [trace], x=f.names_axis("to", dtick=1), y=f.names_axis("from", autorange="reversed", dtick=1), height=360
+    )
+    z = neighbour_z(moves.counts, moves.firms)
+    cells = pd.DataFrame(
+        {"from": names[start], "to": heading, "firms": counts[row, place], "share": shares[row, place]}
+        | {"z": z[start, ends[place]] if place < len(ends) else np.nan}
+        for row, start in enumerate(starts)
+        for place, heading in enumerate(headings)
+        if counts[row, place]
+    )
+    columns = [b.text("from"), b.text("to"), b.count("firms"), b.percent("share"), b.number("z")]
+    note = "A z under −1.64 says that a move is commoner than the one a grade shorter."
+    chart = b.Chart(figure, f"{caption} Shares of each starting grade, of {moves.firms.sum():,} firms.", half=True)
+    return [chart, b.Table(title, cells, columns, note, folded=True)]

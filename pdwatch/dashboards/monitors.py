@@ -1,0 +1,104 @@
+"""The month's pages of tests: power, levels, early warning and CDS, a section for each model."""
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards.cds import NO_SPREADS, cds_section
+from pdwatch.dashboards.early_warning import paths_section, watchlist_section
+from pdwatch.dashboards.formats import scorer as name_of
+from pdwatch.dashboards.levels import levels_section
+from pdwatch.dashboards.power import power_section
+from pdwatch.dashboards.view import View
+from pdwatch.data.archive import Track
+from pdwatch.data.names import NAMES
+from pdwatch.data.sql import literal
+from pdwatch.validation import cds
+from pdwatch.validation.findings import Scorer, as_rows
+from pdwatch.validation.panel import YEAR
+from pdwatch.validation.watchlist import Watch, back_test, watch
+
+_NO_PDS = [b.Section("No PDs", "No model scored a firm in this month. The Data page gives the reasons.")]
+_CDS_MONTHS = 60
+
+
+def power(view: View) -> list[b.Section]:
+    sections = []
+    for scorer in view.tested():
+        pooled = f"""FROM findings WHERE as_of <= $as_of AND {view.of(scorer)} AND test = 'accuracy_ratio'
+            AND horizon = 12
+            AND segment_by = 'all' AND status <> 'not_evaluated'
+            QUALIFY as_of = max(as_of) OVER (PARTITION BY cohort_to) ORDER BY as_of"""
+        history = None if view.is_filtered else view.frame(pooled)
+        sections.append(power_section(view.subject(scorer), view.settings.policy.accuracy_floor, history))
+    return sections or _NO_PDS
+
+
+def levels(view: View) -> list[b.Section]:
+    policy, scale = view.settings.policy, view.settings.ratings.scale
+    return [levels_section(view.subject(one), policy.for_model(one.model), scale) for one in view.tested()] or _NO_PDS
+
+
+def early_warning(view: View) -> list[b.Section]:
+    return [
+        section for scorer in view.chosen for section in (_watchlist(view, scorer), _paths(view, scorer))
+    ] or _NO_PDS
+
+
+def _watchlist(view: View, scorer: Scorer) -> b.Section:
+    """An outside model that had no scores this month shows its last list."""
+    last = max(month for month in view.archive.months(scorer) if month <= view.month)
+    run_id = view.archive.runs[last]
+    rows = view.frame(
+        f"""SELECT * FROM (FROM internal.watchlist WHERE run_id = {run_id} AND model = {literal(scorer.model)}
+        AND {view.among(run_id=run_id)})
+        JOIN {NAMES} USING (firm) JOIN (SELECT firm, sector FROM internal.members WHERE run_id = {run_id}) USING (firm)
+        LEFT JOIN (SELECT firm, sum(ead) AS ead FROM internal.holdings WHERE run_id = {run_id}
+        GROUP BY firm) USING (firm)
+        ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm_id"""
+    )
+    booked = (
+        f"SELECT count(*) AS n FROM internal.pds WHERE run_id = {run_id} AND {view.of(scorer)} AND in_book AND "
+        f"{view.among(run_id=run_id)}"
+    )
+    return watchlist_section(name_of(vars(scorer)), rows, int(view.frame(booked)["n"].item()), view.settings.policy)
+
+
+def _paths(view: View, scorer: Scorer) -> b.Section:
+    """For the last twelve months' defaulters, over the year before each."""
+    track, last = Track(view.archive, scorer, view.outcomes), min(view.through, view.month)
+    everyone = track.panel(last - 2 * YEAR + 1, last)
+    # A firm is judged against all its peers, whichever of them are on show.
+    watched = watch(
+        everyone, track.panel(last - 3 * YEAR + 1, last - YEAR), view.settings.ratings.scale, view.settings.policy
+    )
+    kept = view.kept(everyone)
+    panel, watched = everyone.where(kept), Watch(*(values[kept] for values in vars(watched).values()))
+    when = panel["month"] + panel["wait"].astype(np.int64)
+    defaulters = (when > last - YEAR) & (when <= last)
+    tested = back_test(panel, watched, defaulters, last - YEAR) if defaulters.any() else pd.DataFrame()
+    return paths_section(name_of(vars(scorer)), panel, defaulters, tested)
+
+
+def spreads(view: View) -> list[b.Section]:
+    sections = []
+    for scorer in view.chosen:
+        stored = view.frame(
+            f"""SELECT datediff('month', DATE '1970-01-01', as_of) AS month, * FROM internal.cds_spreads
+            JOIN internal.standing_runs USING (run_id, as_of) JOIN {NAMES} USING (firm)
+            WHERE as_of <= $as_of AND as_of > $as_of - INTERVAL {_CDS_MONTHS} MONTH AND model = {literal(scorer.model)}
+                AND {view.among()} ORDER BY as_of, firm_id"""
+        )
+        findings = [row for row in view.findings if row["model"] == scorer.model and row["test"].startswith("cds_")]
+        if findings and len(latest := stored[stored["month"] == view.month]):
+            mature = cds.quoted(view.panel(scorer, view.through - 2 * YEAR + 1, view.through - YEAR))
+            if len(mature) and len(view.outcomes):
+                keys = pd.DataFrame({name: mature[name].astype(np.int64) for name in ("month", "firm")})
+                fair = keys.merge(stored[["month", "firm", "fair_spread_bp"]], how="left")
+                findings += as_rows(
+                    scorer.own(
+                        cds.three_way_power(mature, fair.assign(risk=mature["risk"], spread_bp=mature["spread_bp"]))
+                    )
+                )
+            sections.append(cds_section(name_of(vars(scorer)), findings, latest, cds.monthly_agreement(stored)))
+    return sections or [b.Section("Does the market agree?", NO_SPREADS, status="not_evaluated")]

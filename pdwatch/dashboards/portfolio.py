@@ -1,0 +1,180 @@
+"""What moved, and why?"""
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards import figures as f
+from pdwatch.dashboards.formats import percent, points, words
+from pdwatch.dashboards.migration import grades_chart, migration_blocks
+from pdwatch.dashboards.view import View
+from pdwatch.data.names import NAMES
+from pdwatch.models.attribution import CAUSES
+from pdwatch.validation.migration import concentration, migrate
+from pdwatch.validation.panel import YEAR, Panel
+
+_MOST_WATERFALLS = 4
+_FIRM = [b.firm("firm_id", "firm"), b.phrase("name"), b.text("sector"), b.text("mode", "source"), b.text("rating")]
+_METHOD = (
+    "The change is split in this order, so that the parts add up exactly: firms that defaulted or left; for those that "
+    "stayed, new statements, the cycle, share prices, outside scores and a change of model; exposures; new firms. "
+    "The portfolios' figures are for all their sectors."
+)
+
+
+def portfolio(view: View) -> list[b.Section]:
+    firms = _firms(view, view.run["run_id"], named=True)
+    last_month = _firms(view, view.archive.runs.get(view.month - 1, 0)).set_index("firm")["pd_1y"]
+    firms["change"] = firms["pd_1y"] - firms["firm"].map(last_month)
+    return [_moves(view, firms), _grades(view, firms)]
+
+
+def _firms(view: View, run_id: int, *, named: bool = False) -> pd.DataFrame:
+    booked = f"FROM internal.pds WHERE run_id = {run_id:d} AND is_primary AND in_book AND {view.among(run_id=run_id)}"
+    if not named:
+        return view.frame(f"SELECT firm, pd_1y, pd_5y {booked}")
+    return view.frame(
+        f"""SELECT firm, firm_id, name, sector, mode, rating, pd_1y, pd_5y, ead, at_risk * pd_1y AS expected_loss
+        FROM ({booked}) JOIN {NAMES} USING (firm) LEFT JOIN (
+            SELECT firm, sum(ead) AS ead, sum(at_risk) AS at_risk FROM internal.holdings
+            WHERE run_id = $run AND {view.only("portfolio")} GROUP BY firm) USING (firm)
+        ORDER BY expected_loss DESC, pd_1y DESC, firm"""
+    )
+
+
+def _moves(view: View, firms: pd.DataFrame) -> b.Section:
+    history = view.frame(
+        f"FROM portfolios WHERE as_of <= $as_of AND {view.only('portfolio')} ORDER BY as_of, ead DESC, portfolio"
+    )
+    books = history[history["as_of"] == pd.Timestamp(view.as_of)]
+    parts = view.frame(f"FROM internal.attribution WHERE run_id = $run AND {view.only('portfolio')}")
+    said, blocks = [], list[b.Block]()
+    for book in books.head(_MOST_WATERFALLS).itertuples():
+        own = parts[parts["portfolio"] == book.portfolio].set_index("cause")["change"]
+        if own.empty:
+            said.append(
+                f"{book.portfolio} "
+                + (
+                    "has no PD."
+                    if pd.isna(book.pd_1y)
+                    else f"is at {percent(book.pd_1y)}, with no earlier month to compare."
+                )
+            )
+            continue
+        cause = (
+            f", with {points(own[own.abs().idxmax()])} from {words(own.abs().idxmax())}"
+            if own.abs().max() > 1e-9
+            else ""
+        )
+        said.append(f"{book.portfolio} went from {percent(book.pd_1y - own.sum())} to {percent(book.pd_1y)}{cause}.")
+        blocks.append(
+            _waterfall(own, f"{book.portfolio}: the change in the PD of {book.firms:,} firms since last month.")
+        )
+    traces = [
+        f.line(name, rows["as_of"], rows["pd_1y"])
+        for name, rows in history.groupby("portfolio")
+        if name in books["portfolio"].head(7).tolist()
+    ]
+    caption = f"Each portfolio's booked PD, over {history['as_of'].nunique()} months."
+    blocks.append(b.Chart(f.figure(traces, x=f.month_axis(), y=f.percent_axis("one-year PD")), caption, half=True))
+    columns = [
+        b.text("portfolio"),
+        b.count("firms"),
+        b.count("unscored_firms", "without a PD"),
+        b.count("defaulted_firms", "in default"),
+    ]
+    columns += [b.percent("pd_1y", "PD"), *[b.percent("margin_1y", "of which margin")] * bool(books["margin_1y"].any())]
+    columns += [
+        b.count("ead", "exposure"),
+        b.count("expected_loss"),
+        b.count("defaulted_ead", "exposure in default"),
+        b.words("flags"),
+    ]
+    weight = (firms["change"] * firms["ead"].fillna(1)).abs()
+    movers = firms.loc[weight[weight > 0].nlargest(15).index]
+    causes = [
+        b.text("portfolio"),
+        b.words("cause"),
+        b.change("change", "in the PD"),
+        b.count("loss_change", "in expected loss"),
+    ]
+    blocks += [
+        b.Table("Portfolios", books, columns),
+        b.Table(
+            "Biggest movers",
+            movers,
+            [*_FIRM, b.percent("pd_1y", "PD"), b.change("change"), b.money("ead", "exposure")],
+            "By change in PD times exposure.",
+        ),
+        b.Table("Changes by cause", parts, causes, folded=True),
+    ]
+    return b.Section(
+        "What moved, and why?", " ".join(said) or "The book is empty. Load exposures or firms.", blocks, method=_METHOD
+    )
+
+
+def _waterfall(changes: pd.Series, caption: str) -> b.Chart:
+    shown = [cause for cause in CAUSES if abs(changes[cause]) > 1e-12]
+    trace = {
+        "type": "waterfall",
+        "x": [*map(words, shown), "in all"],
+        "y": f.plain([*(100 * changes[shown]), 0]),
+        "measure": ["relative"] * len(shown) + ["total"],
+        "increasing": {"marker": {"color": f.ORANGE}},
+        "decreasing": {"marker": {"color": f.BLUE}},
+        "totals": {"marker": {"color": f.GREY}},
+        "connector": {"line": {"color": f.GREY, "width": 1}},
+    }
+    return b.Chart(
+        f.figure(
+            [trace], x=f.names_axis(), y=f.axis("percentage points", tickformat="+.3~g", zeroline=True), height=280
+        ),
+        caption,
+        half=True,
+    )
+
+
+def _grades(view: View, firms: pd.DataFrame) -> b.Section:
+    title, scale = "Grades and concentration", view.settings.ratings.scale
+    if firms.empty:
+        return b.Section(title, "No firm here has a PD. The Data page gives the reasons.")
+    before = _firms(view, view.archive.runs.get(view.month - YEAR, 0))
+    start, end = (_panel(view, rows, month) for rows, month in ((before, view.month - YEAR), (firms, view.month)))
+    counts = {
+        name: np.bincount(scale.notches(rows["pd_1y"], rows["pd_5y"]), minlength=len(scale.names))
+        for name, rows in (("now", firms), ("a year ago", before))
+        if len(rows)
+    }
+    said = (
+        f"The commonest grade is {scale.names[counts['now'].argmax()]}, with {counts['now'].max() / len(firms):.0%} "
+        "of firms."
+    )
+    said += (
+        f" The concentration index is {concentration(counts['now']).index:.2f}, where 0 is even and 1 is a single "
+        "grade."
+    )
+    if (loss := firms["expected_loss"].sum()) > 0:
+        said += f" Ten firms carry {firms['expected_loss'].head(10).sum() / loss:.0%} of the expected loss."
+    sectors = firms.groupby("sector", as_index=False).agg(firms=("firm", "size"), pd_1y=("pd_1y", "mean"))
+    sectors = sectors.join(firms.groupby("sector")[["ead", "expected_loss"]].sum(min_count=1), on="sector")
+    money = [b.count("ead", "exposure"), b.count("expected_loss")]
+    blocks: list[b.Block] = [
+        grades_chart(scale.names, counts, f"The booked PDs of {len(firms):,} firms."),
+        *migration_blocks("Migration", migrate(start, end, scale), scale.names, "From a year ago to now."),
+        b.Table(
+            "By sector",
+            sectors.sort_values("expected_loss", ascending=False),
+            [b.text("sector"), b.count("firms"), b.percent("pd_1y", "mean PD"), *money],
+        ),
+        b.Table(
+            "Firms", firms, [*_FIRM, b.percent("pd_1y", "PD"), b.percent("pd_5y", "five-year PD"), *money], folded=True
+        ),
+    ]
+    return b.Section(title, said, blocks)
+
+
+def _panel(view: View, firms: pd.DataFrame, month: int) -> Panel:
+    columns = {name: firms[name].to_numpy() for name in ("firm", "pd_1y", "pd_5y")} | {
+        "month": np.full(len(firms), month)
+    }
+    return Panel.of(columns | {"wait": view.outcomes.after(columns["month"], columns["firm"]).wait})

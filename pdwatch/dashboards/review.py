@@ -1,0 +1,70 @@
+"""The parts of a review pack that stand around its tests."""
+
+import pandas as pd
+
+from pdwatch.dashboards import blocks as b
+from pdwatch.dashboards.findings import findings_table, verdict
+from pdwatch.validation.findings import Row, headlines
+from pdwatch.validation.policy import Policy
+
+_LIMITS = {
+    "Defaults": "Every test takes the defaults to be complete for these cohorts. Missing ones make PDs look too high.",
+    "Leavers": "A firm that left for another reason counts as a survivor.",
+    "Intervals": "They hold for the economy that occurred. Another year's would give other figures.",
+    "Levels": "Defaults move together, so even several years can't expose a level that is only somewhat wrong.",
+    "In sample": "A figure so marked uses outcomes that the model was fitted on, and flatters it.",
+    "Provisional": "Three- and six-month figures come sooner, on fewer defaults, and assume a constant hazard.",
+    "Not evaluated": "It means too little data or a test that sets no status. It never means passed.",
+}
+
+
+def conclusions(findings: list[Row]) -> b.Section:
+    status, said = verdict(findings)
+    return b.Section("Conclusions", said, [findings_table("Each model and test", headlines(findings))], status)
+
+
+def scope(
+    said: str, facts: dict[str, str], samples: pd.DataFrame, missed: pd.DataFrame, inputs: pd.DataFrame
+) -> b.Section:
+    sizes = [b.text("scorer", "model"), b.text("span", "cohorts"), b.count("n", "firm-months"), b.count("firms")]
+    sizes += [b.count("defaults"), b.count("left", "firms that left"), b.count("already", "rows already in default")]
+    sizes += [b.count("filtered", "rows filtered out"), b.count("missed", "defaults with no PD")]
+    unscored = [
+        b.text("scorer", "model"),
+        b.firm("firm_id", "firm"),
+        b.phrase("name"),
+        b.text("day", "default"),
+        b.phrase("reason"),
+    ]
+    files = [b.count("batch_id", "batch"), b.text("table_name", "table"), b.phrase("name", "file"), b.count("rows")]
+    note = "A row already in default had a PD only because the default was reported late. It is left out."
+    blocks: list[b.Block] = [
+        b.Facts("", facts),
+        b.Table("Samples and exclusions", samples, sizes, note),
+        b.Table("Defaulters with no PD", missed, unscored, "In the twelve months before their default.", folded=True),
+        b.Table("Files", inputs, [*files, b.sentence("sha256", "SHA-256")], folded=True),
+    ]
+    return b.Section("Scope, data and exclusions", said, blocks)
+
+
+def stability_section(name: str, findings: list[Row], migration: list[b.Block]) -> b.Section:
+    rows = [row for row in findings if row["test"] in ("psi", "concentration", "migration")]
+    worst = next((row for row in headlines(rows) if row["test"] == "psi"), None)
+    method = (
+        "The population stability index compares the last cohort with frozen deciles, with missing values as a bin of "
+        "their own. Bandwidth and concentration follow open implementations of the ECB's 2019 instructions."
+    )
+    blocks = [*migration, findings_table(f"Each test of stability: {name}", rows, models=False)]
+    said, status = (worst["message"], worst["status"]) if worst else ("There is no cohort to compare.", "not_evaluated")
+    return b.Section(f"Stability: {name}", said, blocks, status, method)
+
+
+def limits() -> b.Section:
+    return b.Section("Limits", "What these tests can't show.", [b.Facts("", _LIMITS)])
+
+
+def reproduction(facts: dict[str, str], policy: Policy) -> b.Section:
+    thresholds = pd.DataFrame({"setting": name, "value": str(value)} for name, value in policy)
+    said = "The same command gives the same figures, on a workspace with the files listed above and these settings."
+    table = b.Table("Policy", thresholds, [b.text("setting"), b.text("value")], folded=True)
+    return b.Section("To reproduce it", said, [b.Facts("", facts), table])

@@ -1,0 +1,97 @@
+"""Serves the pages on this machine only. It reads, and never writes."""
+
+import io
+import socket
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from threading import Lock
+from typing import Protocol
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.middleware import Middleware
+from starlette.middleware.trustedhost import TrustedHostMiddleware
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
+
+from pdwatch.dashboards.blocks import Page, Table
+from pdwatch.dashboards.pages import Site, plotly_script, render
+from pdwatch.dashboards.workbook import as_arrow
+from pdwatch.data.exports import table_rows, write_csv
+from pdwatch.errors import InputError, PdwatchError
+
+HOST, PLOTLY = "127.0.0.1", "plotly.min.js"
+_HEADERS = {
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+@dataclass(frozen=True)
+class Shown:
+    page: Page
+    site: Site
+
+
+class Content(Protocol):
+    def get(self, path: str, query: Mapping[str, str]) -> Shown | bytes | None:
+        """A page, a stored HTML document, or None where there is neither."""
+
+
+def application(content: Content) -> Starlette:
+    # One request at a time, or readers could overlap without end and keep a run from committing.
+    turn, script = Lock(), plotly_script().encode()
+
+    def answer(request: Request) -> Response:
+        path, query = (
+            request.path_params["path"],
+            {name: value for name, value in request.query_params.items() if value},
+        )
+        if path == PLOTLY:
+            return Response(script, media_type="text/javascript", headers=_HEADERS | {"Cache-Control": "max-age=86400"})
+        download = query.pop("csv", None)
+        try:
+            with turn:
+                found = content.get(path, query)
+        except PdwatchError as error:
+            return PlainTextResponse(str(error), 400 if isinstance(error, InputError) else 503, _HEADERS)
+        if isinstance(found, Shown) and download:
+            for table in found.page.tables:
+                if table.key == download:
+                    return Response(
+                        _csv(table),
+                        media_type="text/csv",
+                        headers=_HEADERS | {"Content-Disposition": 'attachment; filename="pdwatch.csv"'},
+                    )
+        elif found is not None:
+            return Response(
+                render(found.page, found.site) if isinstance(found, Shown) else found,
+                media_type="text/html",
+                headers=_HEADERS,
+            )
+        return PlainTextResponse("There is no such page or table.", 404, _HEADERS)
+
+    # Checking the Host header keeps another site from reading the pages by pointing its own name at this machine.
+    hosts = Middleware(TrustedHostMiddleware, allowed_hosts=[HOST, "localhost"], www_redirect=False)
+    return Starlette(routes=[Route("/{path:path}", answer, methods=["GET"])], middleware=[hosts])
+
+
+def _csv(table: Table) -> str:
+    text = io.StringIO()
+    write_csv([column.name for column in table.columns], table_rows(as_arrow(table.values)), text)
+    return text.getvalue()
+
+
+def serve(content: Content, port: int, ready: Callable[[str], None]) -> None:
+    """Until interrupted. `ready` is given the address; port 0 takes any that is free."""
+    try:
+        listener = socket.create_server((HOST, port))
+    except (OSError, OverflowError) as error:
+        raise InputError(f"Port {port} can't be used ({error}). Choose another with --port.") from None
+    with listener:
+        server = uvicorn.Server(uvicorn.Config(application(content), log_config=None, access_log=False, lifespan="off"))
+        ready(f"http://{HOST}:{listener.getsockname()[1]}/")
+        server.run([listener])

@@ -1,0 +1,35 @@
+"""A page's tables as a workbook, with the numbers unrounded."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pdwatch.dashboards.blocks import Page
+from pdwatch.data.exports import write_workbook
+from pdwatch.data.folder import replacing
+
+_LONGEST_NAME = 31
+
+
+def write_page_workbook(page: Page, first: dict[str, pd.DataFrame], path: Path) -> None:
+    """The `first` sheets follow the contents, and each of the page's tables follows them."""
+    sheets, titles = dict(first), list(first)
+    for number, table in enumerate(page.tables, 1):
+        name = re.sub(r"[^\w ]+", "", f"{number} {table.title}")[:_LONGEST_NAME].strip()
+        sheets[name] = table.values.set_axis([column.title or column.name for column in table.columns], axis=1)
+        titles.append(table.title)
+    contents = pd.DataFrame({"sheet": [*sheets, *["notice"] * len(page.notices)], "holds": [*titles, *page.notices]})
+    with replacing(path) as draft:
+        write_workbook({name: as_arrow(rows) for name, rows in ({"contents": contents} | sheets).items()}, draft)
+
+
+def as_arrow(rows: pd.DataFrame) -> pa.Table:
+    """A spreadsheet has no NaN or infinity, so both are empty cells."""
+    columns = [pa.array(column.replace([np.inf, -np.inf], np.nan), from_pandas=True) for _, column in rows.items()]
+    days = [
+        column.cast(pa.date32(), safe=False) if pa.types.is_timestamp(column.type) else column for column in columns
+    ]
+    return pa.Table.from_arrays(days, list(map(str, rows.columns)))

@@ -1,0 +1,53 @@
+"""Reads pdwatch.toml, and writes a new one from the settings' declarations."""
+
+import difflib
+import json
+import textwrap
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pdwatch.data.settings import Settings
+from pdwatch.errors import InputError
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        return Settings.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing. Restore it, or make it empty to take the defaults.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {_describe(fault)}" for fault in error.errors())) from None
+
+
+def _describe(fault: Any) -> str:
+    name = ".".join(map(str, fault["loc"]))
+    if fault["type"] != "extra_forbidden":
+        return f"{name}: {fault['msg'].removeprefix('Value error, ')}."
+    known = [f"{section}.{key}" for section, values in Settings() for key, _ in values]
+    close = difflib.get_close_matches(name, [*known, *Settings.model_fields], n=1)
+    return f"{name} is not a setting. " + (f"Did you mean {close[0]}?" if close else "Remove it.")
+
+
+def settings_template() -> str:
+    """Every setting at its default, under its comment."""
+    lines = ["# The settings and policy of this pdwatch workspace. An unknown key is an error."]
+    for section, values in Settings():
+        lines += ["", f"[{section}]"]
+        for key, field in type(values).model_fields.items():
+            lines += textwrap.wrap(field.description or "", 100, initial_indent="# ", subsequent_indent="# ")
+            if field.examples:
+                lines.append(f"# {key} = {_toml(field.examples[0])}")
+            else:
+                lines.append(f"{key} = {_toml(getattr(values, key))}")
+    return "\n".join(lines) + "\n"
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value)

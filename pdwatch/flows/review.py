@@ -1,0 +1,40 @@
+"""The review. Workspaces store the name of `review`, so it must not move."""
+
+import logging
+from pathlib import Path
+
+from prefect import flow
+
+from pdwatch.flows.engine import step
+from pdwatch.flows.messages import leave_summary
+from pdwatch.tasks.creation import open_workspace
+from pdwatch.tasks.review_pack import Review, write_pack
+from pdwatch.tasks.review_request import ReviewRequest
+from pdwatch.tasks.review_scope import Scope, settle_scope
+from pdwatch.tasks.reviewing import assess
+
+log = logging.getLogger(__name__)
+
+
+@flow(persist_result=False)
+def review(
+    workspace: Path,
+    model: str | None = None,
+    version: int | None = None,
+    first: str | None = None,
+    last: str | None = None,
+    against_from: str | None = None,
+    against_to: str | None = None,
+    min_assets: float | None = None,
+    min_sales: float | None = None,
+) -> Review:
+    """Write the validation pack for the cohorts from `first` to `last` (YYYY-MM). It changes no result."""
+    request = ReviewRequest(model, version, first, last, against_from, against_to, min_assets, min_sales)
+    scope: Scope = step(settle_scope, open_workspace(workspace), request)
+    assessed = []
+    for scorer in scope.scorers:
+        log.info("Testing %s", scorer.name)
+        assessed.append(step(assess, scope, scorer))
+    pack: Review = step(write_pack, scope, assessed)
+    leave_summary("pdwatch-review", "Model review", pack.report, pack.findings, pack.notices)
+    return pack

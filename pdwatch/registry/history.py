@@ -1,0 +1,76 @@
+"""Each version's state, and when it was in force, as the ledger tells it."""
+
+from datetime import date
+from typing import Any
+
+from pdwatch.data.warehouse import Connection
+from pdwatch.months import add_months
+from pdwatch.registry import ledger
+from pdwatch.registry.versions import all_versions, next_month
+
+Row = dict[str, Any]
+
+_CHANGES = ("install", "approve", "rollback", "retire")
+
+
+def periods_in_force(con: Connection) -> list[Row]:
+    """`model`, `version`, and its `first` and `last` month, which are None where the period is open."""
+    periods: list[Row] = []
+    for entry in ledger.entries(con, *_CHANGES):
+        start = entry["effective_from"] or date.min
+        # A later decision overrules an earlier one from its own first month.
+        periods = [one for one in periods if one["model"] != entry["model"] or (one["first"] or date.min) < start]
+        for one in periods:
+            if one["model"] == entry["model"]:
+                one["last"] = min(one["last"] or date.max, add_months(start, -1))
+        if entry["action"] != "retire":
+            periods.append(
+                {"model": entry["model"], "version": entry["version"], "first": entry["effective_from"], "last": None}
+            )
+    return periods
+
+
+def version_history(con: Connection) -> list[Row]:
+    entries = ledger.entries(con, *_CHANGES, "propose", "renew", "endorse", "reject")
+    periods, upcoming, rows = periods_in_force(con), next_month(con) or date.min, []
+    for version in all_versions(con):
+        key = {"model": version.model, "version": version.version}
+        own = [entry for entry in entries if key.items() <= entry.items()]
+        spans = [span for span in periods if key.items() <= span.items()]
+        evidence = [entry for entry in own if entry["action"] in ("propose", "renew")]
+        approvals = [entry for entry in own if entry["action"] in ("endorse", "approve")]
+        approvals = [entry for entry in approvals if entry["entry"] > evidence[-1]["entry"]] if evidence else []
+        gates = evidence[-1]["details"]["gates"] if evidence else []
+        rows.append(
+            key
+            | {
+                "kind": version.kind,
+                "state": _state(own, spans, upcoming),
+                "in_force": "; ".join(map(_span, spans)),
+                "made_by": evidence[0]["details"]["made_by"] if evidence else "starter",
+                "proposed_by": (evidence[0]["who"] or evidence[0]["details"]["proposer"]) if evidence else None,
+                "approved_by": ", ".join(entry["who"] for entry in approvals) or None,
+                "gates_not_passed": "; ".join(gate["gate"] for gate in gates if gate["status"] != "passed") or None,
+                "cutoff": version.cutoff,
+                "starter": version.starter,
+                "fitted_on": version.fitted_on,
+                "sha256": version.sha256,
+            }
+        )
+    return rows
+
+
+def _state(entries: list[Row], spans: list[Row], upcoming: date) -> str:
+    actions = [entry["action"] for entry in entries]
+    if any((span["first"] or date.min) <= upcoming <= (span["last"] or date.max) for span in spans):
+        return "in force"
+    if any((span["first"] or date.min) > upcoming for span in spans):
+        return "scheduled"
+    if not {"install", "approve"} & set(actions):
+        return "rejected" if "reject" in actions else "candidate"
+    return "retired" if actions[-1] == "retire" else "replaced"
+
+
+def _span(span: Row) -> str:
+    first = f"{span['first']:%Y-%m}" if span["first"] else "the start"
+    return f"{first} to {span['last']:%Y-%m}" if span["last"] else f"from {first}"

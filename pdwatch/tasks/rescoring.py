@@ -1,0 +1,58 @@
+"""Scores past months without publishing them, each from what was known at its end."""
+
+import logging
+from collections.abc import Callable, Sequence
+from datetime import date
+
+import pandas as pd
+
+from pdwatch.data.archive import Archive
+from pdwatch.data.warehouse import reading
+from pdwatch.models.factors import Factors
+from pdwatch.registry.versions import Version
+from pdwatch.tasks.distances import Distances, solve_distances
+from pdwatch.tasks.factors import extend_history, factors_at
+from pdwatch.tasks.members import describe_firms
+from pdwatch.tasks.month import Month
+from pdwatch.tasks.portfolios import read_holdings
+from pdwatch.tasks.scoring import Answers, Pds, merged, outside_pds, score_version
+from pdwatch.tasks.snapshot import Snapshot
+
+log = logging.getLogger(__name__)
+
+
+def rescore(month: Month) -> list[Answers]:
+    """By each of the month's versions."""
+    if not month.versions:
+        return []
+    distances, factors = market_at(month)
+    return [score_version(month, version, distances, factors) for version in month.versions]
+
+
+def market_at(month: Month) -> tuple[Distances | None, Factors]:
+    """The distances are solved only if a version needs them."""
+    extend_history(month.snapshot, month.as_of, keep=False)
+    needed = any(version.kind == "market" for version in month.versions)
+    return solve_distances(month) if needed else None, factors_at(month.snapshot, month.as_of)
+
+
+def hold_rescored(
+    snapshot: Snapshot,
+    archive: Archive,
+    months: Sequence[date],
+    versions: list[Version],
+    *,
+    outside: bool = False,
+    arrange: Callable[[Month, Pds], Pds] = lambda _, pds: pds,
+) -> pd.DataFrame:
+    """Put the versions' PDs, and perhaps the outside models', in the archive. Returns the firms left unscored."""
+    unscored = [pd.DataFrame(columns=["firm", "model", "reason", "month"])]
+    for number, as_of in enumerate(months, 1):
+        log.info("Cohort %s (%d of %d)", f"{as_of:%Y-%m}", number, len(months))
+        with reading(snapshot.folder):
+            month = Month(snapshot, as_of, versions)
+            answers = rescore(month)
+            pds = arrange(month, merged(answers)) | (outside_pds(month) if outside else {})
+            archive.hold(month.number, pds, describe_firms(month, read_holdings(month)))
+        unscored += [answer.unscored.assign(month=month.number) for answer in answers]
+    return pd.concat(unscored)

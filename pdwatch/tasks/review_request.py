@@ -1,0 +1,77 @@
+"""What a review is asked to cover. It is checked before Prefect starts, so that a mistake is refused at once."""
+
+import hashlib
+import math
+import re
+import shlex
+from dataclasses import dataclass
+
+from pdwatch.errors import InputError
+from pdwatch.months import month_number, parse_month
+
+_ALWAYS = (-30_000, 29_000)
+
+
+@dataclass(frozen=True)
+class ReviewRequest:
+    model: str | None = None
+    version: int | None = None
+    from_: str | None = None
+    to: str | None = None
+    against_from: str | None = None
+    against_to: str | None = None
+    min_assets: float | None = None
+    min_sales: float | None = None
+
+    def __post_init__(self) -> None:
+        if bool(self.against_from) != bool(self.against_to):
+            raise InputError("Give both --against-from and --against-to: the cohorts to compare with.")
+        for span, options in (
+            (self.span, "--from is after --to"),
+            (self.against, "--against-from is after --against-to"),
+        ):
+            if span and span[0] > span[1]:
+                raise InputError(f"{options}.")
+        for option, least in (("--min-assets", self.min_assets), ("--min-sales", self.min_sales)):
+            if least is not None and not (math.isfinite(least) and least >= 0):
+                raise InputError(f"{option} must be an amount of 0 or more.")
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first and last cohort, as month numbers."""
+        return _number(self.from_, "--from", _ALWAYS[0]), _number(self.to, "--to", _ALWAYS[1])
+
+    @property
+    def against(self) -> tuple[int, int] | None:
+        if not self.against_from:
+            return None
+        return _number(self.against_from, "--against-from", 0), _number(self.against_to, "--against-to", 0)
+
+    @property
+    def command(self) -> str:
+        given = (
+            (f"--{name.strip('_').replace('_', '-')}", str(value))
+            for name, value in vars(self).items()
+            if value is not None
+        )
+        return shlex.join(["pdwatch", "review", *(part for option in given for part in option)])
+
+    def file_stem(self, content: str) -> str:
+        """Another question, or another answer, gets another name, so that no pack overwrites a different one."""
+        words = [
+            re.sub(r"[^A-Za-z0-9]+", "-", self.model or "all")[:40],
+            self.version and f"v{self.version}",
+            self.from_,
+            self.to,
+        ]
+        return "-".join(
+            [
+                "review",
+                *map(str, filter(None, words)),
+                hashlib.sha256((self.command + content).encode()).hexdigest()[:8],
+            ]
+        )
+
+
+def _number(month: str | None, option: str, otherwise: int) -> int:
+    return month_number(parse_month(month, option)) if month else otherwise
