@@ -52,6 +52,6 @@ def _scatter(priced: pd.DataFrame) -> b.Chart:
         f.line("", ends, ends, colour=f.GREY, dash="dot"),
         f.dots("", drawn["fair_spread_bp"], drawn["spread_bp"], drawn["firm_id"], color=f.BLUE, opacity=0.7),
     ]
-    x, y = (f.axis(f"{title}, bp", type="log", dtick=1) for title in ("fair value", "spread"))
+    x, y = (f.axis(f"{title}, bp", type="log") for title in ("fair value", "spread"))
     caption = f"{len(drawn):,} firms in the last month. Above the line, the market is the more worried."
     return b.Chart(f.figure(traces, x=x, y=y), caption, half=True)

@@ -26,7 +26,10 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
         return b.Section(title, f"None of its {firms:,} firms is high or rising.", method=method)
     severe, new = (watchlist["severity"] == "severe").sum(), watchlist["is_new"].sum()
     first = watchlist["name"].fillna(watchlist["firm_id"]).head(3)
-    said = f"{len(watchlist):,} of {firms:,} firms are listed: {severe:,} severe, and {new:,} new or worse this month."
+    said = (
+        f"{len(watchlist):,} of {firms:,} firms are on the list: {severe:,} severe, and {new:,} new or worse this "
+        "month."
+    )
     drawn = watchlist.head(_MOST_DOTS)
     traces = [
         f.dots(
@@ -54,7 +57,8 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
     columns += [b.month("since"), b.percent("pd_1y", "PD"), b.money("ead", "exposure"), b.sentence("reason")]
     blocks: list[b.Block] = [
         b.Chart(
-            figure, f"Level against change, for {len(drawn):,} listed firms. One with no PD a year ago stands at 0."
+            figure,
+            f"Level against change, for {len(drawn):,} firms on the list. One with no PD a year ago stands at 0.",
         ),
         b.Table(f"Firms to watch: {name}", watchlist, columns),
     ]

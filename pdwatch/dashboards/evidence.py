@@ -35,13 +35,14 @@ def decision(version: Version, gates: list[Gate], about: dict[str, str], model: 
     command = (
         f"pdwatch approve {version.model} {version.version} --by NAME --reason TEXT{' --override' * bool(unpassed)}"
     )
-    facts = about | {"Margin": margin, "Worth knowing": " ".join(model.notes), "To approve": command}
+    facts = about | {"Margin": margin, "To approve": command}
     table = b.Table(
         "Gates",
         pd.DataFrame(map(vars, gates)),
         [b.status("status"), b.text("gate"), b.sentence("seen", "what was seen")],
     )
-    return b.Section("Decision", said, [table, b.Facts("", facts)], "failed" if unpassed else "passed")
+    notes = b.Table("Worth knowing", pd.DataFrame({"note": model.notes}), [b.sentence("note", "")])
+    return b.Section("Decision", said, [table, b.Facts("", facts), notes], "failed" if unpassed else "passed")
 
 
 def side_by_side(

@@ -38,7 +38,7 @@ def plain(values: Iterable[Any]) -> list[Any]:
 
 
 def figure(traces: Sequence[Trace], *, x: Axis, y: Axis, height: int = 320, **layout: Any) -> Figure:
-    common = {"automargin": True, "gridcolor": "#e8eaed", "zeroline": False}
+    common = {"automargin": True, "gridcolor": "#e8eaed", "zeroline": False, "ticks": "outside", "tickcolor": "#fff"}
     return {
         "data": list(traces),
         "layout": {
@@ -47,11 +47,23 @@ def figure(traces: Sequence[Trace], *, x: Axis, y: Axis, height: int = 320, **la
             "font": {"family": "system-ui, sans-serif", "size": 12},
             "colorway": COLOURS,
             "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-            "xaxis": common | x,
-            "yaxis": common | y,
+            "xaxis": common | _log_ticks(x, traces, "x") | x,
+            "yaxis": common | _log_ticks(y, traces, "y") | y,
         }
         | layout,
     }
+
+
+def _log_ticks(axis: Axis, traces: Sequence[Trace], side: str) -> Axis:
+    """At each power of ten, and at 2 and 5 times it where the data spans few."""
+    values = (
+        [value for trace in traces for value in trace[side] if value and value > 0] if axis.get("type") == "log" else []
+    )
+    if not values:
+        return {}
+    steps = (1, 2, 5) if max(values) < 300 * min(values) else (1,)
+    powers = range(math.floor(math.log10(min(values))), math.ceil(math.log10(max(values))) + 1)
+    return {"tickvals": [step * 10.0**power for power in powers for step in steps]}
 
 
 def axis(title: str, **options: Any) -> Axis:
@@ -59,7 +71,7 @@ def axis(title: str, **options: Any) -> Axis:
 
 
 def percent_axis(title: str, *, log: bool = False, **options: Any) -> Axis:
-    scale = {"type": "log", "dtick": 1} if log else {"rangemode": "tozero"}
+    scale = {"type": "log"} if log else {"rangemode": "tozero"}
     return axis(title, tickformat=".3~%", **(scale | options))
 
 
@@ -78,7 +90,7 @@ def line(name: str, x: Iterable[Any], y: Iterable[Any], *, colour: str | None = 
         "name": label(name),
         "x": across,
         "y": plain(y),
-        "mode": "lines+markers" if len(across) <= 24 and dash == "solid" else "lines",
+        "mode": "lines+markers" if len(across) == 1 or (len(across) <= 24 and dash == "solid") else "lines",
         "line": {"dash": dash, "width": 2} | ({"color": colour} if colour else {}),
         "marker": {"size": 5},
         "showlegend": bool(name),

@@ -83,7 +83,7 @@ def firm_sections(firm: Explanation) -> list[b.Section]:
 def _history(firm: Explanation) -> list[b.Block]:
     if not firm.history:
         return []
-    rows = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.history)
+    rows = pd.DataFrame(row | {"name": scorer(row | {"version": None, "starter": False})} for row in firm.history)
     traces = [f.line(name, own["as_of"], own["pd_1y"]) for name, own in rows.groupby("name")]
     return [
         b.Chart(
@@ -156,7 +156,7 @@ def _ratios(firm: Explanation) -> list[b.Section]:
             )
         )
         sections.append(b.Section(f"Its ratios in {model}", said, blocks))
-    return sections
+    return sections[::-1]
 
 
 def _trace(firm: Explanation) -> b.Section:

@@ -41,6 +41,8 @@ def percent(value: Any) -> str:
 
 def points(value: Any) -> str:
     """A change in a fraction, in percentage points."""
+    if not missing(value) and abs(value) < 1e-12:
+        return "0"
     return "" if missing(value) else f"{100 * value:+.{2 if abs(value) >= 0.001 else 3}f} pp"
 
 

@@ -25,11 +25,12 @@ def governance(view: View, link_to: Callable[[Entry, str], str]) -> list[b.Secti
         WHERE version IS NOT NULL AND as_of <= $as_of AND {view.only("model")} ORDER BY version, as_of"""
     )
     current = [row for row in history if row["state"] == "in force"]
-    said = " ".join(
-        f"{row['model']} version {row['version']} "
-        + (f"was approved by {row['approved_by']}." if row["approved_by"] else "is a starter, approved by nobody.")
+    said = "; ".join(
+        f"{row['model']} version {row['version']}, "
+        + (f"approved by {row['approved_by']}" if row["approved_by"] else "a starter")
         for row in current
     )
+    said = said and f"In force: {said}."
     traces = [
         f.dots(name, rows["as_of"], rows["model"], symbol=symbol, size=9)
         for (name, rows), symbol in zip(used.groupby("version"), _symbols(), strict=False)

@@ -1,6 +1,7 @@
 """What went in?"""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import pandas as pd
 
@@ -48,9 +49,11 @@ def inputs(view: View, drift_reports: Sequence[b.Link]) -> list[b.Section]:
             AND firm IN (SELECT firm FROM internal.members WHERE run_id = $run AND in_book)
             AND firm NOT IN (SELECT firm FROM internal.pds WHERE run_id = $run) GROUP BY ALL ORDER BY firm_id"""
     )
+    gaps = [row for row in pick(checks, "missing_input") if not is_open(row)]
     blocks: list[b.Block] = [
         _coverage(view),
-        findings_table("Checks", sorted(checks, key=lambda row: (not is_open(row), row["test"] == "missing_input"))),
+        findings_table("Checks", sorted((row for row in checks if row not in gaps), key=lambda row: not is_open(row))),
+        findings_table("Missing inputs", gaps, folded=True),
         b.Table("Why a model gave no PD", reasons, [b.text("model"), b.text("reason"), b.count("firms")]),
         b.Table(
             "Firms with no PD at all",
@@ -75,7 +78,8 @@ def _coverage(view: View) -> b.Chart:
         f"FROM internal.standing_coverage WHERE as_of <= $as_of AND {view.only('model')} AND mode <> 'cca' ORDER "
         "BY as_of"
     )
-    traces = [f.line(name, own["as_of"], own["firms"]) for name, own in rows.groupby("model")]
+    dashes = cycle(("solid", "dash", "dot"))  # two models may well cover the same firms
+    traces = [f.line(name, own["as_of"], own["firms"], dash=next(dashes)) for name, own in rows.groupby("model")]
     figure = f.figure(traces, x=f.month_axis(), y=f.axis("firms with a PD", rangemode="tozero"), height=260)
     return b.Chart(figure, f"Each model's coverage of the whole book, over {rows['as_of'].nunique()} months.")
 

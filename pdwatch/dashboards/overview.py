@@ -23,7 +23,7 @@ _MARKERS: dict[str, f.Trace] = {
 def overview(view: View) -> list[b.Section]:
     findings = [row for row in view.findings if view.choice.model in (None, row["model"]) or not row["model"]]
     status, said = verdict(findings)
-    heads = headlines(findings)
+    heads, new = headlines(findings), [row for row in findings if row["is_new"] and row["in_force"]]
     with reading(view.folder) as con:
         waiting = pd.DataFrame(row for row in version_history(con) if row["state"] == "candidate")
     decisions = [
@@ -37,8 +37,8 @@ def overview(view: View) -> list[b.Section]:
         _tiles(view, len(waiting)),
         _statuses(view),
         b.Table("Decisions waiting", waiting, [*decisions, b.sentence("gates_not_passed")]),
-        findings_table("New this month", [row for row in findings if row["is_new"] and row["in_force"]][:12]),
         findings_table("Needs attention", [row for row in heads if is_open(row)]),
+        findings_table(f"New this month ({len(new)})", new, folded=len(new) > 4),
         findings_table("Green, or not evaluated", [row for row in heads if not is_open(row)], folded=True),
         findings_table("Every finding", findings, folded=True),
         freshness(view),

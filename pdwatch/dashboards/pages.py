@@ -1,5 +1,6 @@
 """Renders pages as HTML that needs no network."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -8,7 +9,7 @@ from urllib.parse import urlencode
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 
 from pdwatch.dashboards.blocks import Link, Page, Table
@@ -78,6 +79,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(window=_window, zip=zip)
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["code"] = lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
     return environment
 
 

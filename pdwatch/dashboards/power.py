@@ -6,6 +6,7 @@ import pandas as pd
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.findings import finding_rows, findings_table, pick, whole
+from pdwatch.dashboards.formats import words
 from pdwatch.dashboards.subject import Subject
 from pdwatch.validation.early_warning import once_per_defaulter
 from pdwatch.validation.findings import SEVERITY, Row
@@ -33,7 +34,8 @@ def power_section(subject: Subject, floor: float, history: pd.DataFrame | None =
         return b.Section(
             title, f"{why} Ranking is tested once defaults are known for a year after a PD.", [others], "not_evaluated"
         )
-    blocks: list[b.Block] = [_over_time(subject, history, main[-1]["expected"])]
+    blocks: list[b.Block] = [f"Drift is {words(row['status'])}. {row['message']}" for row in main[1:]]
+    blocks += [_over_time(subject, history, main[-1]["expected"])]
     if subject.mature.events(YEAR):
         blocks.append(_cap(subject))
     cuts = [
@@ -48,7 +50,7 @@ def power_section(subject: Subject, floor: float, history: pd.DataFrame | None =
         *_segments(subject, cuts, floor),
     ]
     status = max((row["status"] for row in main), key=SEVERITY.__getitem__)
-    said = main[0]["message"] + "".join(f" Drift: {row['message']}" for row in main[1:])
+    said = main[0]["message"]
     return b.Section(title, said, blocks, status, METHOD)
 
 

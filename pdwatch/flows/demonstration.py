@@ -22,7 +22,7 @@ from pdwatch.tasks.summary import RunSummary, summarise
 log = logging.getLogger(__name__)
 
 _MODEL = "statement"
-_REASON = "The starter no longer ranks these firms, and the gates rest on a fit that saw little of the breakdown."
+_REASON = "The starter no longer suits these firms. To show an approval, any gate that failed is overridden."
 
 
 @flow(persist_result=False)

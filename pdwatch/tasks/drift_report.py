@@ -1,5 +1,6 @@
 """Evidently's report of input drift, scored with our own stability index."""
 
+import html
 import logging
 import warnings
 from pathlib import Path
@@ -25,7 +26,7 @@ def drift_report_name(model: str) -> str:
     return f"drift-{model}.html"
 
 
-def write_drift_reports(month: Month, into: Path) -> None:
+def write_drift_reports(month: Month, into: Path, notices: list[str]) -> None:
     for version in month.versions:
         if isinstance(model := read_model(version.document), StatementModel):
             inputs = current_inputs(month, model)
@@ -33,7 +34,7 @@ def write_drift_reports(month: Month, into: Path) -> None:
                 log.info("Making the drift report of %s", version.model)
                 if snapshot := drift_snapshot(inputs, month.settings.policy.psi_amber):
                     with replacing(into / drift_report_name(version.model)) as draft:
-                        draft.write_text(_offline(snapshot.get_html_str(as_iframe=False)), encoding="utf-8")
+                        draft.write_text(_offline(snapshot.get_html_str(as_iframe=False), notices), encoding="utf-8")
 
 
 def drift_snapshot(inputs: list[Input], threshold: float) -> Any:
@@ -85,11 +86,17 @@ def _drawable(one: Input, values: Floats) -> Floats:
     return np.asarray(np.clip(values, min(ends), max(ends)))
 
 
-def _offline(page: str) -> str:
+def _offline(page: str, notices: list[str]) -> str:
     """Whatever the page's scripts or styles may ask for, the browser fetches nothing."""
     policy = (
         "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; img-src data: "
         "blob:; font-src data:"
     )
     head = f'<!doctype html><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{policy}">'
-    return f'{head}<title>Input drift</title><link rel="icon" href="data:,">{page}'
+    said = [notice.partition(". ")[0].rstrip(".") for notice in notices]
+    said.append(f"At most {MOST_FIRMS:,} firms, against the development sample as its percentiles describe it")
+    banner = (
+        '<p style="margin:0;padding:8px 16px;background:#fdf6e6;font:14px '
+        f'sans-serif">{html.escape(". ".join(said))}.</p>'
+    )
+    return f'{head}<title>Input drift</title><link rel="icon" href="data:,">{banner}{page}'

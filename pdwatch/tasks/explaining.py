@@ -36,6 +36,7 @@ from pdwatch.tasks.what_if import what_if
 from pdwatch.validation.findings import Row
 
 _PD = "model, version, mode, pd_1y, pd_5y, margin_1y, rating, is_primary, flags"
+_PD += ", contains(flags, 'starter') AS starter"
 _EARLIER = {"last month": -1, "last year": -12}
 
 

@@ -71,7 +71,7 @@ def _order(con: Connection, snapshot: Snapshot, version: Version, as_of: date) -
 def _months_red(con: Connection, version: Version, tests: list[str], as_of: date) -> int:
     red = con.execute(
         """SELECT DISTINCT as_of FROM findings WHERE model = ? AND version = ? AND list_contains(?, test)
-        AND status = 'red' AND horizon = 12 AND segment_by = 'all'""",
+        AND status = 'red' AND in_force AND horizon = 12 AND segment_by = 'all'""",
         [version.model, version.version, tests],
     ).fetchall()
     months = 0

@@ -37,7 +37,7 @@ def write_report(snapshot: Snapshot, as_of: date) -> Path:
         for old in into.glob("drift-*.html"):
             old.unlink()
         if folder.settings.operations.drift_report:
-            write_drift_reports(open_month(pages.snapshot, as_of), into)
+            write_drift_reports(open_month(pages.snapshot, as_of), into, pages.notices)
         addresses = Addresses(
             lambda *document: f"../{file_of(folder, *document).relative_to(folder.reports).as_posix()}", str
         )
