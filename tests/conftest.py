@@ -108,6 +108,7 @@ def economy():
 def published(blank, economy, tmp_path_factory):
     """The simulated economy, backfilled. Tests that change it use `ready`, which is a copy."""
     workspace = blank.copy(tmp_path_factory.mktemp("published") / "ws")
+    workspace.configure("[approval]\npropose_after_months = 0")
     workspace.give_frames(economy.tables, defaults_through="2024-12")
     workspace.run(from_=FIRST, as_of=LAST)
     return workspace
@@ -118,6 +119,19 @@ def ready(published, tmp_path):
     return published.copy(tmp_path / "ready")
 
 
+@pytest.fixture(scope="session")
+def proposed(published, tmp_path_factory):
+    """With a candidate by Ann, statement version 2: a level of 5%, and a margin of a fifth. Change only a copy."""
+    workspace = published.copy(tmp_path_factory.mktemp("proposed") / "ws")
+    workspace.candidate = workspace.recalibrate("statement", by="Ann Lee", target_1y=0.05, target_5y=0.2, margin=0.2)
+    return workspace
+
+
+@pytest.fixture
+def pending(proposed, tmp_path):
+    return proposed.copy(tmp_path / "pending")
+
+
 @pytest.fixture(scope="module")
 def browser():
     """Per module, since Playwright keeps an event loop running that other tests should not see."""
@@ -126,3 +140,22 @@ def browser():
     path = shutil.which("chromium") or unavailable("chromium is not on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a file or a local address. Any console error, dialog or request for anything else fails the test."""
+    page, trouble, allowed = browser.new_page(), [], ("file:", "data:", "blob:", "http://127.0.0.1:")
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: request.url.startswith(allowed) or trouble.append(request.url))
+
+    def open_page(where):
+        page.goto(where if isinstance(where, str) else where.as_uri())
+        page.wait_for_function("[...document.querySelectorAll('.chart')].every(c => c.querySelector('svg'))")
+        return page
+
+    yield open_page
+    page.close()
+    assert trouble == []

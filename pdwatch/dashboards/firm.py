@@ -73,9 +73,7 @@ def firm_sections(firm: Explanation) -> list[b.Section]:
     blocks.append(b.Table("What moved", pd.DataFrame(firm.changes), causes))
     booked = pd.DataFrame(row | {"name": scorer(row)} for row in firm.history[::-1] if row["is_primary"])
     blocks.append(b.Table("History", booked, [b.month("as_of", "month"), *columns], folded=True))
-    answers = pd.DataFrame(
-        row | {"name": " ".join(filter(None, (row["model"], row.get("mode"))))} for row in firm.what_if
-    )
+    answers = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.what_if)
     blocks.append(b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], "Nothing is published."))
     return [b.Section("Why this PD?", said, blocks), *_ratios(firm), _trace(firm)]
 

@@ -28,12 +28,15 @@ class MlflowUnavailable(PdwatchError):
 
 @contextmanager
 def tracking(folder: Folder) -> Iterator[Tracking]:
-    import sqlalchemy.exc
-    from mlflow.exceptions import MlflowException
-
     try:
         yield Tracking.open(folder)
-    except (MlflowException, sqlalchemy.exc.DBAPIError) as error:
+    except Exception as error:
+        # Imported only now, since MLflow reads its switches on import and `Tracking.open` sets them.
+        from mlflow.exceptions import MlflowException
+        from sqlalchemy.exc import DBAPIError
+
+        if not isinstance(error, MlflowException | DBAPIError):
+            raise
         where = folder.settings.operations.mlflow_uri or folder.mlflow_store
         raise MlflowUnavailable(f"MLflow at {where} can't be used: {str(error)[:300]}") from None
 

@@ -72,6 +72,8 @@ class Workbench:
         self, snapshot: Snapshot, order: Order, spread: Spread = map, sample: pd.DataFrame | None = None
     ) -> None:
         self.snapshot, self.order, self.spread = snapshot, order, spread
+        self.conclusion = ""
+        """Of the development tests, once they have been run."""
         self.parent = read_model(order.parent.document) if order.parent else None
         self.known_by = min(order.until or date.max, add_months(date.today(), -1))
         self.through, self.maturity = snapshot.complete_through(self.known_by, of_the_book=order.kind != "market")
@@ -129,12 +131,14 @@ def report_development(bench: Workbench, version: Version) -> tuple[dict[str, st
         cutoff=bench.cutoff,
         spread=bench.spread,
     )
+    sections = development_sections(development)
+    bench.conclusion = sections[0].answer
     with reading(bench.snapshot.folder) as con:
         title = f"Development of {version.model} version {version.version}"
         page = Page(
             title,
             bench.maturity,
-            development_sections(development),
+            sections,
             notices(con, []),
             f"Model SHA-256 {version.sha256}.",
         )
@@ -150,6 +154,7 @@ def make_case(bench: Workbench, version: Version) -> Case:
         "Proposed by": order.proposer,
         "Why": order.reason,
         "Outcomes": bench.maturity,
+        "In development": bench.conclusion,
     }
     return Case(version, tested, bench.sample, cohorts, bench.through, bench.known_by, about)
 
@@ -179,7 +184,12 @@ def register(
         record_evidence(
             con, "propose", added, documents, details, who=order.by, reason=order.reason or _MADE_BY[order.made_by]
         )
-    return _registered(snapshot.folder, version, evidence, [bench.maturity, *read_model(version.document).notes])
+    return _registered(
+        snapshot.folder,
+        version,
+        evidence,
+        [*filter(None, [bench.conclusion]), bench.maturity, *read_model(version.document).notes],
+    )
 
 
 def renew_evidence(folder: Folder, name: str, number: int, by: str | None) -> Candidate:

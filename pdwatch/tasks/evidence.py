@@ -148,7 +148,9 @@ def _gates(
     snapshot: Snapshot, version: Version, tests: dict[str, list[Finding]], rivals: list[Finding]
 ) -> list[gates.Gate]:
     rules, model, found = snapshot.settings.approval, read_model(version.document), []
-    if rules.gate_accuracy_p:
+    if rules.gate_accuracy_p and TESTED not in tests:
+        found.append(gates.Gate("accuracy out of sample", "not_evaluated", "No default could test it out of sample."))
+    elif rules.gate_accuracy_p:
         against = [one for one in rivals if one.subject not in BENCHMARKS.values()] or rivals
         found.append(gates.accuracy_gate(against, rules.gate_accuracy_p, snapshot.settings.policy.min_defaults))
     if rules.gate_level:

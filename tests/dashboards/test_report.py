@@ -1,41 +1,49 @@
 import pytest
 
+from pdwatch.tasks.site import PAGES
 from tests.conftest import LAST
 
 HOSTILE = "<script>alert(1)</script><b>x</b>"
 
 
-@pytest.fixture
-def visit(browser):
-    """Opens a file. Any console error, dialog or request for anything else fails the test."""
-    page, trouble = browser.new_page(), []
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or trouble.append(request.url))
-
-    def open_file(path):
-        page.goto(path.as_uri())
-        page.wait_for_function("[...document.querySelectorAll('.chart')].every(c => c.querySelector('svg'))")
-        return page
-
-    yield open_file
-    page.close()
-    assert trouble == []
+@pytest.mark.parametrize("name", PAGES)
+def test_each_page_draws_offline_fits_a_phone_and_says_what_is_a_starter(published, visit, name):
+    page = visit(published.path / "reports" / LAST / f"{name}.html")
+    assert page.locator(".chart .main-svg").count() >= 1
+    assert page.locator(".answer").first.inner_text()
+    assert "statement version 1 is a starter model" in page.inner_text(".notices")
+    assert not {"nan", "None", "NaT", "<NA>", "nan%"} & set(page.inner_text("main").split())
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.wait_for_function("document.documentElement.scrollWidth <= 390")
 
 
-def test_the_report_draws_offline_with_the_warehouses_numbers(published, visit):
-    page = visit(published.path / "reports" / LAST / "index.html")
-    text = page.inner_text("main")
-    assert page.locator(".chart").count() >= 2
-    for (loss,) in published.rows(f"SELECT expected_loss FROM portfolios WHERE as_of = '{LAST}-28'"):
-        assert f"{loss:,.0f}" in text
-    assert "statement version 1 is a starter model" in text
+def test_the_numbers_are_the_warehouses_and_a_table_sorts(published, visit):
+    page = visit(published.path / "reports" / LAST / "portfolio.html")
+    losses = dict(published.rows(f"SELECT portfolio, expected_loss FROM portfolios WHERE as_of = '{LAST}-28'"))
+    page.click("#portfolios th:text-is('expected loss')")
+    shown = [row.split("\t") for row in page.locator("#portfolios tbody tr").all_inner_texts()]
+    assert [(row[0], row[6]) for row in shown] == [
+        (name, f"{losses[name]:,.0f}") for name in sorted(losses, key=losses.get)
+    ]
+
+    page.click("nav >> text=Cycle")
+    heat = page.evaluate("JSON.parse(document.querySelector('.chart + script').textContent).data[0]")
+    drawn = {sector: z for month, sector, z in zip(heat["x"], heat["y"], heat["z"], strict=True) if month == LAST}
+    factors = dict(published.rows(f"SELECT sector, z FROM sector_factors WHERE as_of = '{LAST}-28'"))
+    assert {sector: drawn[sector] for sector in factors} == pytest.approx(factors, rel=1e-5)
 
 
-def test_users_text_stays_text(desk, visit):
-    desk.give("scores", f"model,firm_id,date,pd_1y\n{HOSTILE},A,2020-01-31,0.01")
-    desk.give("exposures", f"portfolio,firm_id,date,ead\n{HOSTILE},A,2020-01-31,5")
-    page = visit(desk.run(as_of="2020-01").report)
-    assert page.locator("td", has_text=HOSTILE).count() >= 2
+def test_users_text_stays_text_and_an_empty_section_says_what_to_load(desk, visit):
+    desk.give("firms", f"firm_id,name,sector\n{HOSTILE},{HOSTILE},{HOSTILE}")
+    desk.give("scores", f"model,firm_id,date,pd_1y\n{HOSTILE},{HOSTILE},2020-01-31,0.01")
+    desk.give("exposures", f"portfolio,firm_id,date,ead\n{HOSTILE},{HOSTILE},2020-01-31,5")
+    report, texts = desk.run(as_of="2020-01").report, {}
+    for name in PAGES:
+        page = visit(report.with_name(f"{name}.html"))
+        assert page.locator("main b:text-is('x')").count() == 0
+        texts[name] = page.inner_text("main")
+    assert all(HOSTILE in texts[name] for name in ("index", "portfolio", "power", "firm"))
     assert HOSTILE in page.locator(".legendtext").first.text_content()
+    assert "Load five-year spreads" in texts["cds"]
+    assert "load listed firms' daily prices" in texts["cycle"]
+    assert "● green" not in texts["index"].partition("one-year PD")[0]

@@ -30,7 +30,7 @@ def known_by(tables, day):
 
 def results(workspace, day):
     query = "SELECT * EXCLUDE (run_id) FROM {} WHERE as_of = '{}' ORDER BY ALL"
-    return {view: workspace.rows(query.format(view, day)) for view in RESULTS}
+    return {view: workspace.rows(query.format(view, day)) for view, table in RESULTS.items() if table.public}
 
 
 def test_months_run_one_by_one_on_only_what_was_known_equal_the_backfill(desk, economy, published):

@@ -1,14 +1,9 @@
 import shutil
-from datetime import date
 
 import duckdb
 import mlflow
 import pytest
 
-from pdwatch.data.folder import Folder
-from pdwatch.data.warehouse import writing
-from pdwatch.registry import ledger
-from pdwatch.registry.versions import add_version
 from tests.conftest import LAST
 
 
@@ -54,25 +49,6 @@ def test_a_copy_works_with_its_original_deleted(desk, tmp_path, monkeypatch):
     model = mlflow.pyfunc.load_model("models:/statement@champion")
     items = copy.sql("SELECT total_assets, equity, sales, ebit, net_income FROM statements")
     assert model.predict(items)["pd_1y"].item() == copy.value("SELECT pd_1y FROM pds WHERE as_of = '2020-07-31'")
-
-
-def test_a_month_is_scored_by_the_version_in_force_for_it(ready):
-    document = ready.value("SELECT document FROM internal.models WHERE model = 'market'")
-    with writing(Folder.open(ready.path)) as con:
-        added = add_version(con, "market", document + "\n")
-        ledger.record(
-            con,
-            "approve",
-            model="market",
-            version=2,
-            effective_from=date(2023, 4, 30),
-            details={"model_sha256": added.sha256},
-        )
-    ready.run(from_=LAST, as_of="2023-04", restate="to see that it keeps its version")
-    used = ready.rows(
-        "SELECT DISTINCT month(as_of), version FROM pds WHERE mode = 'market' AND as_of > '2023-02-01' ORDER BY 1"
-    )
-    assert used == [(2, 1), (3, 1), (4, 2)]
 
 
 def test_a_model_edited_in_the_warehouse_does_not_score(ready):

@@ -1,5 +1,6 @@
 """The published check values, through the commands of a wheel installed outside the checkout."""
 
+import json
 import os
 import subprocess
 import sys
@@ -101,9 +102,52 @@ def test_nearly_every_listed_firm_with_a_statement_is_scored_and_the_rest_have_r
     assert firms("unscored WHERE as_of = '2016-06-30' AND model = 'statement'") == firms("firms") - scored
 
 
+def test_the_review_of_listed_firms(listed, installed):
+    pack = json.loads(installed("-w", "ws", "review", "--from", "2015-09", "--to", "2017-03", "--json"))
+    [found] = whole(pack["findings"], model="market", test="accuracy_ratio", horizon=12)
+    assert (found["value"], found["defaults"]) == (pytest.approx(0.927, abs=0.002), 83)
+    assert Path(pack["report"]).is_file()
+
+
+def test_a_month_of_listed_firms_can_be_computed_again(listed, installed):
+    assert "All match" in installed("-w", "ws", "audit", "--recompute", "2017-03")
+
+
+def whole(findings, **wanted):
+    return [row for row in findings if (wanted | {"segment_by": "all"}).items() <= row.items()]
+
+
+def test_a_fit_on_annual_statements_beats_altman_out_of_sample(desk, real_data):
+    desk.load(real_data / "us_annual")
+    made = desk.json("fit", "statement", "--spec", "auto", "--until", "2011-12", "--by", "Ann")
+    assert (made["model"], made["version"]) == ("statement", 2)
+    assert Path(made["report"]).name == "development.html"
+    metrics = json.loads(desk.value("SELECT details FROM ledger WHERE action = 'propose'"))["metrics"]
+    for basis in ("folds", "walk_forward"):
+        assert metrics[f"ar_1y_{basis}_over_z_score"] > 0
+        assert metrics[f"p_1y_{basis}_over_z_score"] < 0.01
+
+
+def test_a_market_map_fitted_on_listed_firms_is_compared_with_the_statement_model(listed, tmp_path):
+    copy = listed.copy(tmp_path / "ws")
+    made = copy.fit("market", by="Ann")
+    assert {gate["status"] for gate in made.gates} == {"passed"}
+    assert "four fifths of the firms" in made.evidence.read_text(encoding="utf-8")
+    assert "statement model" in made.report.read_text(encoding="utf-8")
+
+
 def test_financial_firms_through_the_crisis(desk, real_data):
-    desk.cli("load", real_data / "us_financials")
+    desk.cli("load", real_data / "us_financials", "--defaults-through", "2019-12")
     desk.cli("run", "--from", "2007-01", "--as-of", "2009-02")
+    rescored = desk.review(model="market", version=1, from_="2002-07", to="2008-08").findings
+    [pooled], [monthly] = (whole(rescored, test=f"cds_{name}_correlation") for name in ("rank", "monthly"))
+    assert (pooled["value"], pooled["n"], monthly["value"]) == pytest.approx((0.70, 1480, 0.46), abs=0.005)
+    crisis = desk.review(model="market", from_="2007-09", to="2008-08").findings
+    power = {row["subject"]: (row["value"], row["defaults"]) for row in whole(crisis, test="cds_accuracy")}
+    assert [*power["the PD"], *power["the spread"]] == pytest.approx([0.66, 5, 0.44, 5], abs=0.005)
+    assert whole(crisis, test="accuracy_ratio", horizon=12)[0]["status"] == "not_evaluated"
+    assert [row["defaults"] for row in crisis if row["segment"] == "without bailouts"] == [1]
+
     lowest = desk.rows("SELECT firm_id, dd FROM distances WHERE as_of = '2008-08-31' ORDER BY dd LIMIT 5")
     expected = {"FMCC": -0.810, "FNMA": -0.598, "LEH": -0.087, "AIG": 0.876, "C": 1.401}
     assert dict(lowest) == pytest.approx(expected, abs=0.02)
