@@ -4,7 +4,7 @@ UV := $(BIN)/uv
 INSTALLED := .venv/.installed
 REAL_DATA ?= ../shared/data
 
-.PHONY: install demo test test-slow lint bench starter lock
+.PHONY: install demo test test-slow lint bench screenshots starter lock
 
 install: $(INSTALLED)
 
@@ -35,6 +35,9 @@ lint: install
 bench: install
 	$(BIN)/python -m benchmarks.distance_to_default
 	$(BIN)/python -m benchmarks.commands $(REAL_DATA)
+
+screenshots: demo
+	$(BIN)/python -m scripts.screenshot build/demo/reports/2024-12/index.html docs/overview.png
 
 starter: install
 	$(BIN)/python -m scripts.fit_starter $(REAL_DATA)/us_annual

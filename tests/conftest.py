@@ -76,7 +76,8 @@ class Desk(Workspace):
         return self.load(folder, **options)
 
     def configure(self, text):
-        """Evidently's report takes seconds, so it is off unless a test asks for it."""
+        """Evidently's report and proposals take seconds, so they are off unless a test names their setting."""
+        text += "" if "[approval]" in text else "\n[approval]\npropose_after_months = 0"
         if "drift_report" not in text:
             text += "" if "[operations]" in text else "\n[operations]"
             text = text.replace("[operations]", "[operations]\ndrift_report = false")
@@ -108,7 +109,6 @@ def economy():
 def published(blank, economy, tmp_path_factory):
     """The simulated economy, backfilled. Tests that change it use `ready`, which is a copy."""
     workspace = blank.copy(tmp_path_factory.mktemp("published") / "ws")
-    workspace.configure("[approval]\npropose_after_months = 0")
     workspace.give_frames(economy.tables, defaults_through="2024-12")
     workspace.run(from_=FIRST, as_of=LAST)
     return workspace

@@ -31,7 +31,7 @@ DROP_THE_LAST = f"""DELETE FROM internal.models WHERE version = 2; DELETE FROM i
             "edited or moved",
         ),
         (
-            """UPDATE internal.models SET document = document || ' ', sha256 = sha256(document || ' ') WHERE model = 'market'""",
+            "UPDATE internal.models SET document = document || ' ', sha256 = sha256(document || ' ')",
             "market version 1 does not match its hash",
         ),
         ("UPDATE internal.runs SET results_hash = 'other' WHERE run_id = 3", "record of run 3"),

@@ -27,7 +27,7 @@ def versions(workspace):
 
 
 def test_the_whole_story(ready, tmp_path):
-    ready.configure("")
+    ready.configure("[approval]")
     assert ready.run(as_of=LAST).proposed == []
     summary = ready.run(as_of="2023-12")
     red = {row["test"] for row in summary.findings if row["model"] == "statement" and row["status"] == "red"}
