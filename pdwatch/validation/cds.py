@@ -24,7 +24,7 @@ def quoted(panel: Panel) -> Panel:
 
 
 def price_spreads(panel: Panel, policy: Policy) -> pd.DataFrame:
-    """For each row of a `quoted` panel, its fair value. No firm's own quote goes into it.
+    """For each row of a `quoted` panel, its fair value, from the other firms' price of risk and LGD.
 
     `gap` is the log of the spread over its fair value, and NaN for a PD at its floor.
     """

@@ -1,5 +1,6 @@
 """Judges whether a month's data is whole and fresh."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -28,18 +29,22 @@ def judge_stale(what: str, stale: int, firms: int, policy: Policy) -> Finding:
 
 def judge_missing(variable: str, share: float, before: float | None, firms: int, policy: Policy) -> Finding:
     seen = f"{variable} is missing for {share:.0%} of {firms:,} firms"
+    before = math.nan if before is None else before
     status: Status
-    if before is not None and share - before >= policy.data_amber:
+    if not firms:
+        status, message = "not_evaluated", f"No firm has a usable statement to take {variable} from."
+    elif share - before >= policy.data_amber:
         status, message = "amber", f"{seen}, up from {before:.0%} last month: check the latest statements' columns."
-    elif before is None or share == 1:
+    elif math.isnan(before) or share == 1:
         status, message = "not_evaluated", f"{seen}."
     else:
         status, message = "green", f"{seen}, and was for {before:.0%} last month."
-    expected = float("nan") if before is None else before
-    return Finding("missing_input", status, message, share, expected=expected, n=firms, subject=variable)
+    return Finding("missing_input", status, message, share, expected=before, n=firms, subject=variable)
 
 
 def judge_unknown_defaults(firm_ids: Sequence[str], defaults: int) -> Finding:
+    if not defaults:
+        return Finding("unknown_defaults", "not_evaluated", "No default is known in twelve months.", 0, defaults=0)
     if not firm_ids:
         return Finding("unknown_defaults", "green", "Every recent default is of a known firm.", 0, defaults=defaults)
     message = (

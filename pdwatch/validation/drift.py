@@ -17,6 +17,7 @@ from pdwatch.validation.findings import Finding, Status
 from pdwatch.validation.panel import YEAR, Panel
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.power import AccuracyRatio, accuracy_ratio
+from pdwatch.validation.power_findings import too_few
 
 # How far a sound model's accuracy ratio moves with the economy alone: against its expected one, between two
 # windows; and plainly, in each window.
@@ -99,8 +100,13 @@ def judge_drift(
         variance = now.std_error**2 + baseline.std_error**2 + ECONOMY_SPREAD**2
     else:
         span, change, variance = "as stated", now.value - before, now.std_error**2 + 2 * PLAIN_SPREAD**2
-    if now.defaults < policy.min_defaults or math.isnan(change + variance):
-        return _untested(f"{now.defaults} defaults are too few: it takes {policy.min_defaults}.", now, before)
+    if now.defaults < policy.min_defaults:
+        return _untested(too_few(now.defaults, policy), now, before)
+    if math.isnan(change + variance):
+        return _untested("It takes two firms that defaulted and two that survived, in each window.", now, before)
+    if not stated and not now.value and not now.std_error:
+        # Tied PDs are expected to have no power, so they would pass for "no fall".
+        return _untested("Every firm has the same score, so there is no ranking: check the inputs.", now, before)
 
     p_value, reach = chance_of_fall(change, variance), _Z_95 * math.sqrt(variance)
     status: Status = "green"
@@ -109,6 +115,8 @@ def judge_drift(
         status, advice = "red", "so the ranking has weakened: refit the model"
     elif -change >= policy.drift_amber and p_value < policy.drift_amber_p:
         status, advice = "amber", "so the ranking may be weakening: look at the segments"
+    elif isinstance(baseline, Window) and baseline.expected - now.expected >= policy.drift_red:
+        advice += ", but the PDs themselves tell firms apart less than they did: check the inputs and the book"
     moved = f"{100 * change:+.0f} points" + ("" if stated else " after allowing for the economy")
     seen = f"The accuracy ratio is {now.value:.2f} against {before:.2f} {'' if stated else 'in '}{span}"
     message = f"{seen}{_benchmarks(now, baseline)}: {moved}, {advice}."

@@ -72,7 +72,7 @@ def judge_level(test: LevelTest, policy: Policy, *, of: str = "firms") -> Findin
         status, message = "amber", f"{seen}: the PDs may be too low, so watch the next cohorts."
     elif test.p_fewer <= policy.level_amber_p:
         status, message = "amber", f"{seen}: the PDs may be too high, or defaults may be going unrecorded."
-    elif red_from > test.firms or (test.predicted < 1 and not test.defaults):
+    elif red_from > test.firms or _is_too_little(test.predicted, test.defaults):
         status, message = "not_evaluated", f"{seen}, which is too little to judge the level on."
     else:
         multiple = red_from / test.predicted
@@ -93,12 +93,14 @@ def with_years(latest: Finding, years: Sequence[tuple[Panel, LevelTest]], policy
         years[0][0].dated(total, latest.horizon),
         test="level_years",
         cohort_to=latest.cohort_to,
+        in_sample=any(cohort["hindsight"].any() for cohort, _ in years),
         segment_by=latest.segment_by,
         segment=latest.segment,
     )
     if (SEVERITY[total.status], total.status == "green") > (SEVERITY[latest.status], latest.status == "green"):
         alone = f"In the latest cohort alone it was {latest.value:.2%} against {latest.expected:.2%}."
         latest = replace(latest, status=total.status, p_value=total.p_value, message=f"{total.message} {alone}")
+        latest = replace(latest, in_sample=total.in_sample)
     return [latest, total]
 
 
@@ -116,14 +118,19 @@ def supervisory_findings(cohort: Panel, policy: Policy) -> list[Finding]:
         "spiegelhalter": (single.value, single.p_value, "a z of {:.2f}"),
         "brier": (supervisory.brier(pds, defaulted), math.nan, "a score of {:.4f}"),
     }
+    sets_status = policy.supervisory_statuses and not _is_too_little(firms * mean_pd, defaults)
     findings = []
     for test, (value, p_value, form) in results.items():
         status: Status = "not_evaluated"
-        seen = "PDs of 0 or 1 leave no statistic" if math.isnan(value) else f"There is {form.format(value)}"
+        seen = "PDs of exactly 0, ½ or 1 leave no statistic" if math.isnan(value) else f"There is {form.format(value)}"
         seen += "" if math.isnan(p_value) else f", with a p-value of {p_value:.3f} if defaults were independent"
-        if policy.supervisory_statuses and not math.isnan(p_value):
+        if sets_status and not math.isnan(p_value):
             status = "red" if p_value <= policy.level_red_p else "amber" if p_value <= policy.level_amber_p else "green"
         advice = {"not_evaluated": "; it sets no status", "green": ""}.get(status, ": compare it with the level test")
         finding = Finding(test, status, f"{seen}{advice}.", value, p_value=p_value, n=firms, defaults=defaults)
         findings.append(cohort.dated(finding, YEAR))
     return findings
+
+
+def _is_too_little(predicted: float, defaults: int) -> bool:
+    return predicted < 1 and not defaults

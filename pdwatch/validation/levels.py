@@ -76,7 +76,8 @@ def total_of(tests: Sequence[LevelTest]) -> LevelTest:
 
 def equal_groups(pds: Floats, groups: int) -> Ints:
     """Each row's group, from the lowest PDs up. Tied PDs stay in one group, so there may be fewer."""
-    edges = np.unique(np.quantile(pds, np.arange(1, groups) / groups, method="inverted_cdf"))
+    # In whole numbers, since 0.55 × 100 rounds to just over 55.
+    edges = np.unique(np.sort(pds)[(np.arange(1, groups) * len(pds) - 1) // groups])
     return np.searchsorted(edges, pds)
 
 

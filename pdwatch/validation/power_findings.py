@@ -25,7 +25,10 @@ def measure(panel: Panel, horizon: int) -> AccuracyRatio:
 
 
 def accuracy_finding(panel: Panel, horizon: int, policy: Policy, power: AccuracyRatio | None = None) -> Finding:
-    finding = judge_accuracy(power or measure(panel, horizon), panel.events(horizon), policy)
+    power = power or measure(panel, horizon)
+    if power.n < len(panel):
+        panel = panel.where(~np.isnan(panel.risks(horizon)))
+    finding = judge_accuracy(power, panel.events(horizon), policy)
     if _has_two_values(panel.risks(horizon)):
         finding = replace(finding, message=f"{finding.message} The score has only two values, so it can hardly rank.")
     return panel.dated(finding, horizon)
@@ -38,7 +41,7 @@ def judge_accuracy(result: AccuracyRatio, events: int, policy: Policy, p_value: 
     seen = f"The accuracy ratio is {result.value:.2f} ({result.low:.2f} to {result.high:.2f}) on {events:,} defaults"
     status: Status
     if events < policy.min_defaults:
-        status, message = "not_evaluated", _too_few(events, policy)
+        status, message = "not_evaluated", too_few(events, policy)
     elif math.isnan(result.low):
         status, message = "not_evaluated", f"The ranking can't be judged with {result.reason}."
     elif result.high < floor and p_value < _SIGNIFICANT / 2:
@@ -87,7 +90,7 @@ def rival_findings(panel: Panel, others: Mapping[str, Panel], policy: Policy) ->
 
 def compare_with(panel: Panel, rival: str, risk: Floats, policy: Policy) -> Finding:
     """Only a benchmark sets a status: a model may well trail a rival that knows more, such as the market."""
-    common = panel.where(has_both := ~np.isnan(risk))
+    common = panel.where(has_both := ~(np.isnan(risk) | np.isnan(panel["risk"])))
     result = compare_accuracy(common["risk"], risk[has_both], common.defaulted(YEAR), common["firm"])
     events = common.events(YEAR)
     seen = (
@@ -95,7 +98,9 @@ def compare_with(panel: Panel, rival: str, risk: Floats, policy: Policy) -> Find
     )
     status: Status = "not_evaluated"
     if events < policy.min_defaults or result.reason:
-        few = _too_few(events, policy) if events < policy.min_defaults else f"There is {result.reason}."
+        few = (
+            too_few(events, policy) if events < policy.min_defaults else f"They can't be compared with {result.reason}."
+        )
         message = few if math.isnan(result.first) else f"{seen}. {few}"
     else:
         differs, is_benchmark = result.p_value < _SIGNIFICANT, rival in BENCHMARKS.values()
@@ -115,11 +120,12 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return list(map(float, raw))
 
 
-def _too_few(events: int, policy: Policy) -> str:
+def too_few(events: int, policy: Policy) -> str:
     return f"{events} {'default is' if events == 1 else 'defaults are'} too few: it takes {policy.min_defaults}."
 
 
 def _has_two_values(scores: Floats) -> bool:
-    scores = scores[~np.isnan(scores)]
+    if len(np.unique(scores[:100])) > 2:
+        return False
     low, high = scores.min(initial=np.inf), scores.max(initial=-np.inf)
     return bool(len(scores) > 2 and low < high and not ((scores > low) & (scores < high)).any())

@@ -1,7 +1,7 @@
 """Stability: whether today's firms still look like those that a model was made for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -20,6 +20,7 @@ class Stability:
     value: float
     p_value: float
     n: int
+    reference_n: int
     reason: str | None = None
 
 
@@ -43,6 +44,11 @@ class Bins:
         """The deciles of a development sample that is kept as percentiles."""
         quantiles = np.array(distribution.quantiles)
         edges = _with_ties_apart(quantiles[10:100:10])
+        # Infinite values were kept as the nearest finite one, so no edge may come between the two.
+        if distribution.unbounded_above:
+            edges = np.unique(np.minimum(edges, np.nextafter(quantiles[-1], -np.inf)))
+        if distribution.unbounded_below:
+            edges = edges[edges >= quantiles[0]]
         last = np.searchsorted(quantiles, edges, side="right") - 1
         # A run of tied percentiles begins and ends somewhere between two of them.
         is_exact = (last % 10 == 0) & (quantiles[last] == edges) & (quantiles[np.maximum(last - 1, 0)] < edges)
@@ -51,7 +57,11 @@ class Bins:
         return cls(edges, np.append(shares, distribution.missing_share) * rows)
 
     def compare(self, current: Floats) -> Stability:
-        return stability_of_counts(self.counts, _count(self.edges, current))
+        counts = _count(self.edges, current)
+        result = stability_of_counts(self.counts, counts)
+        if result.reason or self.counts[:-1].any() or counts[:-1].any():
+            return result
+        return replace(result, value=math.nan, p_value=math.nan, reason="only missing values, now and before")
 
 
 def population_stability(reference: ArrayLike, current: ArrayLike, bins: int = 10) -> Stability:
@@ -65,14 +75,15 @@ def stability_of_counts(reference: Floats, current: Floats) -> Stability:
     """A bin that is empty on one side counts as half an observation."""
     before, now = float(reference.sum()), float(current.sum())
     if not before or not now:
-        return Stability(math.nan, math.nan, int(now), "no reference values" if now else "no current values")
+        reason = "no reference values" if now else "no current values"
+        return Stability(math.nan, math.nan, round(now), round(before), reason)
     used = (reference > 0) | (current > 0)
     expected, actual = (np.where(counts[used] > 0, counts[used], 0.5) for counts in (reference, current))
     expected, actual = expected / before, actual / now
     value = float(np.sum((actual - expected) * np.log(actual / expected)))
     # With no shift, PSI / (1/n + 1/m) is χ² on one less than the bins.
     p_value = float(chdtrc(used.sum() - 1, value / (1 / before + 1 / now))) if used.sum() > 1 else 1.0
-    return Stability(value, p_value, int(now))
+    return Stability(value, p_value, round(now), round(before))
 
 
 def _with_ties_apart(cuts: Floats) -> Floats:

@@ -16,7 +16,10 @@ def judge_stability(subject: str, result: Stability, policy: Policy, *, against:
     if result.n < policy.psi_min_firms:
         status, message = "not_evaluated", f"{result.n} firms are too few: it takes {policy.psi_min_firms}."
     elif math.isnan(result.value):
-        status, message = "not_evaluated", f"There are {result.reason}."
+        status, message = "not_evaluated", f"For {subject} there are {result.reason}."
+    elif result.reference_n < policy.psi_min_firms:
+        few = f"{result.reference_n} firms in {against} are too few"
+        status, message = "not_evaluated", f"{few}: it takes {policy.psi_min_firms}."
     elif result.value >= policy.psi_red and beyond_chance:
         status, message = "red", f"{seen}, a large shift: check the data, and that the model suits these firms."
     elif result.value >= policy.psi_amber and beyond_chance:

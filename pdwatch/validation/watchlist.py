@@ -48,22 +48,26 @@ def watch(panel: Panel, earlier: Panel, scale: Scale, policy: Policy, *, same_ve
 def back_test(panel: Panel, watched: Watch, defaulters: Bools, mature_through: int) -> pd.DataFrame:
     """For each rule: the `defaulters` listed at their last score, the months of notice, and the false alarms.
 
-    A false alarm is a listing in a mature cohort that no default followed within twelve months.
+    A false alarm is a listing in a mature cohort that no default followed within twelve months. The rules
+    that need a rating of a year before are tested only on the cohorts that have such ratings.
     """
     mature, defaulted = panel["month"] <= mature_through, panel.defaulted(YEAR)
+    everywhere, can_rise = np.ones(len(panel), dtype=bool), np.zeros(len(panel), dtype=bool)
+    for _, cohort in panel.slices():
+        can_rise[cohort] = not np.isnan(watched.notches[cohort]).all()
     rules = {
-        "high or rising": watched.high | watched.rising,
-        "high": watched.high,
-        "rising": watched.rising,
-        "severe": watched.high & watched.rising,
+        "high or rising": (watched.high | watched.rising, everywhere),
+        "high": (watched.high, everywhere),
+        "rising": (watched.rising, can_rise),
+        "severe": (watched.high & watched.rising, can_rise),
     }
     rows = []
-    for rule, listed in rules.items():
-        notice = months_of_notice(panel.where(defaulters), listed[defaulters])
+    for rule, (listed, tested) in rules.items():
+        notice = months_of_notice(panel.where(defaulters & tested), listed[defaulters & tested])
         rows.append(
             {
                 "rule": rule,
-                "listed": listed.mean(),
+                "listed": listed[tested].mean() if tested.any() else np.nan,
                 "defaults": len(notice),
                 "caught": int((notice > 0).sum()),
                 "share_caught": (notice > 0).mean(),
