@@ -1,6 +1,7 @@
 """How many defaults to expect from a set of PDs, when one common shock moves them all."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +20,7 @@ _SHOCKS_AT_ONCE = 32
 _MOST_EXACT_PDS = 128
 _BIN_WIDTH = 0.05
 _FULL_BIN = 8
+_SERIES_RATIO = 0.6
 
 
 def default_count_distribution(pds: ArrayLike, correlation: float) -> Floats:
@@ -129,20 +131,28 @@ def _log_characteristic(pds: Floats, firms: Floats, angles: Floats) -> NDArray[n
     """Σ firms·ln(1 + p·w) with w = e^(−it) − 1, for each row of PDs and each angle t."""
     w = np.expm1(-1j * angles)
     ratios = pds.max(axis=0) * abs(w[-1])
-    is_small = ratios < 0.6
+    is_small = ratios < _SERIES_RATIO
 
-    large = pds[:, None, ~is_small]
-    with np.errstate(divide="ignore"):
-        log_size = np.log1p(np.maximum(2 * large * (1 - large) * w.real[:, None], -1)) / 2
-    phase = np.arctan2(large * w.imag[:, None], 1 + large * w.real[:, None])
-    direct = (log_size * firms[~is_small]).sum(axis=2) + 1j * (phase * firms[~is_small]).sum(axis=2)
+    large, logs = pds[:, None, ~is_small], np.zeros((len(pds), len(w)), dtype=np.complex128)
+    if large.size:
+        with np.errstate(divide="ignore"):
+            log_size = np.log1p(np.maximum(2 * large * (1 - large) * w.real[:, None], -1))
+        phase = np.arctan2(large * w.imag[:, None], 1 + large * w.real[:, None])
+        logs.real = np.einsum("stp,p->st", log_size, firms[~is_small] / 2)
+        logs.imag = np.einsum("stp,p->st", phase, firms[~is_small])
 
     # The logarithm's series needs only sums of powers of the PDs, which serve every angle.
     terms = math.ceil(-_NEGLIGIBLE / math.log(ratios[is_small].max(initial=1e-8)))
-    small, powers = pds[:, is_small], firms[is_small]
-    sums = np.empty((len(pds), terms))
-    for term in range(terms):
-        powers = powers * small
-        sums[:, term] = powers.sum(axis=1)
-    orders = np.arange(1, terms + 1)[:, None]
-    return np.asarray(direct - np.einsum("sj,jt->st", sums, (-w) ** orders / orders))
+    sums = np.einsum("jsp,p->sj", _powers(pds[:, is_small], terms), firms[is_small]) / np.arange(1, terms + 1)
+    series = np.einsum("sj,jt->st", sums, _powers(-w, terms).view(np.float64))
+    return np.asarray(logs - np.ascontiguousarray(series).view(np.complex128))
+
+
+def _powers(base: NDArray[Any], count: int) -> NDArray[Any]:
+    """The powers from 1 to `count` along a new first axis. Each step doubles those that are known."""
+    powers = np.empty((count, *base.shape), dtype=base.dtype)
+    powers[0], known = base, 1
+    while more := min(known, count - known):
+        np.multiply(powers[:more], powers[known - 1], out=powers[known : known + more])
+        known += more
+    return powers

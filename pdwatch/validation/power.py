@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.validation.placements import Pairs
 
 _TAIL = 0.025
 
@@ -62,32 +64,32 @@ def accuracy_ratio(scores: ArrayLike, defaulted: ArrayLike, clusters: ArrayLike 
 
     Give the firm of each row as `clusters` where a firm has several rows, as it has in overlapping cohorts.
     """
-    [risk], outcomes = _scored_rows({"scores": scores}, defaulted, clusters)
-    rows, defaults, reason = len(risk), outcomes.defaults, outcomes.too_few
-    if not defaults or not outcomes.survivors:
+    [risk], pairs = _scored_rows({"scores": scores}, defaulted, clusters)
+    rows, defaults, reason = len(risk), pairs.defaults, pairs.too_few
+    if not defaults or not pairs.survivors:
         return AccuracyRatio(math.nan, math.nan, math.nan, math.nan, rows, defaults, reason)
-    of_defaults, of_survivors = outcomes.placements(risk)
-    value = 2 * float(of_defaults.mean()) - 1
+    placements = pairs.placements(risk)
+    value = pairs.accuracy(placements)
     if reason:
         return AccuracyRatio(value, math.nan, math.nan, math.nan, rows, defaults, reason)
-    std_error = outcomes.std_error(of_defaults, of_survivors)
-    return AccuracyRatio(value, std_error, *_interval(value, std_error, defaults, outcomes.survivors), rows, defaults)
+    std_error = pairs.std_error(placements)
+    return AccuracyRatio(value, std_error, *_interval(value, std_error, defaults, pairs.survivors), rows, defaults)
 
 
 def compare_accuracy(
     first: ArrayLike, second: ArrayLike, defaulted: ArrayLike, clusters: ArrayLike | None = None
 ) -> Comparison:
     """DeLong's paired test of two scores' accuracy ratios, clustered as in `accuracy_ratio`."""
-    risks, outcomes = _scored_rows({"first": first, "second": second}, defaulted, clusters)
-    rows, defaults, reason, nan = len(risks[0]), outcomes.defaults, outcomes.too_few, math.nan
-    if not defaults or not outcomes.survivors:
+    risks, pairs = _scored_rows({"first": first, "second": second}, defaulted, clusters)
+    rows, defaults, reason, nan = len(risks[0]), pairs.defaults, pairs.too_few, math.nan
+    if not defaults or not pairs.survivors:
         return Comparison(nan, nan, nan, nan, rows, defaults, nan, nan, reason)
-    one, other = map(outcomes.placements, risks)
-    values = 2 * float(one[0].mean()) - 1, 2 * float(other[0].mean()) - 1
+    one, other = map(pairs.placements, risks)
+    values = pairs.accuracy(one), pairs.accuracy(other)
     difference = values[0] - values[1]
     if reason:
         return Comparison(difference, nan, nan, nan, rows, defaults, *values, reason)
-    std_error = outcomes.std_error(one[0] - other[0], one[1] - other[1])
+    std_error = pairs.std_error(one - other)
     if not std_error and difference:
         return Comparison(difference, nan, nan, nan, rows, defaults, *values, "no variation to judge by")
     p_value = 2 * float(ndtr(-abs(difference) / std_error)) if std_error else 1.0
@@ -114,50 +116,13 @@ def cap_curve(scores: Floats, defaulted: Bools, points: int = 200) -> CapCurve:
     return CapCurve(rows, caught)
 
 
-class _Outcomes:
-    """Which rows defaulted, and how the rows cluster. `defaults` and `survivors` count clusters."""
-
-    def __init__(self, is_default: Bools, cluster: Ints | None) -> None:
-        self.is_default, self.is_survivor = is_default, ~is_default
-        self.defaults, self.survivors = int(is_default.sum()), int(self.is_survivor.sum())
-        self.clusters = None if cluster is None else (cluster[is_default], cluster[self.is_survivor])
-        self.size = 0 if cluster is None else int(cluster.max(initial=-1)) + 1
-        if self.clusters:
-            self.defaults, self.survivors = (int(np.count_nonzero(np.bincount(side))) for side in self.clusters)
-
-    @property
-    def too_few(self) -> str | None:
-        reasons = {
-            "no scores": not len(self.is_default),
-            "no defaults": not self.defaults,
-            "no survivors": not self.survivors,
-            "only one default": self.defaults == 1,
-            "only one survivor": self.survivors == 1,
-        }
-        return next((reason for reason, holds in reasons.items() if holds), None)
-
-    def placements(self, risk: Floats) -> tuple[Floats, Floats]:
-        return _placements(risk[self.is_default], risk[self.is_survivor])
-
-    def std_error(self, of_defaults: Floats, of_survivors: Floats) -> float:
-        """Of twice the mean of these placements, or of their differences between two scores."""
-        if self.clusters is None:
-            variance = of_defaults.var(ddof=1) / self.defaults + of_survivors.var(ddof=1) / self.survivors
-        else:
-            mean = of_defaults.mean()
-            shares = (
-                np.bincount(cluster, weights=side - mean, minlength=self.size) / len(side)
-                for side, cluster in zip((of_defaults, of_survivors), self.clusters, strict=True)
-            )
-            variance = _clustered_variance(next(shares), next(shares), self.defaults, self.survivors)
-        return 2 * math.sqrt(variance)
-
-
 def _scored_rows(
     scores: dict[str, ArrayLike], defaulted: ArrayLike, clusters: ArrayLike | None
-) -> tuple[list[Floats], _Outcomes]:
-    """The rows that have every score, with their clusters numbered from 0 without gaps."""
-    risks, outcome = [_column(values, name) for name, values in scores.items()], _column(defaulted, "defaulted")
+) -> tuple[list[Floats], Pairs]:
+    """The rows that have every score."""
+    risks = [_column(values, name) for name, values in scores.items()]
+    is_flags = isinstance(defaulted, np.ndarray) and defaulted.dtype == bool
+    outcome = np.asarray(defaulted) if is_flags else _column(defaulted, "defaulted")
     for name, values in (*zip(scores, risks, strict=True), ("defaulted", outcome), ("clusters", clusters)):
         if values is not None and np.shape(values) != risks[0].shape:
             raise InputError(
@@ -166,15 +131,24 @@ def _scored_rows(
     missing = np.logical_or.reduce([np.isnan(risk) for risk in risks])
     scored = ~missing if missing.any() else slice(None)
     risks, outcome = [risk[scored] for risk in risks], outcome[scored]
-    if not ((outcome == 0) | (outcome == 1)).all():
+    if not is_flags and not ((outcome == 0) | (outcome == 1)).all():
         raise InputError("defaulted must be true or false, or 1 or 0. Leave out rows with no known outcome.")
+    is_default = outcome.astype(bool, copy=False)
     if clusters is None:
-        return risks, _Outcomes(outcome == 1, None)
+        return risks, Pairs(is_default, None)
     ids = clusters if isinstance(clusters, np.ndarray) else pd.Series(clusters, copy=False).array
-    cluster = pd.factorize(ids[scored])[0]
-    if (cluster < 0).any():
+    return risks, Pairs(is_default, _numbered(ids[scored]))
+
+
+def _numbered(ids: Any) -> Ints:
+    """Small whole numbers serve as they are, which saves hashing them."""
+    is_whole = isinstance(ids, np.ndarray) and ids.dtype.kind in "iu" and len(ids)
+    if is_whole and ids.min() >= 0 and ids.max() < 2 * len(ids):
+        return np.asarray(ids, dtype=np.int64)
+    numbers: Ints = pd.factorize(ids)[0]
+    if (numbers < 0).any():
         raise InputError("clusters has missing values. Give every row the id of its firm.")
-    return risks, _Outcomes(outcome == 1, cluster)
+    return numbers
 
 
 def _column(values: ArrayLike, name: str) -> Floats:
@@ -185,33 +159,6 @@ def _column(values: ArrayLike, name: str) -> Floats:
     if column.ndim != 1:
         raise InputError(f"{name} has shape {column.shape}. Give a flat list, with one value per row.")
     return column
-
-
-def _placements(defaults: Floats, survivors: Floats) -> tuple[Floats, Floats]:
-    """DeLong's placements: for each row, the share of the other group that it is rightly ordered against."""
-    # Only the defaults are sorted, and they are few.
-    levels, level_of, defaults_at = np.unique(defaults, return_inverse=True, return_counts=True)
-    below = np.searchsorted(levels, survivors)
-    is_tied = levels.take(below, mode="clip") == survivors
-    survivors_up_to = np.bincount(below, minlength=len(levels))[: len(levels)].cumsum()
-    survivors_at = np.bincount(below[is_tied], minlength=len(levels))
-    of_defaults = (survivors_up_to - survivors_at / 2)[level_of] / len(survivors)
-
-    defaults_from = np.append(defaults_at[::-1].cumsum()[::-1], 0).astype(np.float64)
-    outranked_by = defaults_from[below]
-    outranked_by[is_tied] -= defaults_at[below[is_tied]] / 2
-    return of_defaults, outranked_by / len(defaults)
-
-
-def _clustered_variance(of_defaults: Floats, of_survivors: Floats, defaults: int, survivors: int) -> float:
-    """The variance of the AUC after Obuchowski (1997), Biometrics 53. With one row a cluster, DeLong's."""
-    clusters = len(of_defaults)
-    variance = (
-        defaults / (defaults - 1) * np.sum(of_defaults**2)
-        + survivors / (survivors - 1) * np.sum(of_survivors**2)
-        + 2 * clusters / (clusters - 1) * np.sum(of_defaults * of_survivors)
-    )
-    return max(float(variance), 0.0)
 
 
 def _interval(value: float, std_error: float, defaults: int, survivors: int) -> tuple[float, float]:
