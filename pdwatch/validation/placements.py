@@ -73,7 +73,7 @@ class Pairs:
             bad, good = bad - total / self._bad_rows, placements - total / self._good_rows
             good[self._bad] = 0
         else:
-            bad, good = np.bincount(self._place, bad), np.bincount(self._cluster, placements)
+            bad, good = _sums(self._place, bad), _sums(self._cluster, placements)
             good[self._defaulters] -= bad
             bad, good = bad - total / self._bad_rows * self._bad_in, good - total / self._good_rows * self._good_in
             # Sorted, so that the order of a sum does not follow the clusters' numbers.
@@ -85,6 +85,10 @@ class Pairs:
             + shared
         )
         return math.sqrt(max(float(variance), 0.0)) / (self._bad_rows * self._good_rows)
+
+
+def _sums(cluster: Ints, values: Floats) -> Floats:
+    return np.asarray(np.bincount(cluster, values), dtype=np.float64)
 
 
 def _slots(levels: Floats, values: Floats) -> Ints:
