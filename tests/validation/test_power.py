@@ -2,10 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from riskvalidation.validation import discrimination as peer
 from scipy.special import ndtr
 from sklearn.metrics import roc_auc_score
 
-from pdwatch import InputError, accuracy_ratio
+from pdwatch import InputError, accuracy_ratio, compare_accuracy
+from pdwatch.validation.drift import chance_of_fall
+from pdwatch.validation.power import cap_curve
 
 SCORES = [2, 3, 4, 4, 1, 1, 2, 2, 3, 4]
 DEFAULTED = [1, 1, 1, 1, 0, 0, 0, 0, 0, 0]
@@ -15,9 +18,13 @@ def figures(result):
     return [result.value, result.std_error, result.low, result.high]
 
 
-def pairwise_std_error(scores, defaulted, firms):
+def rightly_ordered(scores, defaulted):
+    bad, good = scores[defaulted, None], scores[~defaulted]
+    return (bad > good) + (bad == good) / 2
+
+
+def pairwise_std_error(right, defaulted, firms):
     """Obuchowski's formula term by term, from the table of all pairs."""
-    right = (np.sign(scores[defaulted, None] - scores[~defaulted]) + 1) / 2
     auc, (m, n) = right.mean(), right.shape
     bad, good, ids = firms[defaulted], firms[~defaulted], np.unique(firms)
     v10 = np.array([right[bad == firm].sum() / n - (bad == firm).sum() * auc for firm in ids])
@@ -61,7 +68,7 @@ def test_firms_with_both_outcomes_match_the_formula_on_all_pairs():
     scores = np.round(rng.normal(size=40)[firms] + rng.normal(size=400), 1)
     defaulted = scores + rng.normal(size=400) > 2
     result = accuracy_ratio(scores, defaulted, firms)
-    assert result.std_error == pytest.approx(pairwise_std_error(scores, defaulted, firms))
+    assert result.std_error == pytest.approx(pairwise_std_error(rightly_ordered(scores, defaulted), defaulted, firms))
     assert result.defaults == len(set(firms[defaulted]))
 
 
@@ -152,3 +159,72 @@ def test_a_million_rows_agree_with_scikit_learn():
 def test_bad_input_is_refused(arguments):
     with pytest.raises(InputError):
         accuracy_ratio(*arguments)
+
+
+def two_scores(rows=600):
+    rng = np.random.default_rng(3)
+    firms = rng.integers(0, rows // 10, rows)
+    first = np.round(rng.normal(size=rows)[firms] + rng.normal(size=rows), 1)
+    return first, first + rng.normal(size=rows), first + rng.normal(size=rows) > 2, firms
+
+
+def test_the_test_against_a_fixed_auc_matches_the_check_value():
+    result = accuracy_ratio(SCORES, DEFAULTED)
+    assert chance_of_fall(result.value - (2 * 0.85 - 1), result.std_error**2) == pytest.approx(0.303423, abs=5e-7)
+
+
+def test_the_paired_test_matches_the_check_values():
+    result = compare_accuracy(SCORES, [1, 4, 2, 3, 2, 1, 3, 1, 2, 4], DEFAULTED)
+    z = result.difference / ((result.high - result.low) / 2 / 1.959964)
+    assert (z, result.p_value) == pytest.approx((1.218741, 0.222942), abs=1e-6)
+
+
+def test_the_ratio_and_the_paired_test_agree_with_riskvalidation():
+    first, second, defaulted, _ = two_scores()
+    result, (auc, variance, *_) = accuracy_ratio(first, defaulted), peer.auc_with_variance(first, defaulted)
+    assert (result.value, result.std_error) == pytest.approx((2 * auc - 1, 2 * np.sqrt(variance)))
+    theirs = peer.disc_delong(first, second, defaulted).p_value
+    assert compare_accuracy(first, second, defaulted).p_value == pytest.approx(theirs)
+
+
+def test_the_clustered_paired_test_matches_the_formula_on_all_pairs():
+    first, second, defaulted, firms = two_scores()
+    result = compare_accuracy(first, second, defaulted, firms)
+    gain = rightly_ordered(first, defaulted) - rightly_ordered(second, defaulted)
+    assert result.difference == pytest.approx(2 * gain.mean())
+    assert result.high - result.difference == pytest.approx(1.959964 * pairwise_std_error(gain, defaulted, firms))
+
+
+def test_identical_rankings_give_a_p_value_of_one():
+    first, _, defaulted, firms = two_scores()
+    assert compare_accuracy(first, np.exp(first), defaulted, firms).p_value == 1
+
+
+def test_the_firms_keys_change_no_bit():
+    first, second, defaulted, firms = two_scores(3000)
+    keys = np.random.default_rng(0).permutation(3000)[firms]
+    results = {
+        (accuracy_ratio(first, defaulted, ids), compare_accuracy(first, second, defaulted, ids))
+        for ids in (firms, keys, keys.astype(np.uint16), keys * 10**9, -keys, keys.astype(str))
+    }
+    assert len(results) == 1
+
+
+@pytest.mark.parametrize(
+    "awkward",
+    [[-np.inf, np.inf], [-1.7e308, 1.7e308], [0.0, -0.0, 5e-324], [1e300], 1 + np.arange(5) * 2.0**-52],
+    ids=["infinite", "largest", "smallest", "outlier", "neighbours"],
+)
+@pytest.mark.parametrize("share", [0.02, 0.5, 1])
+@pytest.mark.filterwarnings("error")
+def test_awkward_scores_are_ranked_exactly(awkward, share):
+    rng = np.random.default_rng(4)
+    scores = np.where(rng.random(600) < share, rng.choice(awkward, 600), rng.normal(size=600))
+    defaulted = rng.random(600) < 0.3
+    expected = 2 * rightly_ordered(scores, defaulted).mean() - 1
+    assert accuracy_ratio(scores, defaulted).value == pytest.approx(expected, abs=1e-13)
+
+
+def test_the_cap_curve_takes_tied_rows_together():
+    curve = cap_curve(np.array(SCORES, dtype=float), np.array(DEFAULTED, dtype=bool))
+    assert_allclose([curve.rows, curve.defaults], [[0, 0.3, 0.5, 0.8, 1], [0, 0.5, 0.75, 1, 1]])

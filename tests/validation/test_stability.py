@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from riskvalidation.validation import stability as peer
+
+from pdwatch import InputError, population_stability
+from pdwatch.models.distribution import Distribution
+from pdwatch.validation.policy import Policy
+from pdwatch.validation.stability import Bins, Stability, stability_of_counts
+from pdwatch.validation.stability_findings import judge_stability
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+NORMAL, OTHER = np.random.default_rng(0).normal(size=(2, 5003))
+MISSING = np.full(500, np.nan)
+SHAPES = {
+    "smooth": lambda x: x,
+    "gaps": lambda x: np.where(np.arange(len(x)) % 4, x, np.nan),
+    "many zeros": lambda x: np.maximum(x, 0.3),
+    "capped": lambda x: np.minimum(x, 0.6),
+    "tied in the middle": lambda x: np.where(abs(x) < 0.45, 0, x),
+    "whole numbers": lambda x: np.round(2 * x),
+    "two values": lambda x: (x > 1.1).astype(float),
+    "constant": np.ones_like,
+    "many infinite above": lambda x: np.where(x > 0.6, np.inf, x),
+    "some infinite above": lambda x: np.where(x > 1.1, np.inf, x),
+    "many infinite below": lambda x: np.where(x < -0.6, -np.inf, x),
+}
+
+
+def finding(reference, current):
+    return judge_stability("x", population_stability(reference, current), Policy(), against="before")
+
+
+def test_the_index_matches_the_check_value_and_riskvalidation():
+    value = stability_of_counts(np.array([50.0, 30, 20]), np.array([40.0, 35, 25])).value
+    assert value == pytest.approx(0.0411791, abs=5e-8)
+    assert value == pytest.approx(peer.stability_psi([50, 30, 20], [40, 35, 25]).metric)
+
+
+def test_chance_agrees_with_riskvalidations_critical_value():
+    result = population_stability(NORMAL, OTHER[:300])
+    assert peer.psi_benchmark(5003, 300, 10, result.p_value) == pytest.approx(result.value)
+
+
+def test_an_empty_bin_counts_as_half_an_observation():
+    expected = 0.1 * np.log(0.6 / 0.5) + 0.1 * np.log(0.4 / 0.3) + (0.005 - 0.2) * np.log(0.005 / 0.2)
+    result = stability_of_counts(np.array([50.0, 30, 20, 0]), np.array([60.0, 40, 0, 0]))
+    assert result.value == pytest.approx(expected)
+    assert judge_stability("x", result, Policy(), against="before").status == "red"
+
+
+@pytest.mark.parametrize("side", [0, 1], ids=["in the reference", "now"])
+def test_one_outlier_does_not_hide_a_shift(side):
+    samples = [NORMAL, OTHER + 0.7]
+    plain = finding(*samples)
+    samples[side] = np.append(samples[side], 1e12)
+    assert (finding(*samples).status, finding(*samples).value) == ("red", pytest.approx(plain.value, rel=0.01))
+
+
+@pytest.mark.parametrize(("now", "status"), [(1.0, "green"), (0.9, "red"), (1.1, "red")])
+def test_a_constant_input_is_stable_until_it_moves_either_way(now, status):
+    assert finding(np.ones(500), np.full(500, now)).status == status
+
+
+def test_an_input_that_goes_wholly_missing_or_constant_is_red():
+    assert {finding(NORMAL, MISSING).status, finding(NORMAL, np.zeros(500)).status} == {"red"}
+
+
+def test_an_input_that_was_always_wholly_missing_is_not_green():
+    found = finding(MISSING, MISSING)
+    assert (found.status, "only missing values" in found.message) == ("not_evaluated", True)
+
+
+@pytest.mark.parametrize(("before", "now"), [(5000, 99), (5, 5000), (0, 5000), (5000, 0)])
+def test_too_few_firms_on_either_side_are_not_green(before, now):
+    assert finding(NORMAL[:before], OTHER[:now]).status == "not_evaluated"
+
+
+@pytest.mark.parametrize(
+    ("value", "p_value", "status"), [(0.09, 0, "green"), (0.1, 0.01, "amber"), (0.25, 0.01, "red"), (0.3, 0.1, "green")]
+)
+def test_a_shift_must_be_both_large_and_beyond_chance(value, p_value, status):
+    assert judge_stability("x", Stability(value, p_value, 100, 100), Policy(), against="before").status == status
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_bins_from_percentiles_agree_with_bins_from_the_sample(shape):
+    sample = shape(NORMAL)
+    kept, exact = Bins.of_distribution(Distribution.of(sample), len(sample)), Bins.of(sample)
+    if not np.isinf(sample).any():
+        assert_allclose(kept.edges, exact.edges)
+        assert_allclose(kept.counts, exact.counts, atol=0.01 * len(sample))
+    # Percentiles place the end of a run of ties only to within half a percent of the sample.
+    assert kept.compare(sample).value < 0.005
+    shifted = shape(OTHER + 0.4)
+    assert kept.compare(shifted).value == pytest.approx(exact.compare(shifted).value, abs=0.02)
+
+
+@pytest.mark.parametrize("arguments", [(["a"], [1]), ([[1]], [1]), ([1], [1], 1), ([1], [1], 2.5)])
+def test_bad_input_is_refused(arguments):
+    with pytest.raises(InputError):
+        population_stability(*arguments)
