@@ -1,12 +1,13 @@
 """The workspace on disk: where its parts lie, and the lock that allows one writer."""
 
+import errno
 import getpass
 import logging
 import os
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +22,11 @@ log = logging.getLogger(__name__)
 SETTINGS_FILE = "pdwatch.toml"
 WAREHOUSE_FILE = "warehouse.duckdb"
 
-_DRAFT, _DRAFT_LIFE_SECONDS = ".draft-", 24 * 3600
+DRAFT = ".draft-"
+"""Begins the name of whatever is still being written."""
+
+_DRAFT_LIFE_SECONDS = 24 * 3600
+_NO_SPACE = (*map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)), "disk is full", "not enough space")
 
 
 class Busy(PdwatchError):
@@ -73,6 +78,11 @@ class Folder:
     def inbox(self) -> Path:
         return self.root / "inbox"
 
+    @property
+    def backups(self) -> Path:
+        """Those made before a migration."""
+        return self.root / "backups"
+
     @contextmanager
     def locked(self, command: str, *, wait: float | None = None) -> Iterator[None]:
         """Hold the workspace as its one writer. The system frees the lock if the process dies."""
@@ -80,21 +90,44 @@ class Folder:
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            holder = note.read_text(encoding="utf-8") if note.exists() else "another command"
             if wait != 0:
-                log.info("Waiting for %s to finish", holder)
+                log.info("Waiting for %s to finish", _holder(note))
             try:
                 lock.acquire(timeout=self.settings.operations.wait_seconds if wait is None else wait)
             except Timeout:
-                raise Busy(f"{self.root} is held by {holder}. Try again when it ends.") from None
+                raise Busy(f"{self.root} is held by {_holder(note)}. Try again when it ends.") from None
         try:
-            for draft in self.root.glob(f"{_DRAFT}*"):  # left by a command that was killed
-                if time.time() - draft.stat().st_mtime > _DRAFT_LIFE_SECONDS:
-                    draft.unlink(missing_ok=True)
+            self._sweep_drafts()
             note.write_text(f"`{command}` (process {os.getpid()}, {system_account()})", encoding="utf-8")
             yield
         finally:
+            with suppress(OSError):
+                note.unlink()
             lock.release()
+
+    def _sweep_drafts(self) -> None:
+        """Those of killed commands. A recent one may belong to a command that needs no lock."""
+        for draft in (*self.root.glob(f"{DRAFT}*"), *self.backups.glob(f"{DRAFT}*"), *self.reports.rglob(f"{DRAFT}*")):
+            with suppress(OSError):
+                if time.time() - draft.stat().st_mtime > _DRAFT_LIFE_SECONDS:
+                    draft.unlink()
+
+
+def _holder(note: Path) -> str:
+    with suppress(OSError):  # the holder may be just starting, or just ending
+        if holder := note.read_text(encoding="utf-8"):
+            return holder
+    return "another command"
+
+
+def out_of_space(error: BaseException | str) -> PdwatchError | None:
+    """The error to show, if this one means a full disk. DuckDB and SQLite say so only in words."""
+    if cause := next((sign for sign in _NO_SPACE if sign in str(error)), None):
+        return PdwatchError(
+            f"The disk is full, or a quota is reached ({cause}). Nothing is left half done. "
+            "Free some space, and run the command again."
+        )
+    return None
 
 
 def system_account() -> str:
@@ -107,12 +140,15 @@ def system_account() -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write in place of `path`, which is replaced only once the writing has succeeded."""
-    draft = path.with_name(f"{_DRAFT}{uuid.uuid4().hex}{path.suffix}")
+    draft = path.with_name(f"{DRAFT}{uuid.uuid4().hex}{path.suffix}")
     try:
         yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())  # or a power cut could keep the name and lose the content
         draft.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        for ending in ("", ".wal", "-journal"):  # DuckDB's and SQLite's logs
+            Path(f"{draft}{ending}").unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,6 +1,7 @@
 """Connections to the DuckDB warehouse: short, patient with other processes, and writable only to commit."""
 
 import logging
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -11,10 +12,10 @@ from typing import Any
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
-from pdwatch.data.folder import Folder
+from pdwatch.data.folder import Folder, out_of_space
 from pdwatch.errors import PdwatchError
 
-__all__ = ["FORMAT_VERSION", "Connection", "connect", "now", "reading", "records", "scalar", "writing"]
+__all__ = ["FORMAT_VERSION", "Connection", "connect", "format_of", "now", "reading", "records", "scalar", "writing"]
 
 log = logging.getLogger(__name__)
 
@@ -25,33 +26,64 @@ _CONFIG: dict[str, Any] = {
     "autoload_known_extensions": False,
     "storage_compatibility_version": "v1.4.0",
 }
-_SEALED = {"enable_external_access": False, "python_enable_replacements": False, "lock_configuration": True}
+# Connections in one process share their settings. With another configuration, a sealed one waits for the others.
+_SEALED = {"python_enable_replacements": False}
+# A query may always write in the temporary folder, which is inside the workspace, so a sealed one gets none.
+_SEAL = "SET temp_directory = ''; SET enable_external_access = false; SET lock_configuration = true"
+_sealing = threading.Lock()
+_FORMAT = "SELECT format_version FROM internal.workspace"
 _BUSY = ("lock on file", "different configuration", "used by another process", "already open in")
 
 
 def connect(path: Path | str = ":memory:", *, read_only: bool = False, sealed: bool = False) -> Connection:
     con = duckdb.connect(path, read_only=read_only, config=_CONFIG | (_SEALED if sealed else {}))
-    if not sealed:
-        con.execute("SET enable_progress_bar = false")  # it would print to standard output
+    with _sealing:
+        if not (sealed and scalar(con, "SELECT current_setting('lock_configuration')")):
+            con.execute("SET enable_progress_bar = false")  # it would print to standard output
+            if sealed:
+                con.execute(_SEAL)
     return con
 
 
 @contextmanager
-def reading(folder: Folder, *, sealed: bool = False) -> Iterator[Connection]:
-    """A read-only connection. A sealed one, for users' own SQL, can't reach other files either."""
-    with closing(_wait_for(folder, read_only=True, sealed=sealed)) as con:
-        _check_format(folder, con)
+def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Iterator[Connection]:
+    """A read-only connection. A sealed one, for users' own SQL, can't reach other files either.
+
+    `older` accepts a format that has yet to be migrated.
+    """
+    with _connected(folder, read_only=True, sealed=sealed, older=older) as con:
         yield con
 
 
 @contextmanager
-def writing(folder: Folder) -> Iterator[Connection]:
+def writing(folder: Folder, *, older: bool = False) -> Iterator[Connection]:
     """One transaction, committed only if the block ends normally. The caller holds the folder's lock."""
-    with closing(_wait_for(folder, read_only=False, sealed=False)) as con:
-        _check_format(folder, con)
+    with _connected(folder, read_only=False, sealed=False, older=older) as con:
         con.begin()
         yield con
         con.commit()
+
+
+def format_of(folder: Folder) -> int:
+    """This format or an older one. A newer one is refused, and nothing is written."""
+    with reading(folder, older=True) as con:
+        return int(scalar(con, _FORMAT))
+
+
+@contextmanager
+def _connected(folder: Folder, *, read_only: bool, sealed: bool, older: bool) -> Iterator[Connection]:
+    try:
+        with closing(_wait_for(folder, read_only=read_only, sealed=sealed)) as con:
+            _check_format(folder, con, older=older)
+            yield con
+    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        raise _unusable(folder, error) from None
+
+
+def _unusable(folder: Folder, error: duckdb.Error) -> PdwatchError:
+    return out_of_space(error) or PdwatchError(
+        f"{folder.warehouse} can't be used: {error}\nIf the file is damaged, restore a backup."
+    )
 
 
 def _wait_for(folder: Folder, *, read_only: bool, sealed: bool) -> Connection:
@@ -59,9 +91,9 @@ def _wait_for(folder: Folder, *, read_only: bool, sealed: bool) -> Connection:
     while True:
         try:
             return connect(folder.warehouse, read_only=read_only, sealed=sealed)
-        except (duckdb.IOException, duckdb.ConnectionException) as error:
+        except duckdb.Error as error:
             if not any(sign in str(error) for sign in _BUSY):
-                raise PdwatchError(f"{folder.warehouse} can't be opened: {error}") from None
+                raise _unusable(folder, error) from None
             waited = time.monotonic() - started
             if waited >= folder.settings.operations.wait_seconds:
                 raise PdwatchError(
@@ -73,12 +105,16 @@ def _wait_for(folder: Folder, *, read_only: bool, sealed: bool) -> Connection:
             time.sleep(0.05 if read_only else 0.005)
 
 
-def _check_format(folder: Folder, con: Connection) -> None:
+def _check_format(folder: Folder, con: Connection, *, older: bool) -> None:
     try:
-        found = scalar(con, "SELECT format_version FROM internal.workspace")
-    except duckdb.CatalogException:
-        raise PdwatchError(f"{folder.warehouse} is not a pdwatch warehouse.") from None
-    if found != FORMAT_VERSION:
+        found = scalar(con, _FORMAT)
+    except (duckdb.CatalogException, duckdb.BinderException):
+        found = None
+    if found is None:
+        raise PdwatchError(f"{folder.warehouse} is not a pdwatch warehouse.")
+    if found < FORMAT_VERSION and not older:
+        raise PdwatchError(f"{folder.root} has the older format {found}. `pdwatch status` backs it up and migrates it.")
+    if found > FORMAT_VERSION:
         raise PdwatchError(
             f"{folder.root} has format {found}, and this pdwatch reads format {FORMAT_VERSION}. "
             "Upgrade pdwatch to open it."

@@ -1,21 +1,24 @@
-"""Makes a new workspace, and opens one that may have been moved."""
+"""Makes a new workspace, and opens one that may have been moved, cut off or made by another release."""
 
 import logging
 import os
 import sqlite3
 from contextlib import closing, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 from pdwatch.data.deployments import relocate_deployments, write_deployments
 from pdwatch.data.folder import SETTINGS_FILE, WAREHOUSE_FILE, Folder, replacing, write_text
+from pdwatch.data.migrations import MIGRATIONS, Migrations, migrate, steps_from
 from pdwatch.data.schema import create_schema
 from pdwatch.data.settings import Settings
 from pdwatch.data.settings_file import read_settings, settings_template
-from pdwatch.data.warehouse import connect
+from pdwatch.data.warehouse import FORMAT_VERSION, connect, format_of
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.relocation import relocate_mlflow
 from pdwatch.registry.versions import install_starters
+from pdwatch.tasks.backups import write_backup
 from pdwatch.tasks.governance import check_record
 from pdwatch.tasks.universe import install_universe, read_universe
 
@@ -47,6 +50,7 @@ def create_workspace(path: Path, *, simulated: bool = False, universe: str | Pat
         with replacing(folder.warehouse) as draft, closing(connect(draft)) as con:
             create_schema(con, simulated=simulated)
             install_starters(con)
+            con.execute("CHECKPOINT")  # closing does it too, but says nothing if the disk is full
         log.info("Registering the starter models in MLflow")
         sync_mlflow(folder)
 
@@ -58,9 +62,17 @@ def _refuse_to_overwrite(folder: Folder) -> None:
         raise InputError(f"{folder.root} has an MLflow store but no {WAREHOUSE_FILE}. Name another folder.")
 
 
-def open_workspace(path: str | os.PathLike[str], *, mend: bool = True) -> Folder:
+def open_workspace(path: str | os.PathLike[str], *, mend: bool = True, migrations: Migrations = MIGRATIONS) -> Folder:
     """`mend` brings MLflow up to the ledger, if a command was cut off between the two."""
-    folder = Folder.open(path)
+    try:
+        folder = Folder.open(path)
+    except InputError:
+        # A newer workspace may have settings that this release doesn't know, and nobody should remove them.
+        if (unsettled := Folder(Path(path).expanduser().resolve(), Settings())).warehouse.is_file():
+            format_of(unsettled)
+        raise
+    if format_of(folder) < FORMAT_VERSION:
+        _back_up_and_migrate(folder, migrations)
     try:
         relocate_mlflow(folder)
         relocate_deployments(folder)
@@ -72,3 +84,14 @@ def open_workspace(path: str | os.PathLike[str], *, mend: bool = True) -> Folder
         with suppress(PdwatchError, OSError), folder.locked("mending MLflow", wait=0):
             check_record(folder)
     return folder
+
+
+def _back_up_and_migrate(folder: Folder, migrations: Migrations) -> None:
+    with folder.locked("migration"):
+        found = format_of(folder)  # another command may have done it while this one waited
+        if steps := steps_from(found, migrations):
+            backup = folder.backups / f"format-{found}-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}.zip"
+            folder.backups.mkdir(exist_ok=True)
+            write_backup(folder, backup)
+            log.info("Migrating from format %d to %d. The workspace as it was is in %s", found, FORMAT_VERSION, backup)
+            migrate(folder, steps)
