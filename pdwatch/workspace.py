@@ -306,7 +306,7 @@ class Workspace:
 
     def _flow(self, name: str, *arguments: object) -> Any:
         folder, (module, _, function) = self._open(), name.partition(".")
-        from pdwatch.flows.engine import prefect_server
+        from pdwatch.flows.server import prefect_server
 
         with prefect_server(folder):
             return getattr(import_module(f"pdwatch.flows.{module}"), function)(self.path, *arguments)

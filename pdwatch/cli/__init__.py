@@ -4,6 +4,7 @@ import os
 
 from pdwatch.cli import analysing, commands, fetching, governing, keeping, loading
 from pdwatch.cli.app import app
+from pdwatch.cli.console import interruptible
 
 __all__ = ["analysing", "app", "commands", "fetching", "governing", "keeping", "loading", "main"]
 
@@ -11,4 +12,5 @@ __all__ = ["analysing", "app", "commands", "fetching", "governing", "keeping", "
 def main() -> None:
     # Prefect would log a traceback for each error that the command line reports in a sentence.
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
-    app(prog_name="pdwatch")
+    with interruptible():
+        app(prog_name="pdwatch")

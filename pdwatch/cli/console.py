@@ -4,10 +4,13 @@ import dataclasses
 import json
 import logging
 import math
+import os
 import re
+import signal
 import sys
+import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from typing import Any
 
@@ -16,6 +19,7 @@ import typer
 from pdwatch.errors import InputError, PdwatchError
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_INTERRUPTED, _SECONDS_TO_UNWIND = 130, 10
 
 
 def say(text: str = "", *, err: bool = False) -> None:
@@ -42,13 +46,52 @@ def reporting() -> Iterator[None]:
         yield
     except BrokenPipeError:
         raise
-    except (PdwatchError, OSError) as error:
+    except PdwatchError as error:
         say(f"Error: {error}", err=True)
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except Exception as error:
+        from pdwatch.data.folder import out_of_space
+
+        # Each library has its own exception for a full disk.
+        if not (full := out_of_space(error)) and not isinstance(error, OSError):
+            raise
+        say(f"Error: {full or error}", err=True)
+        raise typer.Exit(1) from None
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagate
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """End on Ctrl-C with one line. It takes over the process's signal and standard error, so it is for `main` alone.
+
+    Libraries turn an interruption into errors of their own, log it or swallow it. So nothing more is shown, and
+    a command that has not unwound in a few seconds, or gets a second Ctrl-C, is cut off, which is always safe.
+    """
+    interrupted = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        if interrupted.is_set():
+            os._exit(_INTERRUPTED)
+        interrupted.set()
+        with suppress(OSError):
+            os.write(2, b"Interrupted. Nothing is left half done.\n")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        deadline = threading.Timer(_SECONDS_TO_UNWIND, os._exit, [_INTERRUPTED])
+        deadline.daemon = True
+        deadline.start()
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a shell has background jobs ignore it
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except BaseException as ending:
+        if interrupted.is_set() and not (isinstance(ending, SystemExit) and not ending.code):
+            raise SystemExit(_INTERRUPTED) from None
+        raise
 
 
 def say_json(result: object) -> None:
