@@ -2,12 +2,14 @@
 
 import logging
 import os
+import sqlite3
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from pdwatch.data.folder import Folder, replacing
+from pdwatch.registry.relocation import relocate_mlflow
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -32,6 +34,8 @@ class Tracking:
         os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
         from mlflow import MlflowClient
 
+        # MLflow reads its level when first imported, which may have been before now.
+        logging.getLogger("mlflow").setLevel(os.environ["MLFLOW_LOGGING_LEVEL"].upper())
         logging.getLogger("alembic").setLevel(logging.WARNING)
         uri = folder.settings.operations.mlflow_uri or _local_store(folder)
         return cls(folder, MlflowClient(uri, uri))
@@ -72,6 +76,13 @@ def _local_store(folder: Folder) -> str:
         # Creating the tables is not atomic, and a store left half made can't be opened.
         with replacing(folder.mlflow_store) as draft:
             SqlAlchemyStore(_uri(draft), folder.mlflow_artifacts.as_uri()).engine.dispose()
+    try:
+        relocate_mlflow(folder)
+    except sqlite3.Error as error:
+        from mlflow.exceptions import MlflowException
+
+        # Left as it is, a copy's store would read and write the original's artifacts.
+        raise MlflowException(f"it could not be pointed at this folder: {error}") from None
     return _uri(folder.mlflow_store)
 
 
