@@ -1,24 +1,29 @@
+import os
 import subprocess
 import sys
 import threading
 import tomllib
 from contextlib import contextmanager
+from pathlib import Path
 
 import duckdb
 import pytest
 
-from pdwatch import PdwatchError
+from pdwatch import InputError, PdwatchError
 from pdwatch.data.folder import Folder
 from pdwatch.data.settings import Settings
-from pdwatch.data.warehouse import writing
+from pdwatch.data.warehouse import reading, writing
 
 
 @contextmanager
 def another_process(code):
     """Runs `code`, and keeps the process alive until the block ends or it is killed."""
     script = f"{code}\nprint(flush=True)\ninput()"
-    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child:
-        child.stdout.readline()
+    env = os.environ | {"PYTHONPATH": str(Path(__file__).resolve().parents[2])}
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=env
+    ) as child:
+        assert child.stdout.readline()
         try:
             yield child
         finally:
@@ -58,10 +63,57 @@ def test_a_transaction_that_fails_leaves_nothing(desk):
     assert desk.value("SELECT count(*) FROM ledger") == 3
 
 
-def test_a_newer_format_is_refused(desk):
-    with duckdb.connect(desk.path / "warehouse.duckdb") as con:
-        con.execute("UPDATE internal.workspace SET format_version = 99")
-    assert "Upgrade pdwatch" in desk.cli("status", code=1).stderr
+def test_an_analysts_writable_session_is_named(desk):
+    desk.configure("[operations]\nwait_seconds = 0")
+    with another_process(f"import duckdb\ncon = duckdb.connect({str(desk.path / 'warehouse.duckdb')!r})") as child:
+        assert f"PID {child.pid}" in desk.cli("status", code=1).stderr
+
+
+@pytest.mark.slow
+def test_loads_started_together_take_turns_and_load_each_file_once(desk):
+    files = [desk.file("firms.csv", f"firm_id\n{name}") for name in "AB"]
+    desk.configure("[operations]\nwait_seconds = 300")
+    load, root = [sys.executable, "-m", "pdwatch", "-w", desk.path, "load"], Path(__file__).resolve().parents[2]
+    with Folder.open(desk.path).locked("run"):
+        loads = [subprocess.Popen([*load, file], cwd=root, stderr=subprocess.PIPE) for file in [*files, files[0]]]
+        first_words = [process.stderr.readline() for process in loads]
+    for process, said in zip(loads, first_words, strict=True):
+        process.communicate()
+        assert process.returncode == 0
+        assert b"Waiting for `run`" in said
+    assert desk.rows("SELECT batch_id FROM batches") == [(1,), (2,)]
+    assert desk.rows("SELECT firm_id FROM firms ORDER BY 1") == [("A",), ("B",)]
+
+
+def test_a_damaged_warehouse_is_one_message(desk):
+    os.truncate(desk.path / "warehouse.duckdb", 20_000)
+    assert "restore a backup" in desk.cli("status", code=1).stderr
+
+
+def test_sql_neither_writes_nor_reads_other_files_however_it_is_wrapped(desk):
+    warehouse, other = desk.path / "warehouse.duckdb", desk.file("other.csv", "a\n1")
+    desk.status()
+    before = {path: path.is_file() and path.read_bytes() for path in desk.path.parent.rglob("*")}
+    for query in (
+        "EXPLAIN ANALYZE DELETE FROM internal.ledger",
+        "WITH gone AS (DELETE FROM internal.ledger RETURNING *) FROM gone",
+        "CREATE TABLE made AS PIVOT ledger ON action USING count(*)",
+        f"EXPLAIN ANALYZE COPY ledger TO '{other}'",
+        f"EXPLAIN ANALYZE COPY ledger TO '{warehouse}.tmp' (FORMAT csv, PER_THREAD_OUTPUT)",
+        f"EXPLAIN ANALYZE COPY ledger TO '{warehouse}.wal.checkpoint' (FORMAT csv, USE_TMP_FILE false)",
+        f"FROM enable_logging(storage = 'file', storage_path = '{other}.log')",
+        f"FROM '{other}'",
+        f"FROM glob('{other.parent}/*')",
+    ):
+        with pytest.raises(InputError):
+            desk.sql(query)
+    assert {path: path.is_file() and path.read_bytes() for path in desk.path.parent.rglob("*")} == before
+
+
+def test_a_second_query_at_once_is_sealed_too(blank):
+    folder = Folder.open(blank.path)
+    with reading(folder, sealed=True), reading(folder, sealed=True) as con, pytest.raises(duckdb.PermissionException):
+        con.execute(f"FROM read_text('{blank.path}/pdwatch.toml')")
 
 
 def test_the_settings_file_states_the_defaults(blank):

@@ -1,0 +1,115 @@
+import hashlib
+import json
+from pathlib import Path
+from zipfile import ZipFile
+
+import duckdb
+import pytest
+
+from pdwatch.data.folder import Folder
+from pdwatch.data.migrations import MIGRATIONS
+from pdwatch.data.warehouse import FORMAT_VERSION, format_of
+from pdwatch.tasks.backups import MANIFEST
+from pdwatch.tasks.creation import open_workspace
+from scripts.make_format_workspace import LARGEST, ROOT, traces
+from tests.conftest import Desk
+from tests.recovery.conftest import FORMAT_1, contents
+
+
+def alter(desk, statements):
+    with duckdb.connect(desk.path / "warehouse.duckdb") as con:
+        con.execute(statements)
+
+
+def layout(desk):
+    return desk.rows(
+        """SELECT schema_name, table_name, column_name, data_type FROM duckdb_columns()
+        WHERE NOT internal ORDER BY 1, 2, column_index"""
+    )
+
+
+def test_format_1_opens_with_the_tables_of_a_new_workspace_and_passes_audit(restored, blank):
+    assert layout(restored) == layout(blank), "A change of schema needs a new format, and a migration."
+    assert restored.audit().problems == []
+    scored = "SELECT DISTINCT month(as_of), version FROM pds WHERE model = 'statement' ORDER BY 1"
+    assert restored.rows(scored) == [(1, 1), (2, 1), (3, 2)]
+
+
+@pytest.mark.slow
+def test_format_1_runs_its_next_month(small):
+    small.run(as_of="2024-04")
+    assert small.rows("SELECT DISTINCT version FROM pds WHERE model = 'statement' AND as_of = '2024-04-30'") == [(2,)]
+    assert small.audit(recompute="2024-04").problems == []
+
+
+def test_format_1_is_small_and_does_not_say_where_it_was_made():
+    assert FORMAT_1.stat().st_size < LARGEST
+    assert traces(FORMAT_1, [ROOT, Path("/tmp"), Path("/home"), Path("/Users")], "root") == []
+    assert {"mlflow.db", "internal.batches"} <= {
+        found.split(":")[0] for found in traces(FORMAT_1, [Path("/simulated")], "root")
+    }
+
+
+def test_a_newer_format_is_refused_with_every_byte_untouched(small, tmp_path):
+    """It has also been moved, and was cut off before MLflow was brought up to date."""
+    alter(small, "UPDATE internal.workspace SET format_version = 99")
+    (small.path / ".mlflow-behind").touch()
+    file = small.file("firms.csv", "firm_id\nA")
+    commands = [["status"], ["sql", "FROM pds"], ["load", file], ["run"], ["audit"], ["backup", tmp_path / "b.zip"]]
+    for settings in ("", "[from_the_future]\nsetting = 1"):
+        small.configure(settings)
+        before = contents(tmp_path)
+        for command in commands:
+            assert "Upgrade pdwatch" in small.cli(*command, code=1).stderr
+        assert contents(tmp_path) == before
+
+
+def test_a_backup_of_a_newer_format_is_not_restored(small, tmp_path):
+    alter(small, "UPDATE internal.workspace SET format_version = 99")
+    files = {name: (small.path / name).read_bytes() for name in ("pdwatch.toml", "warehouse.duckdb")}
+    with ZipFile(tmp_path / "newer.zip", "w") as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+        archive.writestr(MANIFEST, json.dumps({name: hashlib.sha256(data).hexdigest() for name, data in files.items()}))
+    assert "newer.zip has format 99" in small.cli("restore", tmp_path / "newer.zip", tmp_path / "new", code=1).stderr
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.fixture
+def older(small):
+    """Format 0, in which a column had another name."""
+    alter(small, "ALTER TABLE internal.workspace RENAME simulated TO invented")
+    alter(small, "UPDATE internal.workspace SET format_version = 0")
+    return small
+
+
+def rename(con):
+    con.execute("ALTER TABLE internal.workspace RENAME invented TO simulated")
+
+
+def test_an_older_format_is_backed_up_and_then_migrated_once(older, tmp_path):
+    for _ in range(2):
+        assert format_of(open_workspace(older.path, migrations={**MIGRATIONS, 0: rename})) == FORMAT_VERSION
+    assert older.value("SELECT simulated FROM internal.workspace") is True
+    assert older.audit().problems == []
+    [backup] = (older.path / "backups").iterdir()
+    assert format_of(Folder.open(Desk(tmp_path / "as-it-was").restore(backup).path)) == 0
+
+
+def test_a_migration_that_fails_changes_nothing(older):
+    def fail_midway(con):
+        rename(con)
+        con.execute("SELECT no_such_thing")
+
+    with pytest.raises(duckdb.BinderException):
+        open_workspace(older.path, migrations={**MIGRATIONS, 0: fail_midway})
+    with duckdb.connect(older.path / "warehouse.duckdb") as con:
+        assert con.execute("SELECT format_version, invented FROM internal.workspace").fetchall() == [(0, True)]
+
+
+def test_no_migration_is_made_without_its_steps_or_its_backup(older):
+    assert "can't migrate a workspace from format 0" in older.cli("status", code=1).stderr
+    (older.path / "backups").write_text("in the way")
+    with pytest.raises(FileExistsError):
+        open_workspace(older.path, migrations={**MIGRATIONS, 0: rename})
+    assert format_of(Folder.open(older.path)) == 0
