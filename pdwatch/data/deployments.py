@@ -18,8 +18,11 @@ deployments:
     schedules:
       - cron: "0 6 2 * *"
         timezone: UTC
-    work_pool:
+    work_pool: &pool
       name: pdwatch
+      job_variables:
+        env:
+          PREFECT_LOGGING_EXTRA_LOGGERS: pdwatch
   - name: quarterly-review
     entrypoint: pdwatch.flows.review.review
     description: Writes the review pack for every model.
@@ -28,16 +31,14 @@ deployments:
     schedules:
       - cron: "0 6 5 1,4,7,10 *"
         timezone: UTC
-    work_pool:
-      name: pdwatch
+    work_pool: *pool
   - name: recalibration
     entrypoint: pdwatch.flows.development.recalibrate
     description: Registers a recalibrated candidate, on demand. It approves nothing.
     parameters:
       workspace: ""
       name: statement
-    work_pool:
-      name: pdwatch
+    work_pool: *pool
 """
 _WORKSPACE = re.compile(r"^(\s+workspace:).*$", re.MULTILINE)
 

@@ -5,17 +5,17 @@ from pathlib import Path
 from prefect import flow
 
 from pdwatch.data.folder import Folder
-from pdwatch.flows.engine import patience, spreading, step
-from pdwatch.flows.messages import leave_summary, notify
+from pdwatch.flows.engine import open_for_flow, step
+from pdwatch.flows.messages import leave_summary, notify, tell_of_crash, telling_of_failure
+from pdwatch.flows.spreading import spreading
 from pdwatch.tasks import candidates
 from pdwatch.tasks.candidates import Candidate
-from pdwatch.tasks.creation import open_workspace
 from pdwatch.tasks.evidence import gather_evidence
 from pdwatch.tasks.governance import check_record
 from pdwatch.tasks.orders import Order, order_fit, order_recalibration
 
 
-@flow(persist_result=False)
+@flow(persist_result=False, on_crashed=[tell_of_crash])
 def fit(
     workspace: Path,
     name: str,
@@ -26,12 +26,12 @@ def fit(
     target_5y: float | None = None,
 ) -> Candidate:
     """Develop a model from what was known by `until` (YYYY-MM), and register it as a candidate."""
-    folder = open_workspace(workspace)
-    with folder.locked("fit", wait=patience()):
+    folder = open_for_flow(workspace)
+    with telling_of_failure(folder), folder.locked("fit"):
         return _make_candidate(folder, order_fit(folder, name, spec, until, by, target_1y, target_5y))
 
 
-@flow(persist_result=False)
+@flow(persist_result=False, on_crashed=[tell_of_crash])
 def recalibrate(
     workspace: Path,
     name: str,
@@ -42,8 +42,8 @@ def recalibrate(
     margin: float | None = None,
 ) -> Candidate:
     """Register a candidate made from the version in force. `kind` is level, map or full."""
-    folder = open_workspace(workspace)
-    with folder.locked("recalibrate", wait=patience()):
+    folder = open_for_flow(workspace)
+    with telling_of_failure(folder), folder.locked("recalibrate"):
         return _make_candidate(folder, order_recalibration(folder, name, kind, by, target_1y, target_5y, margin))
 
 

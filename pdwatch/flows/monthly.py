@@ -8,11 +8,12 @@ from prefect import flow
 from prefect.runtime import deployment, flow_run
 
 from pdwatch.data.folder import Folder
-from pdwatch.flows.engine import patience, spreading, step
-from pdwatch.flows.messages import leave_summary, notify
+from pdwatch.data.warehouse import reading, scalar
+from pdwatch.flows.engine import open_for_flow, step
+from pdwatch.flows.messages import leave_summary, notify, tell_of_crash, telling_of_failure
+from pdwatch.flows.spreading import spreading
 from pdwatch.months import add_months
 from pdwatch.registry.mirror import sync_mlflow
-from pdwatch.tasks.creation import open_workspace
 from pdwatch.tasks.factors import extend_history
 from pdwatch.tasks.fetching import feed_findings, fetch
 from pdwatch.tasks.governance import check_record
@@ -26,7 +27,7 @@ from pdwatch.tasks.summary import RunSummary, summarise
 log = logging.getLogger(__name__)
 
 
-@flow(persist_result=False)
+@flow(persist_result=False, on_crashed=[tell_of_crash])
 def monthly_update(
     workspace: Path, first: str | None = None, last: str | None = None, restate: str | None = None
 ) -> RunSummary:
@@ -34,20 +35,27 @@ def monthly_update(
 
     Without `last`, a scheduled run takes the month before the one that it was scheduled in, however late it starts.
     """
-    folder = open_workspace(workspace)
-    try:
-        asked = requested_months(first, last, restate, flow_run.scheduled_start_time.date() if deployment.id else None)
+    folder = open_for_flow(workspace)
+    due = flow_run.scheduled_start_time.date() if deployment.id else None
+    # A command that cron starts has nobody watching it either.
+    with telling_of_failure(folder, by_hand_too=True) as news:
+        asked = requested_months(first, last, restate, due)
         fetched = step(fetch, folder, through=asked[-1])
-        with folder.locked("run", wait=patience()):
+        news += [f"A new bankruptcy was filed, for you to confirm: {one}." for one in fetched.bankruptcies]
+        with folder.locked("run"):
+            if due and not (first or last or restate):
+                asked = [_unless_overtaken(folder, asked[-1])]
             summary = _update(folder, asked, restate, chosen=bool(last))
-    except Exception as error:
-        notify(folder, failure=str(error) or type(error).__name__)
-        raise
-    step(
-        notify, folder, news=[f"A new bankruptcy was filed, for you to confirm: {one}." for one in fetched.bankruptcies]
-    )
+    step(notify, folder, news)
     leave_summary("pdwatch-month", f"PDs for {summary.as_of:%Y-%m}", summary.report, summary.findings, summary.notices)
     return summary
+
+
+def _unless_overtaken(folder: Folder, month: date) -> date:
+    """Overdue runs start in any order. One that went back would leave an old summary, or make later months stale."""
+    with reading(folder) as con:
+        latest: date | None = scalar(con, "SELECT max(as_of) FROM runs")
+    return max(month, latest or month)
 
 
 def _update(folder: Folder, asked: list[date], restate: str | None, *, chosen: bool) -> RunSummary:

@@ -4,10 +4,10 @@ import logging
 from pathlib import Path
 
 from prefect import flow
+from prefect.runtime import deployment
 
-from pdwatch.flows.engine import step
-from pdwatch.flows.messages import leave_summary
-from pdwatch.tasks.creation import open_workspace
+from pdwatch.flows.engine import open_for_flow, step
+from pdwatch.flows.messages import leave_summary, notify, tell_of_crash, telling_of_failure
 from pdwatch.tasks.review_pack import Review, write_pack
 from pdwatch.tasks.review_request import ReviewRequest
 from pdwatch.tasks.review_scope import Scope, settle_scope
@@ -16,7 +16,7 @@ from pdwatch.tasks.reviewing import assess
 log = logging.getLogger(__name__)
 
 
-@flow(persist_result=False)
+@flow(persist_result=False, on_crashed=[tell_of_crash])
 def review(
     workspace: Path,
     model: str | None = None,
@@ -29,12 +29,16 @@ def review(
     min_sales: float | None = None,
 ) -> Review:
     """Write the validation pack for the cohorts from `first` to `last` (YYYY-MM). It changes no result."""
-    request = ReviewRequest(model, version, first, last, against_from, against_to, min_assets, min_sales)
-    scope: Scope = step(settle_scope, open_workspace(workspace), request)
-    assessed = []
-    for scorer in scope.scorers:
-        log.info("Testing %s", scorer.name)
-        assessed.append(step(assess, scope, scorer))
-    pack: Review = step(write_pack, scope, assessed)
+    folder = open_for_flow(workspace)
+    with telling_of_failure(folder):
+        request = ReviewRequest(model, version, first, last, against_from, against_to, min_assets, min_sales)
+        scope: Scope = step(settle_scope, folder, request)
+        assessed = []
+        for scorer in scope.scorers:
+            log.info("Testing %s", scorer.name)
+            assessed.append(step(assess, scope, scorer))
+        pack: Review = step(write_pack, scope, assessed)
+    if deployment.id:
+        step(notify, folder)
     leave_summary("pdwatch-review", "Model review", pack.report, pack.findings, pack.notices)
     return pack
