@@ -36,6 +36,8 @@ class Tracking:
 
         # MLflow reads its level when first imported, which may have been before now.
         logging.getLogger("mlflow").setLevel(os.environ["MLFLOW_LOGGING_LEVEL"].upper())
+        # It logs a traceback for each database error, and then raises it too.
+        logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
         logging.getLogger("alembic").setLevel(logging.WARNING)
         uri = folder.settings.operations.mlflow_uri or _local_store(folder)
         return cls(folder, MlflowClient(uri, uri))
