@@ -15,7 +15,7 @@ import psutil
 
 ROOT = Path(__file__).parents[3]
 MANUAL = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8")
-PATIENCE = 60
+PATIENCE = 600
 
 
 def examples(language):
@@ -40,7 +40,7 @@ def until(condition):
     deadline = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.3)
+        time.sleep(0.5)
     return found
 
 
@@ -55,11 +55,11 @@ class Services:
             "PYTHONPATH": str(ROOT),
             "PREFECT_HOME": str(home),
             "PREFECT_SERVER_UI_ENABLED": "false",
-            "PREFECT_WORKER_QUERY_SECONDS": "1",
+            "PREFECT_WORKER_QUERY_SECONDS": "2",
             "DASK_TEMPORARY_DIRECTORY": str(home),
         }
         self.api, self.scheduler = self.env["PREFECT_API_URL"], self._ported("tcp://127.0.0.1:8786")
-        self.http = httpx.Client(base_url=self.api, timeout=PATIENCE, trust_env=False)
+        self.http = httpx.Client(base_url=self.api, timeout=PATIENCE, trust_env=False, headers={"Connection": "close"})
 
     def __enter__(self):
         return self
@@ -111,7 +111,16 @@ class Services:
         process.wait()
 
     def ask(self, path, **body):
-        return self.http.post(path, json=body).raise_for_status().json()
+        return self._request("POST", path, body)
 
     def get(self, path):
-        return self.http.get(path).raise_for_status().json()
+        return self._request("GET", path, None)
+
+    def _request(self, method, path, body):
+        """The server answers 503 while its SQLite file is busy, and expects to be asked again."""
+
+        def served():
+            reply = self.http.request(method, path, json=body)
+            return reply.status_code != 503 and reply
+
+        return until(served).raise_for_status().json()

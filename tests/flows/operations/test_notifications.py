@@ -53,7 +53,9 @@ def test_mail_reaches_an_smtp_server(send):
     with socketserver.TCPServer(("127.0.0.1", 0), Smtp) as server:
         server.mails = []
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        address = f"mailto://127.0.0.1:{server.server_address[1]}?from=pd@example.com&to=risk@example.com&rto=120"
+        address = (
+            f"mailto://127.0.0.1:{server.server_address[1]}?format=text&from=pd@example.com&to=risk@example.com&rto=120"
+        )
         SlackWebhook(url=address).save("local-mail")
         send("slack-webhook/local-mail", "The subject", "One line\nAnother")
         server.shutdown()

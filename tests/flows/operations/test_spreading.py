@@ -78,7 +78,7 @@ def cluster(services):
 @pytest.fixture(scope="module")
 def loaded(blank, tmp_path_factory):
     desk = blank.copy(tmp_path_factory.mktemp("loaded") / "ws")
-    tables = simulate_economy(firms=600, listed_share=0.1, years=5, seed=7, episodes=False).tables
+    tables = simulate_economy(firms=1400, listed_share=0.04, years=5, seed=7, episodes=False).tables
     prices = tables["prices"].query("date >= '2023-06-01'")
     desk.give_frames({name: tables[name] for name in ("firms", "statements", "macro", "defaults")} | {"prices": prices})
     return desk
@@ -97,8 +97,8 @@ def history(desk):
 
 
 def development(desk):
-    desk.fit("fitted", spec="large-firm")
-    metrics = json.loads(desk.value("SELECT details::VARCHAR FROM ledger WHERE action = 'propose'"))["metrics"]
+    desk.fit("fitted", spec="middle-market")
+    metrics = json.loads(desk.value("SELECT details FROM ledger WHERE action = 'propose'"))["metrics"]
     assert {"ar_1y_folds", "ar_1y_walk_forward"} <= set(metrics)
     return metrics
 
