@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
 INSTALLED := .venv/.installed
+# The peers need other versions of some libraries, so they get an environment of their own.
+PEERS := build/peers
 REAL_DATA ?= ../shared/data
 
 .PHONY: install demo test test-slow lint bench screenshots starter lock
@@ -34,7 +36,15 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks.distance_to_default
+	$(BIN)/python -m benchmarks.statistics
 	$(BIN)/python -m benchmarks.commands $(REAL_DATA)
+	$(BIN)/python -m benchmarks.large_book 4000 96000
+	$(BIN)/python -m benchmarks.spreading
+	$(BIN)/python -m benchmarks.alarms
+	$(UV) venv --quiet --allow-existing --python $(BIN)/python $(PEERS)
+	$(UV) pip install --quiet --python $(PEERS) --group peers
+	$(PEERS)/bin/python -m benchmarks.scorecards $(REAL_DATA)
+	$(BIN)/python -m benchmarks.cycle_sensitivity
 
 screenshots: demo
 	$(BIN)/python -m scripts.screenshot build/demo/reports/2024-12/index.html docs/overview.png

@@ -60,6 +60,12 @@ def main(real_data: Path) -> None:
         report("status", *here, "status", repeats=5)
         report("sql", *here, "sql", "SELECT mode, avg(pd_1y) FROM pds GROUP BY 1", repeats=5)
         report("  peer: importing DuckDB and pandas", sys.executable, "-c", "import duckdb, pandas", repeats=5)
+        report("review of those months", *here, "review")
+
+        annual = (PDWATCH, "-w", Path(scratch, "annual"))
+        measure(PDWATCH, "init", annual[-1])
+        measure(*annual, "load", real_data / "us_annual")
+        report("fit auto on us_annual until 2011-12", *annual, "fit", "statement", "--until", "2011-12")
 
 
 if __name__ == "__main__":

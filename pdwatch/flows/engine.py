@@ -1,24 +1,18 @@
-"""How pdwatch uses Prefect: plain functions as tasks, on the server that the settings name."""
+"""How pdwatch uses Prefect: plain functions as tasks."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.orchestration import get_client
 from prefect.runtime import deployment
-from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.utilities.annotations import quote
 
 from pdwatch.data.folder import Folder
-from pdwatch.errors import PdwatchError
 from pdwatch.tasks.creation import open_workspace
-
-log = logging.getLogger(__name__)
 
 _SCHEDULED_WAIT_SECONDS = 12 * 3600
 
@@ -43,19 +37,3 @@ def open_for_flow(workspace: Path) -> Folder:
     wait = max(folder.settings.operations.wait_seconds, _SCHEDULED_WAIT_SECONDS)
     operations = folder.settings.operations.model_copy(update={"wait_seconds": wait})
     return Folder(folder.root, folder.settings.model_copy(update={"operations": operations}))
-
-
-@contextmanager
-def prefect_server(folder: Folder) -> Iterator[None]:
-    chosen = folder.settings.operations.prefect_api_url
-    with temporary_settings({PREFECT_API_URL: chosen} if chosen else {}):
-        if url := PREFECT_API_URL.value():
-            with get_client(sync_client=True) as client:
-                if error := client.api_healthcheck():
-                    raise PdwatchError(
-                        f"The Prefect server at {url} does not answer ({error}). Start it, or remove its "
-                        "address from pdwatch.toml, PREFECT_API_URL or your Prefect profile."
-                    )
-        else:
-            log.info("Starting Prefect")
-        yield

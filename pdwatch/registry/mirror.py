@@ -35,7 +35,7 @@ def tracking(folder: Folder) -> Iterator[Tracking]:
         from mlflow.exceptions import MlflowException
         from sqlalchemy.exc import DBAPIError
 
-        if not isinstance(error, MlflowException | DBAPIError):
+        if not isinstance(error, MlflowException | DBAPIError | OSError):
             raise
         where = folder.settings.operations.mlflow_uri or folder.mlflow_store
         raise MlflowUnavailable(f"MLflow at {where} can't be used: {str(error)[:300]}") from None

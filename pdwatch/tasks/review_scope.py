@@ -94,10 +94,10 @@ class Scope:
                 is None
             ):
                 firsts.append(min(months))
-        # Beyond the cohorts asked for: a year on, to follow defaulters to the end, and what drift is measured from.
+        # Beyond the cohorts asked for: a year on each side, for the watchlist and the defaulters' paths, and what drift is measured from.
         first, last = self.request.span
         spans = [
-            (first, last + YEAR),
+            (first - YEAR, last + YEAR),
             *((start, start + 11) for start in firsts),
             *filter(None, [self.request.against]),
         ]

@@ -60,6 +60,7 @@ class _Assessor:
             return Assessed(rows, [])
         subject = Subject(self.scorer, rows, self.mature, assessment.cohort_series(self.mature, self.policy))
         followed = scope.panel(self.scorer, scope.first, min(scope.last + YEAR, scope.through))
+        earlier = scope.panel(self.scorer, scope.first - YEAR, scope.last)
         defaulters = followed["month"] + followed["wait"].astype(np.int64) <= min(scope.last + YEAR, scope.through)
         sections = [
             power_section(subject, self.policy.accuracy_floor, None, *defaulter_curves(followed, defaulters)),
@@ -67,12 +68,12 @@ class _Assessor:
         ]
         if len(followed):
             tested = back_test(
-                followed, watch(followed, followed, self.scale, self.policy), defaulters, scope.through - YEAR
+                followed, watch(followed, earlier, self.scale, self.policy), defaulters, scope.through - YEAR
             )
             sections.append(paths_section(subject.name, followed, defaulters, tested))
         if len(rest := followed.without_bailouts()) < len(followed):
             others = defaulters[~followed["bailout"]]
-            tested = back_test(rest, watch(rest, rest, self.scale, self.policy), others, scope.through - YEAR)
+            tested = back_test(rest, watch(rest, earlier, self.scale, self.policy), others, scope.through - YEAR)
             sections.append(paths_section(f"{subject.name}, without bailouts", rest, others, tested))
         if len(quoted):
             latest = with_names(scope.snapshot.folder, priced[priced["month"] == quoted.months[-1]])

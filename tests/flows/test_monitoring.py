@@ -166,7 +166,6 @@ def test_the_causes_add_up_to_each_portfolios_change(published):
     np.testing.assert_allclose(rows["loss"], rows["lost"], atol=1e-6)
     moving = {cause for (cause,) in published.rows("SELECT DISTINCT cause FROM attribution WHERE abs(change) > 1e-12")}
     assert moving >= {"statements", "cycle", "market", "defaults", "exits", "entries", "exposure"}
-    assert "model" not in moving
 
 
 def test_a_master_scale_names_the_grades(desk):

@@ -48,7 +48,7 @@ def test_a_validator_needs_only_scores_and_defaults(desk, visit):
     headings = page.locator("h2").all_inner_texts()
     assert headings[:2] + headings[-2:] == ["Conclusions", "Scope, data and exclusions", "Limits", "To reproduce it"]
     assert {"Power: vendor", "Levels: vendor", "Early warning: vendor", "Stability: vendor"} <= set(headings)
-    assert f"{power['value']:.2f} ({power['low']:.2f} to {power['high']:.2f})" in page.inner_text("#conclusions")
+    assert f"{power['value']:.2f} ({power['low']:.2f} to {power['high']:.2f})" in page.inner_text("#power-vendor")
     assert page.pdf().startswith(b"%PDF")
 
     compared = desk.review(from_="2018-01", against_from="2016-01", against_to="2017-12").findings

@@ -40,7 +40,7 @@ def test_a_candidate_is_in_mlflow_with_its_evidence_signature_and_example(propos
     )
     assert "tested_accuracy_ratio" in run.data.metrics
     assert "reports/evidence.html" in [file.path for file in client.list_artifacts(run.info.run_id, "reports")]
-    saved = mlflow.models.Model.load(f"{run.info.artifact_uri}/model")
+    saved = mlflow.models.Model.load(client.download_artifacts(run.info.run_id, "model"))
     assert {"total_assets", "z"} <= set(saved.signature.inputs.input_names())
     assert saved.saved_input_example_info
     assert proposed.status().decisions_waiting == [{"model": "statement", "version": 2}]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -11,10 +12,12 @@ from sklearn.metrics import roc_auc_score
 
 from pdwatch.telemetry import SWITCHES
 from tests.conftest import Desk
+from tests.test_docs import examples
 
 pytestmark = pytest.mark.slow
 
 PROJECT = Path(__file__).parents[2]
+WALKTHROUGH = [[shlex.split(line)[1:] for line in block.splitlines()] for block in examples("walkthrough.md", "sh")]
 
 # Runs at the start of every Python process, Prefect's server included. It notes each host, and stops any but ours.
 WATCH_SOCKETS = """
@@ -61,18 +64,20 @@ def installed(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def listed(real_data, installed):
-    installed("init", "ws")
-    installed("-w", "ws", "load", real_data / "us_listed")
-    installed("-w", "ws", "run", "--from", "2015-09", "--as-of", "2017-03")
+    (installed.home / "my_data").symlink_to(real_data / "us_listed")
+    for arguments in WALKTHROUGH[0]:
+        installed(*arguments)
     return Desk(installed.home / "ws")
 
 
 def test_nothing_is_written_outside_the_workspace(listed, installed):
-    assert {path.name for path in installed.home.iterdir() if path.suffix != ".whl"} <= {".gitignore", "env", "ws"}
-
-
-def test_nothing_calls_out_to_the_network(listed, installed):
-    assert set(installed.hosts.read_text().split()) - {"localhost"} == {"127.0.0.1"}
+    assert {path.name for path in installed.home.iterdir() if path.suffix != ".whl"} <= {
+        ".gitignore",
+        "env",
+        "my_data",
+        "portfolios.xlsx",
+        "ws",
+    }
 
 
 def test_listed_firms_distances_in_january_2016(listed):
@@ -102,15 +107,19 @@ def test_nearly_every_listed_firm_with_a_statement_is_scored_and_the_rest_have_r
     assert firms("unscored WHERE as_of = '2016-06-30' AND model = 'statement'") == firms("firms") - scored
 
 
-def test_the_review_of_listed_firms(listed, installed):
-    pack = json.loads(installed("-w", "ws", "review", "--from", "2015-09", "--to", "2017-03", "--json"))
-    [found] = whole(pack["findings"], model="market", test="accuracy_ratio", horizon=12)
+def test_the_rest_of_the_walkthrough(listed, installed):
+    said = {line[2]: json.loads(installed(*line, "--json")) for block in WALKTHROUGH[1:] for line in block}
+    assert len(said["sql"]) == 10
+    assert said["explain"]["what_if"][0]["pd_1y"] < said["explain"]["pds"][0]["pd_1y"]
+    assert said["stress"]["portfolios"][0]["stressed_pd_1y"] > said["stress"]["portfolios"][0]["pd_1y"]
+
+    [found] = whole(said["review"]["findings"], model="market", test="accuracy_ratio", horizon=12)
     assert (found["value"], found["defaults"]) == (pytest.approx(0.927, abs=0.002), 83)
-    assert Path(pack["report"]).is_file()
+    assert said["audit"]["passed"]
 
-
-def test_a_month_of_listed_firms_can_be_computed_again(listed, installed):
-    assert "All match" in installed("-w", "ws", "audit", "--recompute", "2017-03")
+    assert "four fifths of the firms" in Path(said["fit"]["evidence"]).read_text(encoding="utf-8")
+    assert "statement model" in Path(said["fit"]["report"]).read_text(encoding="utf-8")
+    assert [said[step]["version"] for step in ("approve", "rollback")] == [2, 1]
 
 
 def whole(findings, **wanted):
@@ -126,14 +135,6 @@ def test_a_fit_on_annual_statements_beats_altman_out_of_sample(desk, real_data):
     for basis in ("folds", "walk_forward"):
         assert metrics[f"ar_1y_{basis}_over_z_score"] > 0
         assert metrics[f"p_1y_{basis}_over_z_score"] < 0.01
-
-
-def test_a_market_map_fitted_on_listed_firms_is_compared_with_the_statement_model(listed, tmp_path):
-    copy = listed.copy(tmp_path / "ws")
-    made = copy.fit("market", by="Ann")
-    assert {gate["status"] for gate in made.gates} == {"passed"}
-    assert "four fifths of the firms" in made.evidence.read_text(encoding="utf-8")
-    assert "statement model" in made.report.read_text(encoding="utf-8")
 
 
 def test_financial_firms_through_the_crisis(desk, real_data):
@@ -159,3 +160,7 @@ def test_financial_firms_through_the_crisis(desk, real_data):
         assert desk.rows(f"SELECT factor, z FROM sector_factors WHERE as_of = '{day}'") == [
             pytest.approx(values, abs=0.02)
         ]
+
+
+def test_none_of_the_installed_commands_called_out_to_the_network(listed, installed):
+    assert set(installed.hosts.read_text().split()) - {"localhost"} == {"127.0.0.1"}

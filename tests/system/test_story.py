@@ -77,8 +77,12 @@ def test_a_fitted_model_for_some_firms_scores_them_beside_the_general_one(ready,
     spec.write_text(
         """kind = "statement"
         firms = { portfolios = ["middle_market"] }
-        variables = [{ name = "growth", formula = "sales / previous(sales) - 1", group = "growth",
-        shape = "rising" }]"""
+        [[variables]]
+        name = "growth"
+        formula = "sales / previous(sales) - 1"
+        group = "growth"
+        shape = "rising"
+        """
     )
     made = ready.fit("smaller", spec=spec, by="Ann", target_1y=0.04, target_5y=0.15)
     assert {"Altman's Z''", "the naive score"} == {row["subject"] for row in made.findings if row["subject"]}
