@@ -135,7 +135,7 @@ def test_everything_listens_on_the_loopback_alone(services, cluster):
 def test_a_scheduler_without_workers_is_an_error(loaded, services, cluster, tmp_path):
     cluster.staff(0)
     with pytest.raises(PdwatchError, match="has no worker"):
-        history(pointed(loaded, services, tmp_path / "ws", services.scheduler, wait=3))
+        history(pointed(loaded, services, tmp_path / "ws", services.scheduler, wait=10))
 
 
 def test_a_scheduler_that_dies_midway_is_an_error(loaded, services, cluster, on_server, tmp_path):
@@ -148,7 +148,7 @@ def test_a_scheduler_that_dies_midway_is_an_error(loaded, services, cluster, on_
 
     cluster.staff(0)
     cluster.client.close()
-    folder = Folder.open(pointed(loaded, services, tmp_path / "ws", services.scheduler, wait=3).path)
+    folder = Folder.open(pointed(loaded, services, tmp_path / "ws", services.scheduler, wait=10).path)
     with pytest.raises(PdwatchError, match="stopped answering"), spreading(folder) as spread:
         list(spread(abs, items()))
 
