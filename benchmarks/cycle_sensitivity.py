@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.data.simulation import Economy, simulate_economy
-from pdwatch.models.cycle import PRIOR_1Y, adjust_for_cycle
-from pdwatch.models.fit_cycle import fit_sensitivity
 from pdwatch.models.fitting import fit_model
 from pdwatch.models.sample import known_by, outcomes
 from pdwatch.registry.specs import read_spec
@@ -29,14 +27,16 @@ def private_sample(economy: Economy) -> pd.DataFrame:
     return rows.merge(economy.cycle, on=["as_of", "sector"])
 
 
-def with_true_offset(economy: Economy, sample: pd.DataFrame, cutoff: date) -> float:
-    """The estimate if the statement-only PD were the true one at z = 0. A fitted one has some of the cycle in it."""
-    rows = known_by(sample.merge(economy.truth.rename(columns={"firm_id": "firm"}), on=["firm", "as_of"]), cutoff)
-    rows = rows.assign(outcome=outcomes(rows, 1, cutoff)).dropna(subset="outcome")
-    rows = rows[~(rows["defaulted_on"] <= rows["known_on"])]
-    z = rows["z"].to_numpy()
-    pds = adjust_for_cycle(rows["pd_1y"].to_numpy(), -z, economy.sensitivity)
-    return fit_sensitivity(pds, z, rows["outcome"].to_numpy(), rows["known_on"], PRIOR_1Y.prior).estimate.value
+def one_year_sensitivity(economy: Economy, sample: pd.DataFrame, cutoff: date) -> float:
+    """The true γ, from no fitted model: the slope of a one-year PD on today's z.
+
+    The economy's `sensitivity` is that of one month's defaults to z six months before. A year's defaults therefore
+    follow the mean of z from five months back to six ahead, which moves less than today's z does.
+    """
+    felt = economy.cycle.groupby("sector")["z"].transform(lambda z: z.rolling(12, min_periods=1).mean().shift(-6))
+    rows = known_by(sample.merge(economy.cycle.assign(felt=felt)[["as_of", "sector", "felt"]]), cutoff)
+    rows = rows[~np.isnan(outcomes(rows, 1, cutoff))]
+    return economy.sensitivity * np.polyfit(rows["z"], rows["felt"], 1)[0]
 
 
 def main() -> None:
@@ -51,9 +51,13 @@ def main() -> None:
         cutoff = economy.episodes[-1].first_month.replace(month=6, day=30)
         sample = private_sample(economy)
         gamma = fit_model(sample, spec, cutoff=cutoff).one_year.gamma
-        found.append((gamma.estimate.value, gamma.result, with_true_offset(economy, sample, cutoff)))
-    for name, values in zip(("estimate", "with the prior", "with the true offset"), np.transpose(found), strict=True):
-        print(f"{name}: mean {values.mean():.3f}, deviation {values.std(ddof=1):.3f}; truth {economy.sensitivity}")
+        found.append((gamma.estimate.value, gamma.result, one_year_sensitivity(economy, sample, cutoff)))
+    for name, values in zip(("estimate", "with the prior", "truth"), np.transpose(found), strict=True):
+        print(f"{name}: mean {values.mean():.3f}, deviation {values.std(ddof=1):.3f}")
+    print(f"one month's sensitivity, as put in: {economy.sensitivity}")
+    estimate, _, truth = np.mean(found, axis=0)
+    if abs(estimate - truth) > 0.03:
+        raise SystemExit("The mean estimate is over 0.03 from the truth.")
 
 
 if __name__ == "__main__":

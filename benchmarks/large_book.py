@@ -20,7 +20,7 @@ from pdwatch.tasks.site import PAGES
 
 
 def time_pages(workspace: Path) -> None:
-    """From the request until the page's charts are drawn. Each page is new to the server, which has shown another month."""
+    """From the request until the charts are drawn. The server has only shown two pages of another month."""
     command = [PDWATCH, "-w", workspace, "dashboard", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as playwright:
         try:

@@ -24,7 +24,6 @@ _VARIABLES = [
     ("return_on_assets", _ROA, "profitability", "falling"),
     ("change_in_return_on_assets", f"{_ROA} - previous({_ROA})", "profitability", "u"),
     ("liabilities_to_assets", "total_liabilities / total_assets", "leverage", "rising"),
-    ("income_to_liabilities", "net_income / total_liabilities", "debt_coverage", "falling"),
     ("ebit_to_liabilities", "ebit / total_liabilities", "debt_coverage", "falling"),
     ("current_ratio", "current_assets / current_liabilities", "liquidity", "falling"),
     ("sales_growth", "sales / previous(sales) - 1", "growth", "u"),

@@ -1,5 +1,7 @@
 """The month's pages of tests: power, levels, early warning and CDS, a section for each model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ from pdwatch.dashboards.view import View
 from pdwatch.data.archive import Track
 from pdwatch.data.names import NAMES
 from pdwatch.data.sql import literal
+from pdwatch.months import numbered_month
 from pdwatch.validation import cds
 from pdwatch.validation.findings import Scorer, as_rows
 from pdwatch.validation.panel import YEAR
@@ -49,9 +52,15 @@ def _watchlist(view: View, scorer: Scorer) -> b.Section:
     """An outside model that had no scores this month shows its last list."""
     last = max(month for month in view.archive.months(scorer) if month <= view.month)
     run_id = view.archive.runs[last]
+    modes = view.frame(
+        f"SELECT mode FROM internal.coverage WHERE run_id = {run_id} AND model = {literal(scorer.model)} ORDER "
+        "BY firms DESC, mode"
+    )
+    scorer = replace(scorer, mode=modes["mode"].iloc[0])  # the list is of the mode that covers the most firms
     rows = view.frame(
         f"""SELECT * FROM (FROM internal.watchlist WHERE run_id = {run_id} AND model = {literal(scorer.model)}
-        AND {view.among(run_id=run_id)})
+        AND {view.among(run_id=run_id)}
+        AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = $run AND in_default))
         JOIN {NAMES} USING (firm) JOIN (SELECT firm, sector FROM internal.members WHERE run_id = {run_id}) USING (firm)
         LEFT JOIN (SELECT firm, sum(ead) AS ead FROM internal.holdings WHERE run_id = {run_id}
         GROUP BY firm) USING (firm)
@@ -61,7 +70,10 @@ def _watchlist(view: View, scorer: Scorer) -> b.Section:
         f"SELECT count(*) AS n FROM internal.pds WHERE run_id = {run_id} AND {view.of(scorer)} AND in_book AND "
         f"{view.among(run_id=run_id)}"
     )
-    return watchlist_section(name_of(vars(scorer)), rows, int(view.frame(booked)["n"].item()), view.settings.policy)
+    name = name_of(vars(scorer))
+    if last < view.month:
+        name, rows = f"{name}, as of {numbered_month(last):%Y-%m}", rows.assign(is_new=False)
+    return watchlist_section(name, rows, int(view.frame(booked)["n"].item()), view.settings.policy)
 
 
 def _paths(view: View, scorer: Scorer) -> b.Section:

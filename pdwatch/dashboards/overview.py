@@ -7,6 +7,7 @@ from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.findings import findings_table, verdict
 from pdwatch.dashboards.formats import amount, money, percent, words
 from pdwatch.dashboards.view import View
+from pdwatch.data.tables import TABLES
 from pdwatch.data.warehouse import reading
 from pdwatch.registry.history import version_history
 from pdwatch.validation.findings import CORE_TESTS, headlines, is_open
@@ -100,17 +101,14 @@ def _statuses(view: View) -> b.Chart:
 
 def freshness(view: View) -> b.Table:
     """Of the batches that the month's run had, as far as they were known at its end."""
-    tables = {"statements": "period_end"} | dict.fromkeys(
-        ("prices", "macro", "defaults", "ratings", "cds", "exposures", "scores"), "date"
-    )
     latest = " UNION ALL ".join(
-        f"""SELECT '{name}' AS name, max({day}) AS day FROM internal.{name}
-        WHERE batch_id IN (FROM seen) AND greatest({day}, available_on) <= $as_of"""
-        for name, day in tables.items()
+        f"""SELECT '{name}' AS name, max({"date" if "date" in table.names else "period_end"}) AS day
+        FROM {view.inputs.dated(table)} WHERE known_on <= $as_of"""
+        for name, table in TABLES.items()
+        if name != "firms"
     )
     rows = view.frame(
-        f"""WITH seen AS (SELECT unnest(batches) FROM internal.runs WHERE run_id = $run)
-        SELECT name, coalesce(day::VARCHAR, 'none loaded') AS latest, $as_of - day AS age FROM ({latest})
+        f"""SELECT name, coalesce(day::VARCHAR, 'none known') AS latest, $as_of - day AS age FROM ({latest})
         ORDER BY age, name"""
     )
     return b.Table(

@@ -11,13 +11,14 @@ import pandas as pd
 from pdwatch.dashboards.subject import Subject
 from pdwatch.data.archive import Archive, Track
 from pdwatch.data.folder import Folder
+from pdwatch.data.known import Inputs
 from pdwatch.data.settings import Settings
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import reading, records
 from pdwatch.months import month_number
 from pdwatch.validation import power_findings
 from pdwatch.validation.assessment import cohort_series, pooled_level
-from pdwatch.validation.findings import Row, Scorer, as_rows
+from pdwatch.validation.findings import Finding, Row, Scorer, as_rows
 from pdwatch.validation.outcomes import Outcomes
 from pdwatch.validation.panel import YEAR, Panel
 
@@ -34,6 +35,7 @@ class View:
     folder: Folder
     """With the settings that the month was published under."""
     run: Row
+    inputs: Inputs
     archive: Archive
     outcomes: Outcomes
     through: int
@@ -125,7 +127,8 @@ class View:
                 f"FROM cohorts WHERE as_of <= $as_of AND horizon = 12 AND {self.of(scorer)} ORDER BY cohort"
             )
             return Subject(scorer, findings, mature, series)
-        fresh = []
+        why = "No firm of a mature cohort is in this sector, and has its largest exposure in this portfolio."
+        fresh = [Finding(test, "not_evaluated", why, horizon=YEAR) for test in ("accuracy_ratio", "level") if is_tested]
         if len(mature):
             fresh = [
                 power_findings.accuracy_finding(mature, YEAR, policy),

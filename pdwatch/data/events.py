@@ -26,6 +26,12 @@ def latest_default(known: Known, *, of_the_book: bool) -> date | None:
     return latest if isinstance(latest, date) else None
 
 
+def of_unknown_firm(known: Known) -> str:
+    """SQL that holds for a default whose firm has no other data."""
+    seen = f"SELECT firm FROM {known.inputs.first_seen()} WHERE known_on <= $as_of"
+    return f"firm NOT IN (SELECT firm FROM known_firms UNION {seen})"
+
+
 def exit_months(known: Known) -> pd.Series:
     """By firm, the month of its `exited_on`."""
     exits = known.frame("SELECT firm, exited_on FROM known_firms WHERE exited_on IS NOT NULL")

@@ -9,7 +9,15 @@ from pdwatch.data.warehouse import Connection
 from pdwatch.errors import InputError
 from pdwatch.registry import ledger
 from pdwatch.registry.evidence import Entry, evidence_entries, read_document
-from pdwatch.registry.versions import Version, find_version, latest_decided, next_month, require_model, waiting
+from pdwatch.registry.versions import (
+    Version,
+    find_version,
+    latest_decided,
+    next_month,
+    now_in_force,
+    require_model,
+    waiting,
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ def approve(
     proposer = evidence_entries(con, version)[0]["who"]
     if proposer and person(proposer) == person(by.who):
         raise InputError(f"{proposer} proposed {model} version {number}, so somebody else must approve it.")
-    current = latest_decided(con, model)
+    current = _settled(con, model)
     if evidence["details"]["against"] != (current.version if current else None):
         now = f"version {current.version} is" if current else "no version is"
         raise InputError(
@@ -116,7 +124,7 @@ def rollback(con: Connection, model: str, by: Decider) -> Decision:
 
 def retire(con: Connection, model: str, by: Decider) -> Decision:
     require_model(con, model)
-    if not (version := latest_decided(con, model)):
+    if not (version := _settled(con, model)):
         raise InputError(f"No version of {model} is in force.")
     start = next_month(con)
     said = f"{model} scores no firm {_from(start)}."
@@ -128,6 +136,17 @@ def require_waiting(con: Connection, model: str, number: int) -> Version:
     if version not in waiting(con):
         raise InputError(f"{model} version {number} has already been decided. See `pdwatch models {model}`.")
     return version
+
+
+def _settled(con: Connection, model: str) -> Version | None:
+    """The version in force. While another is due to replace it, a decision would be judged against the wrong one."""
+    last = latest_decided(con, model)
+    if last and any(version.model == model and version != last for version in now_in_force(con)):
+        raise InputError(
+            f"{model} version {last.version} is approved for a later month. "
+            f"Wait for it, or cancel it with `pdwatch rollback {model}`."
+        )
+    return last
 
 
 def _candidate(con: Connection, model: str, number: int) -> tuple[Version, Entry]:

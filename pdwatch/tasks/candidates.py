@@ -150,7 +150,7 @@ def make_case(bench: Workbench, version: Version) -> Case:
     inherited = order.parent.cutoff if order.parent and order.made_by in ("level", "map") else None
     tested = fit_unseen(bench.snapshot, bench.recipe, bench.sample, cohorts, bench.cutoff, inherited)
     about = {
-        "What it is": _MADE_BY[order.made_by],
+        "What it is": _MADE_BY[order.made_by] + (f" That was version {order.parent.version}." if order.parent else ""),
         "Proposed by": order.proposer,
         "Why": order.reason,
         "Outcomes": bench.maturity,
@@ -177,9 +177,10 @@ def register(
         "metrics": development[1] | evidence.details["metrics"],
     }
     with recording(snapshot.folder) as con:
-        if order.parent and order.made_by in ("level", "map") and not details["baselines"]:
-            # The ranking is the parent's, and so is what it achieved out of sample.
-            details["baselines"] = proposal_of(con, version.model, order.parent.version).get("baselines", {})
+        if order.parent and order.made_by in ("level", "map"):
+            # The ranking is the parent's, so a fresh baseline would only erase any drift in it.
+            inherited = proposal_of(con, version.model, order.parent.version).get("baselines")
+            details["baselines"] = inherited or details["baselines"]
         added = add_version(con, version.model, version.document)
         record_evidence(
             con, "propose", added, documents, details, who=order.by, reason=order.reason or _MADE_BY[order.made_by]

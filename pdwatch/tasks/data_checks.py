@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.events import exit_months
+from pdwatch.data.events import exit_months, of_unknown_firm
 from pdwatch.data.population import counted_defaults
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import reading, records
 from pdwatch.models.equity_paths import MAX_PRICE_AGE_DAYS
 from pdwatch.models.factors import Factors
-from pdwatch.months import add_months
+from pdwatch.months import add_months, months_between
 from pdwatch.tasks.distances import Distances
 from pdwatch.tasks.month import Month
 from pdwatch.tasks.scoring import Scored
@@ -25,6 +25,11 @@ _STILL_LISTED_DAYS = 70
 
 def check_data(month: Month, distances: Distances, factors: Factors, scored: Scored) -> list[Finding]:
     findings = [_factor(month, distances, factors), *_stale(month, distances), *_lost(month, scored)]
+    if len(book := month.firms.index[month.firms["in_book"] & ~month.firms["in_default"]]):
+        has_one = np.isin(book, np.concatenate([[], *(rows["firm"] for rows in scored.by_scorer.values())]))
+        findings.append(judge.judge_coverage(int((~has_one).sum()), len(book), month.settings.policy))
+    through = month.snapshot.outcomes_through(month.as_of)
+    findings += judge.judge_old_defaults(through, months_between(through, month.as_of))
     if len(month.outcomes):
         findings += _defaults(month)
     if month.previous:
@@ -108,8 +113,7 @@ def _defaults(month: Month) -> list[Finding]:
     with month.snapshot.known_at(month.as_of) as known:
         rows = known.frame(
             f"""SELECT firm_id, date > {literal(add_months(month.as_of, -12))} AS recent,
-                firm NOT IN (SELECT firm FROM known_firms UNION
-                    SELECT firm FROM {known.inputs.first_seen()} WHERE known_on <= $as_of) AS unknown,
+                {of_unknown_firm(known)} AS unknown,
                 CASE WHEN known_on > {last_month} THEN known_on - date > {policy.late_default_days}
                     ELSE (firm, date) NOT IN (SELECT (firm, date) FROM $defaults WHERE {seen_before})
                     AND date <= {_complete_before(month)} END AS late

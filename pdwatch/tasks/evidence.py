@@ -1,7 +1,7 @@
 """Gathers what an approver needs to decide on a candidate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -15,6 +15,7 @@ from pdwatch.dashboards.pages import render
 from pdwatch.data.names import with_names
 from pdwatch.data.warehouse import reading, scalar
 from pdwatch.models.recalibration import long_run_rates
+from pdwatch.models.statement import StatementModel
 from pdwatch.months import add_months, month_end
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import Version, in_force, latest_decided
@@ -23,6 +24,7 @@ from pdwatch.tasks.planning import data_span
 from pdwatch.tasks.portfolios import primary_pds, read_holdings, roll_up
 from pdwatch.tasks.queries import notices
 from pdwatch.tasks.rescoring import rescore
+from pdwatch.tasks.samples import read_sample
 from pdwatch.tasks.scoring import merged, outside_pds, with_primary
 from pdwatch.tasks.snapshot import Snapshot
 from pdwatch.tasks.trials import IN_FORCE, REGISTERED, TESTED, Trial, UnseenFit, run_trial
@@ -76,6 +78,8 @@ def gather_evidence(snapshot: Snapshot, case: Case) -> Evidence:
     names = {TESTED: f"version {version.version}, tested fit", REGISTERED: f"version {version.version}, as registered"}
     names |= {IN_FORCE: f"version {current.version}, in force"} if current else {}
     tests = {role: _tests(trial, role, policy) for role in names if role in trial.panels}
+    if len(case.tested.documents) > 1 and TESTED in tests:  # each fold's level was set on these same years
+        tests[TESTED][1] = replace(tests[TESTED][1], in_sample=True)
     rivals = _rivals(trial, names.get(IN_FORCE), policy)
     passed = _gates(snapshot, version, tests, rivals)
 
@@ -88,7 +92,15 @@ def gather_evidence(snapshot: Snapshot, case: Case) -> Evidence:
     own = [one for role, scorer in scorers.items() for one in scorer.own(tests[role] + rivals * (role == TESTED))]
     findings = as_rows(own, as_of=month_end(case.known_by), policy_hash=snapshot.settings.policy.digest(), is_new=False)
     fits = {names[REGISTERED]: model} | ({names[IN_FORCE]: read_model(current.document)} if current else {})
-    rates = {name: long_run_rates(one, case.sample, case.through) for name, one in fits.items() if case.through}
+    rates = {}
+    for name, one in fits.items() if case.through else ():
+        # Another spec may read other items, or select other firms.
+        rows = (
+            case.sample
+            if one.spec == model.spec or version.kind == "market"
+            else read_sample(snapshot, one, case.known_by)
+        )
+        rates[name] = long_run_rates(one, rows, case.through or case.known_by)
     panels = {names[role]: panel for role in tests if (panel := trial.panel(role))}
     sections = [
         draw.decision(version, passed, case.about, model),
@@ -154,11 +166,17 @@ def _gates(
         against = [one for one in rivals if one.subject not in BENCHMARKS.values()] or rivals
         found.append(gates.accuracy_gate(against, rules.gate_accuracy_p, snapshot.settings.policy.min_defaults))
     if rules.gate_level:
-        found.append(gates.level_gate(tests[TESTED][1] if TESTED in tests else None))
+        gate = gates.level_gate(tests[TESTED][1] if TESTED in tests else None)
+        if gate.status == "passed" and tests[TESTED][1].in_sample:
+            gate = gates.Gate(gate.gate, "not_evaluated", f"The fit has seen these years. {gate.seen}")
+        found.append(gate)
     if model.largest_vif is not None:
         found.append(gates.collinearity_gate(model.largest_vif, rules.gate_max_vif))
     counted = "defaults or rated firms" if version.kind == "shadow" else "defaults"
-    return [*found, gates.evidence_gate(model.evidence_count, counted, rules.gate_min_defaults)]
+    count = model.evidence_count
+    if isinstance(model, StatementModel) and model.five_years.scorecard.defaults:
+        count = min(count, model.five_years.scorecard.defaults)
+    return [*found, gates.evidence_gate(count, counted, rules.gate_min_defaults)]
 
 
 def _effect(snapshot: Snapshot, candidate: Version, known_by: date) -> Section:

@@ -34,12 +34,12 @@ class Monitored:
     baselines: pd.DataFrame
 
 
-def main_modes(months: dict[Scorer, int], order: list[str]) -> list[Scorer]:
-    """For each version, the mode with the most cohorts; of equals, the one that is booked first."""
+def main_modes(rows: dict[Scorer, int], order: list[str]) -> list[Scorer]:
+    """For each version, the mode with the most PDs; of equals, the one that is booked first."""
     best: dict[tuple[str, int | None], Scorer] = {}
-    for scorer in sorted(months, key=lambda scorer: (-months[scorer], order.index(scorer.mode))):
+    for scorer in sorted(rows, key=lambda scorer: (-rows[scorer], order.index(scorer.mode))):
         best.setdefault((scorer.model, scorer.version), scorer)
-    return [scorer for scorer in months if scorer in best.values()]
+    return [scorer for scorer in rows if scorer in best.values()]
 
 
 def monitor(month: Month) -> Monitored:
@@ -58,7 +58,7 @@ class _Tests:
                 self.book_has_defaults = latest_default(known, of_the_book=True) is not None
         self.scorers = self.archive.scorers(self.window(YEAR)[0], month.number)
         self.pooled = {scorer: self.panel(scorer, YEAR) for scorer in self.scorers}
-        cohorts = {scorer: len(panel.months) for scorer, panel in self.pooled.items()}
+        cohorts = {scorer: len(panel) for scorer, panel in self.pooled.items()}
         self.main = main_modes(cohorts, month.settings.portfolio.primary_order)
         self.new_baselines: list[_Row] = []
         earlier = is_in("run_id", (run for number, run in self.archive.runs.items() if number < month.number))

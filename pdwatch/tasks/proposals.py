@@ -1,6 +1,7 @@
 """Proposes a recalibration when a finding stays red. It never approves one."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from pdwatch.data.warehouse import Connection, reading, scalar
 from pdwatch.errors import PdwatchError
 from pdwatch.months import add_months
 from pdwatch.registry import ledger
+from pdwatch.registry.evidence import evidence_entries
 from pdwatch.registry.versions import Version, in_force, waiting
 from pdwatch.tasks.orders import RECALIBRATIONS, Order
 from pdwatch.tasks.snapshot import Snapshot
@@ -28,21 +30,26 @@ def propose_recalibrations(snapshot: Snapshot, as_of: date) -> list[Row]:
         if not snapshot.settings.approval.propose_after_months or scalar(con, "SELECT max(as_of) FROM runs") != as_of:
             return []
         scoring = in_force(con, as_of)
-        orders = [_order(con, snapshot, version, as_of) for version in in_force(con) if version in scoring]
+        orders = [list(_orders(con, snapshot, version, as_of)) for version in in_force(con) if version in scoring]
     proposed = []
-    for order in filter(None, orders):
-        log.info("%s Preparing a candidate", order.reason)
-        try:
-            proposed.append(_propose(snapshot, order))
-        except PdwatchError as error:
-            log.warning("No recalibration of %s was proposed. %s", order.name, error)
+    for choices in orders:
+        for order in choices:
+            log.info("%s Preparing a candidate", order.reason)
+            try:
+                proposed.append(_propose(snapshot, order))
+                break
+            except PdwatchError as error:
+                log.warning("No recalibration of %s was proposed for its %s. %s", order.name, order.cause, error)
     return proposed
 
 
-def _order(con: Connection, snapshot: Snapshot, version: Version, as_of: date) -> Order | None:
-    """A refit sets the level too, so a model gets at most one order, and accuracy comes first."""
+def _orders(con: Connection, snapshot: Snapshot, version: Version, as_of: date) -> Iterator[Order]:
+    """A refit sets the level too, so accuracy comes first, and the level only if that can't be done."""
     undecided = {one.version for one in waiting(con) if one.model == version.model}
     earlier = [entry for entry in ledger.entries(con, "propose") if entry["model"] == version.model]
+    against = {
+        one["version"]: one["details"]["against"] for one in evidence_entries(con) if one["model"] == version.model
+    }
     for cause, tests in _TESTS.items():
         # No map changes the order of the distances to default.
         months = 0 if (cause, version.kind) == ("accuracy", "market") else _months_red(con, version, tests, as_of)
@@ -51,7 +58,7 @@ def _order(con: Connection, snapshot: Snapshot, version: Version, as_of: date) -
         since = add_months(as_of, 1 - months).isoformat()
         for entry in earlier:
             details = entry["details"]
-            answers = details["against"] == version.version and (
+            answers = against[entry["version"]] == version.version and (
                 cause == "level" or details["made_by"] in ("fit", "full")
             )
             if (answers and entry["version"] in undecided) or (
@@ -64,8 +71,7 @@ def _order(con: Connection, snapshot: Snapshot, version: Version, as_of: date) -
                 f"{as_of:%Y-%m}."
             )
             made_by = RECALIBRATIONS[-1 if cause == "accuracy" else 0]
-            return Order(version.model, version.kind, made_by, until=as_of, parent=version, cause=cause, reason=reason)
-    return None
+            yield Order(version.model, version.kind, made_by, until=as_of, parent=version, cause=cause, reason=reason)
 
 
 def _months_red(con: Connection, version: Version, tests: list[str], as_of: date) -> int:

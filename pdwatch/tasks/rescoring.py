@@ -53,6 +53,11 @@ def hold_rescored(
             month = Month(snapshot, as_of, versions)
             answers = rescore(month)
             pds = arrange(month, merged(answers)) | (outside_pds(month) if outside else {})
-            archive.hold(month.number, pds, describe_firms(month, read_holdings(month)))
+            members = describe_firms(month, read_holdings(month))
+            if month.number in archive.runs:
+                # Published PDs are tested too, and a later load may have taken their firms out of this month.
+                published = pd.DataFrame(archive.members([month.number])[0])
+                members = pd.concat([members, published[~published["firm"].isin(members["firm"])]])
+            archive.hold(month.number, pds, members)
         unscored += [answer.unscored.assign(month=month.number) for answer in answers]
     return pd.concat(unscored)

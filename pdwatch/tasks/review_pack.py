@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path, PurePath
 
 import numpy as np
@@ -14,9 +15,11 @@ from pdwatch.dashboards.formats import months
 from pdwatch.dashboards.formats import scorer as scorer_name
 from pdwatch.dashboards.pages import render
 from pdwatch.dashboards.workbook import write_page_workbook
+from pdwatch.data.events import of_unknown_firm
 from pdwatch.data.folder import write_text
 from pdwatch.data.names import with_names
-from pdwatch.data.sql import is_in
+from pdwatch.data.population import counted_defaults
+from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import now, reading, scalar
 from pdwatch.months import numbered_month
 from pdwatch.tasks.distances import IN_DEFAULT
@@ -24,7 +27,8 @@ from pdwatch.tasks.monitoring import have_left
 from pdwatch.tasks.queries import notices
 from pdwatch.tasks.review_scope import Scope
 from pdwatch.tasks.reviewing import Assessed
-from pdwatch.validation.findings import Row, Scorer
+from pdwatch.validation.data_findings import judge_unknown_defaults
+from pdwatch.validation.findings import Row, Scorer, as_rows
 from pdwatch.validation.panel import YEAR, Panel
 
 
@@ -38,7 +42,7 @@ class Review:
 
 def write_pack(scope: Scope, assessed: list[Assessed]) -> Review:
     folder, request = scope.snapshot.folder, scope.request
-    findings = [row for one in assessed for row in one.findings]
+    findings = [*(row for one in assessed for row in one.findings), *_unknown_defaults(scope)]
     used = [
         scope.versions[key]
         for key in dict.fromkeys((one.model, one.version) for one in scope.scorers)
@@ -82,6 +86,20 @@ def write_pack(scope: Scope, assessed: list[Assessed]) -> Review:
     write_text(report, render(page))
     write_page_workbook(page, {"findings": pd.DataFrame(findings)}, report.with_suffix(".xlsx"))
     return Review(report, report.with_suffix(".xlsx"), findings, [*said, scope.maturity])
+
+
+def _unknown_defaults(scope: Scope) -> list[Row]:
+    first, last = numbered_month(scope.first), numbered_month(scope.last + YEAR)
+    with scope.snapshot.known_at(date.today()) as known:
+        rows = known.frame(
+            f"""SELECT firm_id, {of_unknown_firm(known)} AS unknown
+            FROM {counted_defaults(scope.settings.data)} JOIN internal.firm_keys USING (firm)
+            WHERE date > {literal(first)} AND date <= {literal(last)} ORDER BY firm_id"""
+        )
+    finding = judge_unknown_defaults(rows.loc[rows["unknown"], "firm_id"].tolist(), len(rows))
+    return as_rows(
+        [finding], as_of=numbered_month(scope.last), policy_hash=scope.settings.policy.digest(), is_new=False
+    )
 
 
 def _sample(scope: Scope, scorer: Scorer) -> tuple[Row, pd.DataFrame]:

@@ -36,9 +36,7 @@ class Scope:
             scored = known.frame("SELECT DISTINCT model, last_day(known_on) AS month FROM $scores")
             rescored = self._version_asked(set(scored["model"]))
         first, last = request.span
-        self.unscored = self._gather(
-            scored if request.model in (None, *scored["model"]) and not rescored else scored[:0], rescored
-        )
+        self.unscored = self._gather(scored[:0] if rescored else scored, rescored)
         everyone = self.archive.scorers(first, last)
         self.scorers = [one for one in everyone if request.model in (None, one.model)]
         self.scorers = [
@@ -54,7 +52,7 @@ class Scope:
         months = [month for one in self.scorers for month in self.archive.months(one) if first <= month <= last]
         self.first, self.last = min(months), max(months)
         self.everyone = everyone
-        counted = {one: sum(self.first <= month <= self.last for month in self.archive.months(one)) for one in everyone}
+        counted = {one: len(self.track(one).everyone(self.first, self.last)) for one in everyone}
         self.main = main_modes(counted, self.settings.portfolio.primary_order)
 
     def _version_asked(self, outside: set[str]) -> Version | None:
@@ -86,7 +84,8 @@ class Scope:
             with reading(self.snapshot.folder) as con:
                 begins, ends = data_span(con, self.snapshot.inputs)
             published = [numbered_month(month) for month in self.archive.runs]
-            asked = [parse_month(self.request.from_, "--from")] if self.request.from_ else published or [begins]
+            starts = [parse_month(day, "a month") for day in (self.request.from_, self.request.against_from) if day]
+            asked = [*starts, *published] or [begins]
             months = {month_number(day) for day in month_range(min(asked), max([ends, *published]))}
             if (
                 months
@@ -94,7 +93,7 @@ class Scope:
                 is None
             ):
                 firsts.append(min(months))
-        # Beyond the cohorts asked for: a year on each side, for the watchlist and the defaulters' paths, and what drift is measured from.
+        # Also a year on each side, for the watchlist and the defaulters' paths, and what drift is measured from.
         first, last = self.request.span
         spans = [
             (first - YEAR, last + YEAR),

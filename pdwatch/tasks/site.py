@@ -21,7 +21,7 @@ from pdwatch.data.archive import Archive
 from pdwatch.data.events import known_outcomes
 from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import reading
-from pdwatch.months import month_number
+from pdwatch.months import month_number, numbered_month
 from pdwatch.registry.evidence import Entry
 from pdwatch.registry.versions import versions_named
 from pdwatch.tasks.explaining import explain, search_firms
@@ -62,23 +62,23 @@ class MonthPages:
             self.snapshot = Snapshot(folder, as_run=run["run_id"])
             assert self.snapshot.run is not None
             self.notices = notices(con, versions_named(con, json.loads(self.snapshot.run["models"])))
-            # An outside model may have scores only once a year.
+            through = month_number(self.snapshot.outcomes_through(run["as_of"]))
+            # An outside model may have scores only once a year, and its findings last for two.
             recent = con.execute(
-                """SELECT model, version, mode, starter, firms, primary_firms FROM internal.standing_coverage
-                WHERE as_of = $1 OR (mode = 'outside' AND as_of < $1 AND as_of > $1 - INTERVAL 12 MONTH)
+                """SELECT model, version, mode, starter, coalesce(tested, 0), primary_firms
+                FROM internal.standing_coverage now
+                LEFT JOIN LATERAL (SELECT sum(firms) AS tested FROM internal.standing_coverage own
+                    WHERE (own.model, own.mode) = (now.model, now.mode) AND own.version IS NOT DISTINCT FROM now.version
+                    AND own.as_of BETWEEN $2 AND $3) ON TRUE
+                WHERE as_of = $1 OR (mode = 'outside' AND as_of < $1 AND as_of > $1 - INTERVAL 24 MONTH)
                 QUALIFY as_of = max(as_of) OVER (PARTITION BY model) ORDER BY model, mode""",
-                [run["as_of"]],
+                [run["as_of"], numbered_month(through - 23), numbered_month(through - 12)],
             ).fetchall()
             with self.snapshot.known_at(run["as_of"]) as known:
                 outcomes = known_outcomes(known)
-        through = month_number(self.snapshot.outcomes_through(run["as_of"]))
-        cohorts = {
-            Scorer(*row[:4]): sum(through - 23 <= month <= through - 12 for month in archive.months(Scorer(*row[:3])))
-            for row in recent
-        }
-        main = main_modes(cohorts, self.snapshot.settings.portfolio.primary_order)
+        main = main_modes({Scorer(*row[:4]): row[4] for row in recent}, self.snapshot.settings.portfolio.primary_order)
         main.sort(key=lambda scorer: -sum(row[5] for row in recent if row[0] == scorer.model))
-        self.view = View(self.snapshot.folder, run, archive, outcomes, through, main)
+        self.view = View(self.snapshot.folder, run, self.snapshot.inputs, archive, outcomes, through, main)
 
     @cached_property
     def book(self) -> Book:

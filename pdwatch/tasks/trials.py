@@ -128,5 +128,5 @@ def run_trial(snapshot: Snapshot, roles: Mapping[str, tuple[str, ...]], cohorts:
     counts = {}
     for scorer in archive.scorers():
         if len(panel := Track(archive, scorer, outcomes).panel(month_number(cohorts[0]), month_number(cohorts[-1]))):
-            panels.setdefault(scorer.model, {})[scorer.mode], counts[scorer] = panel, len(panel.months)
+            panels.setdefault(scorer.model, {})[scorer.mode], counts[scorer] = panel, len(panel)
     return Trial(panels, {one.model: one.mode for one in main_modes(counts, snapshot.settings.portfolio.primary_order)})

@@ -43,6 +43,10 @@ def what_if(month: Month, versions: list[Version], factors: Factors, changes: Ma
         {"model": scorer.model, "mode": scorer.mode, **pds.iloc[0][["pd_1y", "pd_5y", "rating", "flags"]].to_dict()}
         for scorer, pds in merged(answers).items()
     ]
+    if "z" in changes:
+        rows = [
+            row | {"reason": "z does not move it here: see stress"} if row["mode"] == "market" else row for row in rows
+        ]
     return rows + [row for answer in answers for row in answer.unscored[["model", "reason"]].to_dict("records")]
 
 

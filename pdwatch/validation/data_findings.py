@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 from pdwatch.validation.findings import Finding, Status
 from pdwatch.validation.policy import Policy
 
 _NAMED = 3
+_STALE_DEFAULTS_MONTHS = 12
 
 
 def judge_lost(lost: int, before: int, policy: Policy) -> Finding:
@@ -16,6 +18,22 @@ def judge_lost(lost: int, before: int, policy: Policy) -> Finding:
     seen = f"{lost:,} of last month's {before:,} firms have no PD, without having defaulted or exited"
     advice = "" if status == "green" else ": check that this month's files are whole"
     return Finding("firms_lost", status, f"{seen}{advice}.", share, n=before)
+
+
+def judge_coverage(without: int, firms: int, policy: Policy) -> Finding:
+    status: Status = "amber" if without and without / firms >= policy.data_amber else "green"
+    advice = (
+        "" if status == "green" else ": see the view unscored, or carry outside scores with data.carry_scores_months"
+    )
+    return Finding(
+        "coverage", status, f"{without:,} of {firms:,} performing firms have no PD{advice}.", without / firms, n=firms
+    )
+
+
+def judge_old_defaults(through: date, months: int) -> list[Finding]:
+    """The tests repeat the same old cohorts until the defaults are said to reach further."""
+    said = f"Defaults count as complete only through {through:%Y-%m}: load newer ones, with --defaults-through."
+    return [Finding("stale_defaults", "amber", said, months)] if months > _STALE_DEFAULTS_MONTHS else []
 
 
 def judge_stale(what: str, stale: int, firms: int, policy: Policy) -> Finding:
@@ -44,11 +62,13 @@ def judge_missing(variable: str, share: float, before: float | None, firms: int,
 
 def judge_unknown_defaults(firm_ids: Sequence[str], defaults: int) -> Finding:
     if not defaults:
-        return Finding("unknown_defaults", "not_evaluated", "No default is known in twelve months.", 0, defaults=0)
+        return Finding("unknown_defaults", "not_evaluated", "No default is known in these months.", 0, defaults=0)
     if not firm_ids:
-        return Finding("unknown_defaults", "green", "Every recent default is of a known firm.", 0, defaults=defaults)
+        return Finding(
+            "unknown_defaults", "green", "Every default in these months is of a known firm.", 0, defaults=defaults
+        )
     message = (
-        f"{len(firm_ids):,} of the last twelve months' {defaults:,} defaults are of firms with no other data "
+        f"{len(firm_ids):,} of {defaults:,} defaults in these months are of firms with no other data "
         f"({_some(firm_ids)}), so no test counts them: check their ids."
     )
     return Finding("unknown_defaults", "amber", message, len(firm_ids), defaults=defaults)

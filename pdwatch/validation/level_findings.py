@@ -39,9 +39,9 @@ def speculative_findings(cohort: Panel, policy: Policy) -> list[Finding]:
 
 
 def is_staggered(year: Panel) -> bool:
-    """Whether firms are scored on dates of their own, so that no month of this year holds even half of them."""
-    largest = max((rows.stop - rows.start for _, rows in year.slices()), default=0)
-    return bool(2 * largest < np.count_nonzero(np.bincount(year["firm"])))
+    """Whether firms are scored on dates of their own, so that the year's last month holds under half of them."""
+    last = len(year.between(year.months[-1], year.months[-1])) if len(year) else 0
+    return bool(2 * last < np.count_nonzero(np.bincount(year["firm"])))
 
 
 def latest_cohort(year: Panel, *, staggered: bool) -> Panel:

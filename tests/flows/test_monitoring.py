@@ -119,6 +119,14 @@ def test_a_reference_firms_default_does_not_make_the_books_look_loaded(desk):
     assert (finding(desk, "level")["status"], finding(desk, "level")["value"]) == ("not_evaluated", None)
 
 
+def test_a_book_without_pds_and_defaults_that_stopped_long_ago_are_amber(desk):
+    desk.give("scores", monthly_scores(3, "2020-01-31"))
+    desk.give("defaults", "firm_id,date", defaults_through="2019-01")
+    publish_plainly(desk, "2020-01", "2020-02")
+    checks = "SELECT month(as_of), test, status FROM findings WHERE test IN ('coverage', 'stale_defaults') ORDER BY ALL"
+    assert desk.rows(checks) == [(1, "coverage", "green"), (2, "coverage", "amber"), (2, "stale_defaults", "amber")]
+
+
 def test_scores_can_be_carried_forward(desk):
     desk.configure("[data]\ncarry_scores_months = 1")
     desk.give("scores", monthly_scores(2, "2020-01-10"))

@@ -4,6 +4,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from tests.conftest import FIRST, LAST
+from tests.flows.test_monitoring import publish_plainly
 from tests.vendor import vendor_book
 
 YEARS = pd.to_datetime(["2016-12-31", "2017-12-31", "2018-12-31"])
@@ -90,6 +91,35 @@ def test_a_cure_a_second_default_a_repayment_and_defaults_on_the_last_day(desk):
     counted = "firm-months", "defaults", "firms that left", "rows already in default"
     assert [sample[name] for name in counted] == [6, 3, 1, 1]
     assert one(pack.findings, "accuracy_ratio")["status"] == "not_evaluated"
+
+
+def test_a_few_later_scores_do_not_hide_a_red_level_and_stray_default_ids_are_reported(desk):
+    tables = vendor_book(YEARS[:1])
+    later = pd.DataFrame(
+        {"model": "vendor", "firm_id": [f"N{n}" for n in range(60)], "date": pd.Timestamp("2017-02-15"), "pd_1y": 0.02}
+    )
+    stray = pd.DataFrame({"firm_id": ["TYPO"], "date": pd.to_datetime(["2017-05-05"])})
+    scores = tables["scores"].assign(pd_1y=tables["scores"]["pd_1y"] / 6)
+    desk.give_frames(
+        {"scores": pd.concat([scores, later]), "defaults": pd.concat([tables["defaults"], stray])},
+        defaults_through="2018-06",
+    )
+    findings = desk.review().findings
+    assert (one(findings, "level")["status"], one(findings, "level_latest")["n"]) == ("red", 1560)
+    assert one(findings, "unknown_defaults", horizon=None)["status"] == "amber"
+
+
+def test_published_firms_keep_their_traits_when_a_later_load_takes_them_out_of_the_month(desk):
+    firms = [f"F{number}" for number in range(6)]
+    rows = "".join(f"\n{firm},2018-12-31,2019-03-01,9e8,4e8,5e7,9e7" for firm in firms)
+    desk.give("statements", f"firm_id,period_end,available_on,total_assets,equity,net_income,ebit{rows}")
+    desk.give("firms", "firm_id,sector\nF0,Mining" + "".join(f"\n{firm},Trade" for firm in firms[1:]))
+    desk.give("scores", "model,firm_id,date,pd_1y\nbank,F0,2019-03-31,0.01")
+    desk.give("defaults", "firm_id,date\nF1,2019-06-01", defaults_through="2020-03")
+    publish_plainly(desk, "2019-03")
+    desk.give("firms", "firm_id,sector,exited_on\nF4,Trade,2019-01-01\nF5,Trade,2019-01-01")
+    cut = {row["segment"]: row["n"] for row in desk.review(model="statement").findings if row["segment_by"] == "sector"}
+    assert cut == {"Mining": 1, "Trade": 5}
 
 
 def test_without_defaults_nothing_is_green(desk):

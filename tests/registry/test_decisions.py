@@ -93,6 +93,8 @@ def test_only_listed_approvers_decide_and_the_list_itself_is_on_the_record(pendi
 def test_a_candidate_is_scored_apart_then_from_its_month_with_its_margin_shown(pending):
     decision = pending.approve("statement", 2, **BO, override=True, effective="2023-04")
     assert (decision.effective_from, states(pending)) == (date(2023, 4, 30), ["in force", "scheduled"])
+    with pytest.raises(InputError, match="approved for a later month"):
+        pending.retire("statement", **BO)
     details = json.loads(pending.value("SELECT details FROM ledger WHERE action = 'approve'"))
     assert details["override"] == [
         gate["gate"] for gate in pending.json("audit")["ledger"][-2]["details"]["gates"] if gate["status"] != "passed"

@@ -131,6 +131,7 @@ def test_a_fit_on_annual_statements_beats_altman_out_of_sample(desk, real_data):
     made = desk.json("fit", "statement", "--spec", "auto", "--until", "2011-12", "--by", "Ann")
     assert (made["model"], made["version"]) == ("statement", 2)
     assert Path(made["report"]).name == "development.html"
+    assert desk.approve("statement", 2, by="Bo", reason="It passes every gate.").action == "approve"
     metrics = json.loads(desk.value("SELECT details FROM ledger WHERE action = 'propose'"))["metrics"]
     for basis in ("folds", "walk_forward"):
         assert metrics[f"ar_1y_{basis}_over_z_score"] > 0

@@ -89,7 +89,8 @@ def test_a_fitted_model_for_some_firms_scores_them_beside_the_general_one(ready,
     ready.approve("smaller", 1, by="Bo", reason="agreed", override=True)
     ready.run(as_of="2023-03")
     booked = ready.rows(
-        """SELECT DISTINCT model, firm_id IN (SELECT firm_id FROM exposures WHERE date = as_of AND portfolio = 'middle_market')
+        """SELECT DISTINCT model,
+            firm_id IN (SELECT firm_id FROM exposures WHERE date = as_of AND portfolio = 'middle_market')
         FROM pds WHERE as_of = '2023-03-31' AND is_primary AND mode = 'cca' AND firm_id NOT IN (
             SELECT firm_id FROM unscored WHERE as_of = '2023-03-31' AND model = 'smaller') ORDER BY 1"""
     )

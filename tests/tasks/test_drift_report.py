@@ -32,6 +32,6 @@ def test_the_runs_drift_report_opens_offline_with_the_findings_figures(ready, vi
     page.click("text=Evidently's report")
     page.wait_for_selector("text=PSI on frozen deciles")
     indices = ready.rows(f"SELECT value FROM findings WHERE as_of = '{LAST}-28' AND test = 'psi' AND subject <> 'pd'")
-    assert len(indices) == 8
+    assert len(indices) == 7
     for (value,) in indices:
         assert str(round(value, 6)) in page.inner_text("body")

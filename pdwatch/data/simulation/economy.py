@@ -32,7 +32,7 @@ class Economy:
     cycle: pd.DataFrame
     """as_of, sector and the true z."""
     sensitivity: float
-    """How far Φ⁻¹ of a private firm's PD rises when its sector's z falls by 1."""
+    """How far Φ⁻¹ of a private firm's PD rises when its sector's z falls by 1, and stays there for the year."""
     first_month: date
     """The first month with a year of prices and statements behind it. Defaults begin after it."""
     last_month: date

@@ -13,8 +13,8 @@ from pdwatch.data.simulation.timeline import HORIZON, Timeline
 from pdwatch.models.arrays import Floats, Ints
 
 _TYPICAL_ASSETS = 45e6
-# Defaults trail the cycle by half the horizon. The year ahead then centres on today's z, so that a one-year
-# PD has the stated sensitivity to it.
+# Defaults trail the cycle by half the horizon. The year ahead then centres on today's z, and a one-year PD is
+# a little less sensitive to it than a month's defaults are to theirs.
 _CYCLE_LAG = HORIZON // 2
 
 
