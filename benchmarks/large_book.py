@@ -20,24 +20,24 @@ from pdwatch.tasks.site import PAGES
 
 
 def time_pages(workspace: Path) -> None:
-    """From the request until the charts are drawn. The server has only shown two pages of another month."""
+    """From the request until the charts are drawn: for the latest month, which the server prepares, and another."""
     command = [PDWATCH, "-w", workspace, "dashboard", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as playwright:
         try:
             address = server.stdout.readline().strip()
             page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-            for name in ("firm", "index"):
-                page.goto(f"{address}{name}?month=2023-01")
+            page.goto(address)
+            time.sleep(10)  # the reader takes in the overview
             for name in PAGES:
                 seconds = []
-                for _ in range(2):
+                for query in ("", "?month=2023-06"):
                     started = time.perf_counter()
-                    page.goto(address + name)
+                    page.goto(address + name + query)
                     page.wait_for_function(
                         "[...document.querySelectorAll('.chart')].every(c => c.querySelector('svg'))"
                     )
                     seconds.append(time.perf_counter() - started)
-                print(f"  page {name:<16}{seconds[0]:6.2f} s at first, {seconds[1]:.2f} s again", flush=True)
+                print(f"  page {name:<16}{seconds[0]:6.2f} s, and {seconds[1]:.2f} s for another month", flush=True)
         finally:
             server.send_signal(signal.SIGINT)
 

@@ -12,14 +12,13 @@ from pdwatch.dashboards.formats import scorer as name_of
 from pdwatch.dashboards.levels import levels_section
 from pdwatch.dashboards.power import power_section
 from pdwatch.dashboards.view import View
-from pdwatch.data.archive import Track
 from pdwatch.data.names import NAMES
-from pdwatch.data.sql import literal
+from pdwatch.data.sql import is_in, literal
 from pdwatch.months import numbered_month
 from pdwatch.validation import cds
 from pdwatch.validation.findings import Scorer, as_rows
-from pdwatch.validation.panel import YEAR
-from pdwatch.validation.watchlist import Watch, back_test, watch
+from pdwatch.validation.panel import YEAR, Panel
+from pdwatch.validation.watchlist import Watch, back_test
 
 _NO_PDS = [b.Section("No PDs", "No model scored a firm in this month. The Data page gives the reasons.")]
 _CDS_MONTHS = 60
@@ -78,18 +77,29 @@ def _watchlist(view: View, scorer: Scorer) -> b.Section:
 
 def _paths(view: View, scorer: Scorer) -> b.Section:
     """For the last twelve months' defaulters, over the year before each."""
-    track, last = Track(view.archive, scorer, view.outcomes), min(view.through, view.month)
-    everyone = track.panel(last - 2 * YEAR + 1, last)
-    # A firm is judged against all its peers, whichever of them are on show.
-    watched = watch(
-        everyone, track.panel(last - 3 * YEAR + 1, last - YEAR), view.settings.ratings.scale, view.settings.policy
-    )
-    kept = view.kept(everyone)
-    panel, watched = everyone.where(kept), Watch(*(values[kept] for values in vars(watched).values()))
+    last = min(view.through, view.month)
+    panel = view.panel(scorer, last - 2 * YEAR + 1, last)
     when = panel["month"] + panel["wait"].astype(np.int64)
-    defaulters = (when > last - YEAR) & (when <= last)
-    tested = back_test(panel, watched, defaulters, last - YEAR) if defaulters.any() else pd.DataFrame()
+    defaulters, tested = (when > last - YEAR) & (when <= last), pd.DataFrame()
+    if (defaulters & panel["in_book"]).any():
+        book = panel.where(panel["in_book"])
+        tested = back_test(book, _as_published(view, scorer, book), defaulters[panel["in_book"]], last - YEAR)
     return paths_section(name_of(vars(scorer)), panel, defaulters, tested)
+
+
+def _as_published(view: View, scorer: Scorer, panel: Panel) -> Watch:
+    """The lists that readers were given in those months. Only which firms were on them is kept."""
+    runs = is_in("run_id", (view.archive.runs[month] for month in panel.months))
+    rows = view.frame(
+        f"""SELECT datediff('month', DATE '1970-01-01', as_of) AS month, firm, notches, severity <> 'rising' AS high,
+            severity <> 'high' AS rising FROM internal.watchlist WHERE {runs} AND model = {literal(scorer.model)}
+        ORDER BY month"""
+    )
+    lists = Panel.of({name: rows[name].to_numpy() for name in ("month", "firm")})
+    notches, high, rising = (
+        panel.matched(lists, rows[name].to_numpy(float, na_value=np.nan)) for name in ("notches", "high", "rising")
+    )
+    return Watch(np.full(len(panel), np.nan), notches, high == 1, rising == 1)
 
 
 def spreads(view: View) -> list[b.Section]:

@@ -2,9 +2,11 @@
 
 import io
 import socket
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from threading import Lock
+from threading import Lock, Thread
 from typing import Protocol
 
 import uvicorn
@@ -40,10 +42,23 @@ class Content(Protocol):
     def get(self, path: str, query: Mapping[str, str]) -> Shown | bytes | None:
         """A page, a stored HTML document, or None where there is neither."""
 
+    @property
+    def likely_paths(self) -> Iterable[str]:
+        """Those worth preparing while the reader is still on the first."""
 
-def application(content: Content) -> Starlette:
+
+def application(content: Content, *, prepare: bool = False) -> Starlette:
     # One request at a time, or readers could overlap without end and keep a run from committing.
     turn, script = Lock(), plotly_script().encode()
+
+    def get_ready() -> None:
+        for path in content.likely_paths:
+            with turn, suppress(PdwatchError):
+                content.get(path, {})
+            time.sleep(0.01)  # a waiting request goes first
+
+    if prepare:
+        Thread(target=get_ready).start()
 
     def answer(request: Request) -> Response:
         path, query = (
@@ -92,6 +107,8 @@ def serve(content: Content, port: int, ready: Callable[[str], None]) -> None:
     except (OSError, OverflowError) as error:
         raise InputError(f"Port {port} can't be used ({error}). Choose another with --port.") from None
     with listener:
-        server = uvicorn.Server(uvicorn.Config(application(content), log_config=None, access_log=False, lifespan="off"))
+        server = uvicorn.Server(
+            uvicorn.Config(application(content, prepare=True), log_config=None, access_log=False, lifespan="off")
+        )
         ready(f"http://{HOST}:{listener.getsockname()[1]}/")
         server.run([listener])

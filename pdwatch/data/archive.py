@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from cachetools import LRUCache
 
 from pdwatch.data.folder import Folder
@@ -27,7 +28,6 @@ MARKS = ("hindsight", "at_cap", "at_floor", "missing_inputs", "out_of_scope", "i
 _COHORT = {"firm": np.int32, "pd_1y": np.float64, "pd_5y": np.float64, "risk": np.float64, "marks": np.uint8}
 _TYPES = {"INTEGER": np.int32, "BOOLEAN": bool, "FLOAT": np.float32, "DOUBLE": np.float64, "VARCHAR": "category"}
 _TRAITS = {name: _TYPES[kind] for name, kind in map(str.split, RESULTS["members"].columns.split(","))}
-_MEMBERS = "members"
 _CACHE_BYTES = 700 << 20
 
 
@@ -65,7 +65,7 @@ class Archive:
     def hold(self, month: int, pds: dict[Scorer, pd.DataFrame], members: pd.DataFrame | None = None) -> None:
         """Stand in for what is published of these scorers in that month, until `release`."""
         if members is not None:
-            self._held[month, _MEMBERS] = _columns(members, _TRAITS)
+            self._held |= {(month, name): {name: values} for name, values in _columns(members, _TRAITS).items()}
         for scorer, rows in pds.items():
             margins = rows[["margin_1y", "margin_5y"]].astype(float).fillna(0).to_numpy()
             estimates = rows.assign(pd_1y=rows["pd_1y"] - margins[:, 0], pd_5y=rows["pd_5y"] - margins[:, 1])
@@ -92,30 +92,37 @@ class Archive:
         return sorted(self._scored.get(scorer, ()))
 
     def has_members(self, month: int) -> bool:
-        return month in self.runs or (month, _MEMBERS) in self._held
+        return month in self.runs or (month, "firm") in self._held
 
-    def members(self, months: Sequence[int]) -> list[Columns]:
-        return self._read(
-            months, _MEMBERS, f"SELECT run_id, {', '.join(_TRAITS)} FROM internal.members WHERE TRUE", _TRAITS
-        )
+    def members(self, months: Sequence[int], *names: str) -> list[Columns]:
+        """These traits, or all. Each is read apart, since most tests want few."""
+        read = [
+            self._read(months, name, f"SELECT run_id, {name} FROM internal.members WHERE TRUE", {name: _TRAITS[name]})
+            for name in names or _TRAITS
+        ]
+        return [{name: values for part in parts for name, values in part.items()} for parts in zip(*read, strict=True)]
 
     def cohorts(self, scorer: Scorer, months: Sequence[int]) -> list[Columns]:
         """Tests are of the estimate, without any margin. The market model's are on all listed firms."""
-        query = f"""SELECT run_id, firm, pd_1y - coalesce(margin_1y, 0) AS pd_1y, pd_5y - coalesce(margin_5y,
-            0) AS pd_5y,
-            risk, marks FROM internal.pds WHERE model = {literal(scorer.model)} AND mode = {literal(scorer.mode)}
-            AND (in_book OR mode = 'market')"""
+        query = f"""SELECT run_id, firm, pd_1y - coalesce(margin_1y, 0) AS pd_1y,
+            pd_5y - coalesce(margin_5y, 0) AS pd_5y, risk, marks FROM internal.pds
+            WHERE model = {literal(scorer.model)} AND mode = {literal(scorer.mode)} AND (in_book OR mode = 'market')"""
         return self._read(months, scorer, query, _COHORT)
 
     def _read(self, months: Sequence[int], what: Hashable, query: str, types: dict[str, Any]) -> list[Columns]:
         found = {month: self._held.get((month, what)) or self._kept.get((month, what)) for month in months}
-        absent = [month for month, columns in found.items() if columns is None]
-        if absent:
+        if absent := {self.runs[month]: month for month, columns in found.items() if columns is None}:
             with reading(self.folder) as con:
-                for month in absent:
-                    rows = con.execute(f"{query} AND run_id = {self.runs[month]:d}").df()
-                    found[month] = columns = _columns(rows, types)
-                    self._keep((month, what), columns)
+                # A long IN would become a join, and only a plain scan keeps the rows' order.
+                runs = f"run_id BETWEEN {min(absent)} AND {max(absent)} AND list_contains({list(absent)}, run_id)"
+                table = con.sql(f"{query} AND {runs}").to_arrow_table()
+            columns = {name: _from_arrow(table[name], kind) for name, kind in types.items()}
+            # Rows come back as they were stored: run by run, and within a run by firm_id.
+            run_ids = table["run_id"].to_numpy()
+            for run_id, month in absent.items():
+                rows = slice(*np.searchsorted(run_ids, np.array([run_id, run_id + 1], dtype=run_ids.dtype)))
+                found[month] = own = {name: values[rows].copy() for name, values in columns.items()}
+                self._keep((month, what), own)
         return [columns for columns in found.values() if columns is not None]
 
     def _keep(self, key: tuple[int, Hashable], columns: Columns) -> None:
@@ -145,9 +152,9 @@ class Track:
         months = [month for month in self.months if first <= month <= last]
         cohorts = self.archive.cohorts(self.scorer, months)
         fate = cache(lambda: self.outcomes.after(panel["month"], panel["firm"]))
-        members = cache(lambda: self.archive.members(months))
+        members = partial(self.archive.members, months)
         places = cache(
-            lambda: [_places(known["firm"], own["firm"]) for known, own in zip(members(), cohorts, strict=True)]
+            lambda: [_places(known["firm"], own["firm"]) for known, own in zip(members("firm"), cohorts, strict=True)]
         )
         derived: dict[str, Callable[[], Any]] = {
             "month": lambda: np.repeat(np.array(months, np.int16), [len(cohort["firm"]) for cohort in cohorts]),
@@ -166,7 +173,7 @@ class Track:
                 return (panel["marks"] >> MARKS.index(name) & 1).astype(bool)
             if name in _COHORT:
                 return _joined([cohort[name] for cohort in cohorts], _COHORT[name])
-            return _joined([known[name][at] for known, at in zip(members(), places(), strict=True)], _TRAITS[name])
+            return _joined([known[name][at] for known, at in zip(members(name), places(), strict=True)], _TRAITS[name])
 
         panel = Panel(column)
         return panel
@@ -177,6 +184,12 @@ def _columns(rows: pd.DataFrame, types: dict[str, Any]) -> Columns:
         name: pd.Categorical(rows[name].astype("str")) if kind == "category" else rows[name].to_numpy(kind, copy=True)
         for name, kind in types.items()
     }
+
+
+def _from_arrow(column: pa.ChunkedArray, kind: Any) -> Any:
+    if kind == "category":
+        return column.combine_chunks().dictionary_encode().to_pandas().array
+    return column.to_numpy().astype(kind, copy=False)
 
 
 def _size(columns: Columns) -> int:

@@ -52,11 +52,13 @@ RESULTS = {
         ),
         ResultTable(
             "sector_factors",
-            "region VARCHAR, sector VARCHAR, firms INTEGER, factor DOUBLE, z DOUBLE, flags VARCHAR",
+            "region VARCHAR, sector VARCHAR, firms INTEGER, factor DOUBLE, z DOUBLE, flags VARCHAR, spread DOUBLE",
+            hidden=("spread",),
         ),
         ResultTable(
             "region_factors",
-            "region VARCHAR, firms INTEGER, factor DOUBLE, z DOUBLE, mean_z DOUBLE, flags VARCHAR",
+            "region VARCHAR, firms INTEGER, factor DOUBLE, z DOUBLE, mean_z DOUBLE, flags VARCHAR, spread DOUBLE",
+            hidden=("spread",),
         ),
         ResultTable("pds", _PDS, hidden=("risk", "marks")),
         ResultTable("candidate_pds", _PDS, hidden=("risk", "marks"), published=False),

@@ -15,13 +15,13 @@ THIN_SECTOR_FIRMS = 10
 FULL_HISTORY_MONTHS = 60
 CARRIED_MONTHS = 2
 
-WHOLE_REGION = ""  # no sector can have this name, since an empty cell is Unassigned
+_WHOLE_REGION = ""  # no sector can have this name, since an empty cell is Unassigned
 _FLAGS = ("short_history", "stale")
 
 
 @dataclass(frozen=True)
 class Factors:
-    """Both frames have `firms`, `factor`, `z`, `short_history` and `stale`."""
+    """Both frames have `firms`, `factor`, `z`, `spread`, `short_history` and `stale`."""
 
     sectors: pd.DataFrame
     """By `region` and `sector`."""
@@ -37,10 +37,15 @@ class Factors:
         flags = {name: np.where(has_own, own[name].eq(True), regional[name].eq(True)) for name in _FLAGS}
         return z, flags | {"mean_factor": ~has_own & by_sector}
 
+    def spreads_for(self, firms: pd.DataFrame) -> Floats:
+        """How far the factor of each firm's sector, or else of its region, moves for one unit of z."""
+        own = firms[["region", "sector"]].merge(self.sectors, how="left")["spread"]
+        return np.asarray(own.fillna(firms[["region"]].merge(self.regions, how="left")["spread"]), dtype=np.float64)
+
 
 def medians(distances: pd.DataFrame) -> pd.DataFrame:
     """One month's `firms` and `factor` for each sector and whole region, from `region`, `sector` and `dd`."""
-    both = pd.concat([distances[distances["sector"] != UNASSIGNED], distances.assign(sector=WHOLE_REGION)])
+    both = pd.concat([distances[distances["sector"] != UNASSIGNED], distances.assign(sector=_WHOLE_REGION)])
     return both.groupby(["region", "sector"], as_index=False)["dd"].agg(firms="size", factor="median")
 
 
@@ -65,10 +70,10 @@ def build_factors(history: pd.DataFrame, as_of: date) -> Factors:
         if set(zip(latest["region"], latest["sector"], strict=True)) - set(rows):
             for key, row in _fresh_factors(history[history["as_of"] <= month], month).items():
                 rows.setdefault(key, {"region": key[0], "sector": key[1], **row, "stale": age > 0})
-    types = {"region": str, "sector": str, "firms": int, "factor": float, "z": float, "mean_z": float}
+    types = {"region": str, "sector": str, "firms": int, "factor": float, "z": float, "mean_z": float, "spread": float}
     frame = pd.DataFrame(list(rows.values()), columns=[*types, *_FLAGS])
     frame = frame.astype(types | dict.fromkeys(_FLAGS, bool))
-    whole = frame["sector"] == WHOLE_REGION
+    whole = frame["sector"] == _WHOLE_REGION
     return Factors(frame[~whole].drop(columns="mean_z"), frame[whole].drop(columns="sector"))
 
 
@@ -79,15 +84,16 @@ def _fresh_factors(history: pd.DataFrame, month: pd.Timestamp) -> dict[tuple[str
     own_z = {key: standardise(factor[rows]) for key, rows in series.items()}
     fresh: dict[tuple[str, str], dict[str, object]] = {}
     for (region, sector), rows in series.items():
-        peers = [z for key, z in own_z.items() if key[0] == region and key[1] != WHOLE_REGION]
-        mean_z = float(np.mean(peers)) if peers else own_z[region, WHOLE_REGION]
+        peers = [z for key, z in own_z.items() if key[0] == region and key[1] != _WHOLE_REGION]
+        mean_z = float(np.mean(peers)) if peers else own_z[region, _WHOLE_REGION]
         count = int(firms[rows[-1]])
-        weight = 1.0 if sector == WHOLE_REGION else count / (count + THIN_SECTOR_FIRMS)
+        weight = 1.0 if sector == _WHOLE_REGION else count / (count + THIN_SECTOR_FIRMS)
         fresh[region, sector] = {
             "firms": count,
             "factor": factor[rows[-1]],
             "z": weight * own_z[region, sector] + (1 - weight) * mean_z,
             "mean_z": mean_z,
+            "spread": spread_of(factor[rows]),
             "short_history": len(rows) < FULL_HISTORY_MONTHS,
         }
     return fresh

@@ -27,10 +27,12 @@ _ONE_MODEL = ("power", "levels", "early-warning", "cds")
 class Dashboard:
     """It keeps what it has read until the ledger grows, and never a connection."""
 
+    likely_paths = tuple(PAGES)
+
     def __init__(self, folder: Folder) -> None:
         self.folder, self._head, self._archive = folder, None, Archive(folder)
         self._months: LRUCache[date, tuple[MonthPages, list[Selector]]] = LRUCache(4)
-        self._pages: LRUCache[tuple[object, ...], Page] = LRUCache(12)
+        self._pages: LRUCache[tuple[object, ...], Page] = LRUCache(24)
 
     def get(self, path: str, query: Mapping[str, str]) -> Shown | bytes | None:
         name = path or "index"

@@ -171,7 +171,7 @@ class _Tests:
 
     def unscored_defaults(self, track: Track, cohort: Panel, number: int) -> int:
         if track.scorer.mode == "outside":
-            [members] = self.archive.members([number])
+            [members] = self.archive.members([number], "firm", "in_book")
             firms = np.setdiff1d(members["firm"][members["in_book"]], cohort["firm"])
         else:
             with reading(self.month.snapshot.folder) as con:
@@ -192,6 +192,6 @@ def have_left(track: Track, panel: Panel, exits: pd.Series) -> Any:
     left = exits.reindex(panel["firm"]).to_numpy() <= panel["month"] + YEAR
     for number, rows in panel.slices():
         if track.archive.has_members(number + YEAR):
-            [later] = track.archive.members([number + YEAR])
+            [later] = track.archive.members([number + YEAR], "firm", "in_book")
             left[rows] |= panel["in_book"][rows] & ~np.isin(panel["firm"][rows], later["firm"][later["in_book"]])
     return left & ~panel.defaulted(YEAR)

@@ -13,7 +13,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Floats
-from pdwatch.models.factors import PRIOR_SPREAD, WHOLE_REGION, Factors, spread_of
+from pdwatch.models.factors import Factors
 from pdwatch.models.market import MarketModel
 from pdwatch.models.statement import StatementModel
 from pdwatch.registry.documents import read_model
@@ -135,16 +135,7 @@ class Book:
         if isinstance(model, StatementModel):
             return model.adjust(firms["fso_1y"].to_numpy(float), firms["fso_5y"].to_numpy(float), z)
         # A listed firm's distance moves as far as its sector's median would have to, to reach that z.
-        extend_history(self.snapshot, self.as_of, keep=False)
-        history = pd.concat(rows for day, rows in self.snapshot.medians.items() if day <= self.as_of)
-        spreads = history.groupby(["region", "sector"])["factor"].agg(lambda factor: spread_of(factor.to_numpy()))
-        own, whole = (
-            spreads.reindex(pd.MultiIndex.from_frame(keys[["region", "sector"]])).to_numpy()
-            for keys in (firms, firms.assign(sector=WHOLE_REGION))
-        )
-        shift = (z - self.factors.for_firms(firms, by_sector=True)[0]) * np.where(
-            np.isnan(own), np.nan_to_num(whole, nan=PRIOR_SPREAD), own
-        )
+        shift = (z - self.factors.for_firms(firms, by_sector=True)[0]) * self.factors.spreads_for(firms)
         bounds = self.snapshot.settings.market
         scores = model.score(firms["dd"].to_numpy() + shift, floor=bounds.pd_floor, cap=bounds.pd_cap)
         return scores.pd_1y, scores.pd_5y
