@@ -18,6 +18,8 @@ from benchmarks.commands import PDWATCH, measure, report
 from pdwatch.data.simulation import simulate_economy
 from pdwatch.tasks.site import PAGES
 
+DRAWN = "[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('svg'))"
+
 
 def time_pages(workspace: Path) -> None:
     """From the request until the charts are drawn: for the latest month, which the server prepares, and another."""
@@ -33,9 +35,7 @@ def time_pages(workspace: Path) -> None:
                 for query in ("", "?month=2023-06"):
                     started = time.perf_counter()
                     page.goto(address + name + query)
-                    page.wait_for_function(
-                        "[...document.querySelectorAll('.chart')].every(c => c.querySelector('svg'))"
-                    )
+                    page.wait_for_function(DRAWN)
                     seconds.append(time.perf_counter() - started)
                 print(f"  page {name:<16}{seconds[0]:6.2f} s, and {seconds[1]:.2f} s for another month", flush=True)
         finally:

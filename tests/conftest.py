@@ -121,8 +121,9 @@ def ready(published, tmp_path):
 
 @pytest.fixture(scope="session")
 def proposed(published, tmp_path_factory):
-    """With a candidate by Ann, statement version 2: a level of 5%, and a margin of a fifth. Change only a copy."""
+    """With a candidate by Ann, statement version 2: a level of 5%, a margin of a fifth, and one failed gate."""
     workspace = published.copy(tmp_path_factory.mktemp("proposed") / "ws")
+    workspace.configure("[approval]\npropose_after_months = 0\ngate_min_defaults = 1000")
     workspace.candidate = workspace.recalibrate("statement", by="Ann Lee", target_1y=0.05, target_5y=0.2, margin=0.2)
     return workspace
 

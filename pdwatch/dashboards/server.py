@@ -107,8 +107,7 @@ def serve(content: Content, port: int, ready: Callable[[str], None]) -> None:
     except (OSError, OverflowError) as error:
         raise InputError(f"Port {port} can't be used ({error}). Choose another with --port.") from None
     with listener:
-        server = uvicorn.Server(
-            uvicorn.Config(application(content, prepare=True), log_config=None, access_log=False, lifespan="off")
-        )
+        app = application(content, prepare=True)
+        server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, lifespan="off"))
         ready(f"http://{HOST}:{listener.getsockname()[1]}/")
         server.run([listener])

@@ -50,6 +50,7 @@ def test_months_run_one_by_one_on_only_what_was_known_equal_the_backfill(desk, e
     assert [month.changed for month in again.unchanged] == [()] * 14
 
 
+@pytest.mark.slow
 def test_factors_rest_on_earlier_months_whether_or_not_they_were_run(desk, economy, published):
     desk.give_frames(known_by(economy.tables, "2022-03-31"))
     desk.run(as_of="2022-03")
@@ -95,6 +96,7 @@ def test_a_changed_month_stands_until_it_is_restated(ready):
     assert "--from 2023-02 --as-of 2023-02 --restate" in ready.status().next_step
 
 
+@pytest.mark.slow
 def test_a_run_fills_in_missed_months_and_only_some_settings_move_a_fingerprint(ready):
     ready.configure("[operations]\nwait_seconds = 5")
     summary = ready.run(from_=LAST, as_of="2023-04")

@@ -129,6 +129,7 @@ def test_without_defaults_nothing_is_green(desk):
     assert "load the defaults" in one(findings, "level")["message"]
 
 
+@pytest.mark.slow
 def test_rescoring_a_version_gives_what_it_published_and_filters_apply(published):
     asked = {"model": "statement", "from_": "2022-12", "to": LAST}
     as_published, rescored = (published.review(**asked, version=version).findings for version in (None, 1))

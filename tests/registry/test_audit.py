@@ -57,6 +57,7 @@ def test_a_rewritten_last_entry_is_caught_by_mlflows_copy_of_the_head(pending):
     )
 
 
+@pytest.mark.slow
 def test_changed_results_and_evidence_and_a_moved_alias_are_each_reported(pending):
     assert "All match" in pending.cli("audit").stdout
     tamper(pending, "UPDATE internal.pds SET pd_1y = pd_1y * 0.999999 WHERE run_id = 2 AND firm = 5")
@@ -86,6 +87,7 @@ def test_changed_results_and_evidence_and_a_moved_alias_are_each_reported(pendin
     ]
 
 
+@pytest.mark.slow
 def test_a_month_is_reproduced_after_its_inputs_and_settings_have_changed(ready):
     firm = ready.value(f"SELECT min(firm_id) FROM distances WHERE as_of = '{LAST}-28'")
     ready.give("prices", f"firm_id,date,market_cap,total_return\n{firm},2023-01-31,1000,-0.5")

@@ -90,6 +90,7 @@ def test_only_listed_approvers_decide_and_the_list_itself_is_on_the_record(pendi
     assert last == "no"
 
 
+@pytest.mark.slow
 def test_a_candidate_is_scored_apart_then_from_its_month_with_its_margin_shown(pending):
     decision = pending.approve("statement", 2, **BO, override=True, effective="2023-04")
     assert (decision.effective_from, states(pending)) == (date(2023, 4, 30), ["in force", "scheduled"])
