@@ -29,7 +29,7 @@ def finding_rows(findings: Iterable[Row]) -> pd.DataFrame:
             "about": about(row),
             "cohorts": months(row["cohort_from"], row["cohort_to"]),
             "new": "new" if row.get("is_new") else "",
-            "seen": row["message"] + (f" {row['others']} more like it are open." if row.get("others") else ""),
+            "seen": row["message"] + (f" ({row['others']} more like it.)" if row.get("others") else ""),
         }
         for row in findings
     )
@@ -57,7 +57,7 @@ def verdict(findings: list[Row]) -> tuple[str, str]:
         counted = f"{len(worst)} of {len(heads)} tests {'needs' if len(worst) == 1 else 'need'} attention"
         return status, f"{counted}{f', {new} of them newly' if new else ''}. The {status} ones: {listed}."
     tested = [row for row in heads if row["test"] in ("accuracy_ratio", "level")]
-    if untested := sorted({row["model"] for row in tested if row["status"] != "green" or row["provisional"]}):
+    if untested := sorted({row["model"] for row in tested if row["status"] != "green" or row["horizon"] != 12}):
         return (
             "not_evaluated",
             f"Nothing is amber or red, but defaults have not yet fully tested {', '.join(untested)}.",

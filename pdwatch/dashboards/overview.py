@@ -72,12 +72,12 @@ def _tiles(view: View, waiting: int) -> b.Tiles:
 
 
 def _statuses(view: View) -> b.Chart:
-    """The worst status in each month. A green segment or a provisional horizon can't make a month green."""
+    """The worst status in each month. A green segment or another horizon can't make a month green."""
     rows = view.frame(
         f"""SELECT as_of, coalesce(model, 'data') AS model,
         CASE WHEN model IS NULL THEN 'all checks' ELSE test END AS test,
             CASE WHEN bool_or(status = 'red') THEN 'red' WHEN bool_or(status = 'amber') THEN 'amber'
-                WHEN bool_or(status = 'green' AND segment_by = 'all' AND NOT provisional) THEN 'green'
+                WHEN bool_or(status = 'green' AND segment_by = 'all' AND coalesce(horizon, 12) = 12) THEN 'green'
                 ELSE 'not_evaluated' END AS status
         FROM findings WHERE as_of <= $as_of AND as_of > $as_of - INTERVAL {_MONTHS_SHOWN} MONTH AND in_force
             AND (model IS NULL OR ({view.only("model")} AND test IN {CORE_TESTS}))
