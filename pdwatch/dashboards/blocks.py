@@ -72,7 +72,7 @@ class Chart:
     half: bool = False
     """It may stand beside another."""
     wide: bool = False
-    """It scrolls on a narrow screen, rather than being squeezed."""
+    """It runs over months, and a narrow screen shows only the last twelve."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.formats import decimal, money, percent, points, scorer, significant, words
+from pdwatch.dashboards.formats import cause_in_words, decimal, money, percent, points, scorer, significant, words
 from pdwatch.models.attribution import FIRM_CAUSES
 from pdwatch.validation.findings import Row
 
@@ -57,7 +57,7 @@ def firm_sections(firm: Explanation) -> list[b.Section]:
         )
         for change in firm.changes:
             cause = max(FIRM_CAUSES, key=lambda name: abs(change[name]))
-            why = f", with {points(change[cause])} from {words(cause)}" if abs(change[cause]) > 1e-9 else ""
+            why = f", with {points(change[cause])} from {cause_in_words(cause)}" if abs(change[cause]) > 1e-9 else ""
             said += f" It was {percent(change['before'])} {change['since']}{why}."
     else:
         said = (

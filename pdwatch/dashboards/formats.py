@@ -23,6 +23,16 @@ def words(value: Any) -> str:
     return text(value).replace("_", " ").replace(",", ", ").replace(",  ", ", ")
 
 
+def cause_in_words(cause: str) -> str:
+    phrases = {
+        "statements": "new statements",
+        "cycle": "the cycle",
+        "market": "the market",
+        "model": "a change of model",
+    }
+    return phrases.get(cause, words(cause))
+
+
 def month(day: Any) -> str:
     return "" if missing(day) else f"{day:%Y-%m}"
 

@@ -59,11 +59,12 @@ def _watchlist(view: View, scorer: Scorer) -> b.Section:
     rows = view.frame(
         f"""SELECT * FROM (FROM internal.watchlist WHERE run_id = {run_id} AND model = {literal(scorer.model)}
         AND {view.among(run_id=run_id)}
-        AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = $run AND in_default))
+        AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = {view.run["run_id"]} AND in_default))
         JOIN {NAMES} USING (firm) JOIN (SELECT firm, sector FROM internal.members WHERE run_id = {run_id}) USING (firm)
         LEFT JOIN (SELECT firm, sum(ead) AS ead FROM internal.holdings WHERE run_id = {run_id}
         GROUP BY firm) USING (firm)
-        ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm_id"""
+        ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm_id""",
+        large=True,
     )
     booked = (
         f"SELECT count(*) AS n FROM internal.pds WHERE run_id = {run_id} AND {view.of(scorer)} AND in_book AND "
@@ -93,7 +94,8 @@ def _as_published(view: View, scorer: Scorer, panel: Panel) -> Watch:
     rows = view.frame(
         f"""SELECT datediff('month', DATE '1970-01-01', as_of) AS month, firm, notches, severity <> 'rising' AS high,
             severity <> 'high' AS rising FROM internal.watchlist WHERE {runs} AND model = {literal(scorer.model)}
-        ORDER BY month"""
+        ORDER BY month""",
+        large=True,
     )
     lists = Panel.of({name: rows[name].to_numpy() for name in ("month", "firm")})
     notches, high, rising = (

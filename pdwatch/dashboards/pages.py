@@ -79,7 +79,7 @@ def _environment() -> Environment:
     )
     environment.globals.update(window=_window, zip=zip)
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["code"] = lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    environment.filters["code"] = lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
     return environment
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.formats import percent, points, words
+from pdwatch.dashboards.formats import cause_in_words, percent, points, words
 from pdwatch.dashboards.migration import grades_chart, migration_blocks
 from pdwatch.dashboards.view import View
 from pdwatch.data.names import NAMES
@@ -37,8 +37,9 @@ def _firms(view: View, run_id: int, *, named: bool = False) -> pd.DataFrame:
         f"""SELECT firm, firm_id, name, sector, mode, rating, pd_1y, pd_5y, ead, at_risk * pd_1y AS expected_loss
         FROM ({booked}) JOIN {NAMES} USING (firm) LEFT JOIN (
             SELECT firm, sum(ead) AS ead, sum(at_risk) AS at_risk FROM internal.holdings
-            WHERE run_id = $run AND {view.only("portfolio")} GROUP BY firm) USING (firm)
-        ORDER BY expected_loss DESC, pd_1y DESC, firm"""
+            WHERE run_id = {run_id:d} AND {view.only("portfolio")} GROUP BY firm) USING (firm)
+        ORDER BY expected_loss DESC, pd_1y DESC, firm""",
+        large=True,
     )
 
 
@@ -50,10 +51,11 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
     parts = view.frame(f"FROM internal.attribution WHERE run_id = $run AND {view.only('portfolio')}")
     said, blocks = [], list[b.Block]()
     for book in books.head(_MOST_WATERFALLS).itertuples():
+        name = "The book" if book.portfolio == "all" else book.portfolio
         own = parts[parts["portfolio"] == book.portfolio].set_index("cause")["change"]
         if own.empty:
             said.append(
-                f"{book.portfolio} "
+                f"{name} "
                 + (
                     "has no PD."
                     if pd.isna(book.pd_1y)
@@ -62,14 +64,12 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
             )
             continue
         cause = (
-            f", with {points(own[own.abs().idxmax()])} from {words(own.abs().idxmax())}"
+            f", with {points(own[own.abs().idxmax()])} from {cause_in_words(own.abs().idxmax())}"
             if own.abs().max() > 1e-9
             else ""
         )
-        said.append(f"{book.portfolio} went from {percent(book.pd_1y - own.sum())} to {percent(book.pd_1y)}{cause}.")
-        blocks.append(
-            _waterfall(own, f"{book.portfolio}: the change in the PD of {book.firms:,} firms since last month.")
-        )
+        said.append(f"{name} went from {percent(book.pd_1y - own.sum())} to {percent(book.pd_1y)}{cause}.")
+        blocks.append(_waterfall(own, f"{name}: the change in the PD of {book.firms:,} firms since last month."))
     traces = [
         f.line(name, rows["as_of"], rows["pd_1y"])
         for name, rows in history.groupby("portfolio")
@@ -127,7 +127,7 @@ def _waterfall(changes: pd.Series, caption: str) -> b.Chart:
     }
     return b.Chart(
         f.figure(
-            [trace], x=f.names_axis(), y=f.axis("percentage points", tickformat="+.3~g", zeroline=True), height=280
+            [trace], x=f.names_axis(), y=f.axis("percentage points", tickformat=".4~f", zeroline=True), height=280
         ),
         caption,
         half=True,

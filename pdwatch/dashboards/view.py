@@ -65,13 +65,17 @@ class View:
     def is_filtered(self) -> bool:
         return bool(self.choice.portfolio or self.choice.sector)
 
-    def frame(self, query: str) -> pd.DataFrame:
-        """`$run` is the month's run. Each query has a connection of its own, so a writer waits for one at most."""
+    def frame(self, query: str, *, large: bool = False) -> pd.DataFrame:
+        """`$run` is the month's run. Each query has a connection of its own, so a writer waits for one at most.
+
+        A `large` result goes by way of Arrow, which is quicker with text.
+        """
+        given = {"run": self.run["run_id"], "as_of": self.as_of}
         with reading(self.folder) as con:
-            given = {"run": self.run["run_id"], "as_of": self.as_of}
-            return con.execute(
-                query, {name: value for name, value in given.items() if f"${name}" in self._own(query)}
-            ).df()
+            used = {name: value for name, value in given.items() if f"${name}" in self._own(query)}
+            if large:
+                return con.sql(query, params=used).to_arrow_table().to_pandas(date_as_object=False)
+            return con.execute(query, used).df()
 
     @staticmethod
     def _own(query: str) -> str:

@@ -12,7 +12,7 @@ def test_each_page_draws_offline_fits_a_phone_and_says_what_is_a_starter(publish
     assert page.locator(".chart .main-svg").count() >= 1
     assert page.locator(".answer").first.inner_text()
     assert "statement version 1 is a starter model" in page.inner_text(".notices")
-    assert not {"nan", "None", "NaT", "<NA>", "nan%"} & set(page.inner_text("main").split())
+    assert not {"<code>pdwatch", "nan", "None", "NaT", "<NA>", "nan%"} & set(page.inner_text("main").split())
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_function("document.documentElement.scrollWidth <= 390")
 

@@ -1,5 +1,10 @@
 for (const chart of document.querySelectorAll(".chart")) {
   const figure = JSON.parse(chart.nextElementSibling.textContent);
+  const months = new Set(figure.data.flatMap((trace) => trace.x ?? [])).size;
+  if (chart.classList.contains("wide") && chart.clientWidth < 600 && months > 12) {
+    figure.layout.xaxis.range = [months - 12.5, months - 0.5];
+    chart.parentElement.querySelector("figcaption").append(" The last twelve months are in view.");
+  }
   Plotly.newPlot(chart, figure.data, figure.layout, {displayModeBar: false, responsive: true});
 }
 
