@@ -5,7 +5,7 @@ Each method imports what it needs when called, so that a quick command doesn't p
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import date
 from functools import partial
 from importlib import import_module
@@ -49,9 +49,9 @@ class Workspace:
 
     def init(self, *, universe: PathLike | None = None) -> "Workspace":
         """Make this folder a workspace, with the starter models in force."""
-        create_workspace(
-            self.path, universe=universe if universe is None or isinstance(universe, str) else Path(universe)
-        )
+        # Text may be `us`, while a path is always a file.
+        listed = universe if universe is None or isinstance(universe, str) else Path(universe)
+        create_workspace(self.path, universe=listed)
         return self
 
     def demo(self, *, firms: int = 2500, years: int = 10, seed: int = 5) -> "RunSummary":
@@ -125,11 +125,11 @@ class Workspace:
         months = _month(from_, "--from"), _month(as_of, "--as-of")
         refuse_early(self._open(), *months, restate)
         summary: RunSummary = self._flow("monthly.monthly_update", *months, restate)
-        return replace(
-            summary, reached_fail_on=bool(fail_on and any(is_open(row, fail_on) for row in summary.findings))
-        )
+        reached = fail_on is not None and any(is_open(row, fail_on) for row in summary.findings)
+        return replace(summary, reached_fail_on=reached)
 
     def status(self) -> "Status":
+        """What is loaded and published, open findings, decisions waiting, and the next step."""
         from pdwatch.tasks.status import workspace_status
 
         return workspace_status(self._open())
@@ -149,16 +149,17 @@ class Workspace:
         """Write the validation pack for those cohorts, with its findings pooled over them."""
         from pdwatch.tasks.review_request import ReviewRequest
 
-        months = {"--from": from_, "--to": to, "--against-from": against_from, "--against-to": against_to}
-        asked: list[Any] = [
+        request = ReviewRequest(
             model,
             version,
-            *(_month(day, option) for option, day in months.items()),
+            _month(from_, "--from"),
+            _month(to, "--to"),
+            _month(against_from, "--against-from"),
+            _month(against_to, "--against-to"),
             min_assets,
             min_sales,
-        ]
-        ReviewRequest(*asked)
-        pack: Review = self._flow("review.review", *asked)
+        )
+        pack: Review = self._flow("review.review", *astuple(request))
         return pack
 
     def fit(
@@ -174,11 +175,17 @@ class Workspace:
         """Develop a model from what was known by `until`, and register it as a candidate."""
         from pdwatch.tasks.orders import order_fit
 
-        file = spec if spec is None or isinstance(spec, str) else str(Path(spec).resolve())
+        file = spec if spec is None or isinstance(spec, str) else str(Path(spec).expanduser().resolve())
         asked = name, file, _month(until, "--until"), by, target_1y, target_5y
         order_fit(self._open(), *asked)
         made: Candidate = self._flow("development.fit", *asked)
         return made
+
+    def spec(self, preset: str) -> str:
+        """A preset's TOML, to save and edit as your own spec."""
+        from pdwatch.registry.specs import read_spec
+
+        return read_spec(preset)[0]
 
     def recalibrate(
         self,
@@ -220,13 +227,14 @@ class Workspace:
         effective: MonthLike | None = None,
         override: bool = False,
     ) -> Decision:
-        options = {"number": version, "effective": _day(effective, "--effective"), "override": override}
-        return self._decide(decisions.approve, name, by, reason, **options)
+        """Put a candidate in force, by default from the next month. `override` approves it though a gate has failed."""
+        start = _day(effective, "--effective")
+        return self._decide(decisions.approve, name, by, reason, number=version, effective=start, override=override)
 
     def reject(self, name: str, version: int, *, by: str, reason: str, effective: MonthLike | None = None) -> Decision:
-        return self._decide(
-            decisions.reject, name, by, reason, number=version, effective=_day(effective, "--effective")
-        )
+        """Turn a candidate down, for good. That changes no month, so any `effective` is refused."""
+        start = _day(effective, "--effective")
+        return self._decide(decisions.reject, name, by, reason, number=version, effective=start)
 
     def rollback(self, name: str, *, by: str, reason: str) -> Decision:
         """Undo the model's latest approval or retirement, from the next month on."""
@@ -305,7 +313,8 @@ class Workspace:
         return open_workspace(self.path)
 
     def _flow(self, name: str, *arguments: object) -> Any:
-        folder, (module, _, function) = self._open(), name.partition(".")
+        folder = self._open()
+        module, function = name.split(".")
         from pdwatch.flows.server import prefect_server
 
         with prefect_server(folder):
