@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pdwatch.tasks.review_pack import Review
     from pdwatch.tasks.stress import Stress
 
+_MOST_ROWS, _MONTHS_OF_HISTORY = 40, 13
+
 AsOf = Annotated[str | None, month_option("The month; by default the latest published.")]
 
 
@@ -100,40 +102,37 @@ def _show_explanation(firm: "Explanation") -> None:
     from pdwatch.dashboards.firm import firm_sections
 
     for number, section in enumerate(firm_sections(firm)):
-        say("\n" * bool(number) + section.answer)
+        if number:
+            say()
+        say(section.answer)
         for block in section.blocks:
             if isinstance(block, Table) and len(block.rows):
                 say(f"\n{block.title}")
-                rows = block.values.head(40 if block.title != "History" else 13).itertuples(index=False)
+                most = _MONTHS_OF_HISTORY if block.title == "History" else _MOST_ROWS
+                rows = block.values.head(most).itertuples(index=False)
                 shown = [[column.show(value) for column, value in zip(block.columns, row, strict=True)] for row in rows]
                 say_table([column.title for column in block.columns], shown)
             elif isinstance(block, Facts):
-                say(
-                    "\n".join(
-                        [f"\n{block.title}", *(f"  {name}: {fact}" for name, fact in block.facts.items() if fact)]
-                    )
-                )
+                say(f"\n{block.title}")
+                for name, fact in block.facts.items():
+                    if fact:
+                        say(f"  {name}: {fact}")
     show_notices(firm.notices)
 
 
 def _show_stress(result: "Stress") -> None:
     say(f"{result.as_of:%Y-%m}, with {result.scenario}:")
+    figures = {
+        "firms": amount,
+        "pd_1y": percent,
+        "stressed_pd_1y": percent,
+        "expected_loss": amount,
+        "stressed_loss": amount,
+    }
     for by, rows in (("portfolio", result.portfolios), ("sector", result.sectors)):
         say()
-        say_table(
-            [by, "firms", "one-year PD", "stressed", "expected loss", "stressed"],
-            [
-                [
-                    row[by],
-                    amount(row["firms"]),
-                    percent(row["pd_1y"]),
-                    percent(row["stressed_pd_1y"]),
-                    amount(row["expected_loss"]),
-                    amount(row["stressed_loss"]),
-                ]
-                for row in rows
-            ],
-        )
+        cells = [[row[by], *(in_words(row[name]) for name, in_words in figures.items())] for row in rows]
+        say_table([by, "firms", "one-year PD", "stressed", "expected loss", "stressed"], cells)
     moves: dict[str, list[str]] = {}
     for row in result.migration:
         moves.setdefault(row["rating"], []).append(f"{row['stressed_rating']}: {row['firms']:,}")

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Context, Exit, Option
 
 from pdwatch.cli import summaries
-from pdwatch.cli.app import Json, NewFolder, app, show, workspace_at
+from pdwatch.cli.app import Json, NewFolder, app, month_option, show, workspace_at
 from pdwatch.cli.console import say, say_json, say_table
 
 
@@ -34,20 +34,19 @@ def init(
     """Make a new workspace, with the starter models in force."""
     workspace = workspace_at(folder).init(universe=universe)
     status = workspace.status()
-    notices = status.notices
     if as_json:
-        say_json({"workspace": workspace.path, "notices": notices})
+        say_json({"workspace": workspace.path, "notices": status.notices})
     else:
         say(f"Made the workspace {workspace.path}.")
-        summaries.show_notices(notices)
+        summaries.show_notices(status.notices)
         say(f"\nNext: {status.next_step}".replace("pdwatch ", f"pdwatch -w {shlex.quote(str(folder))} "))
 
 
 @app.command()
 def run(
     context: Context,
-    as_of: Annotated[str | None, Option(metavar="YYYY-MM", help="The month; by default the last whole one.")] = None,
-    from_: Annotated[str | None, Option("--from", metavar="YYYY-MM", help="Backfill from this month.")] = None,
+    as_of: Annotated[str | None, month_option("The month; by default the last whole one.")] = None,
+    from_: Annotated[str | None, month_option("Backfill from this month.", "--from")] = None,
     restate: Annotated[
         str | None, Option(metavar="REASON", help="Publish again months that stand, keeping the old runs.")
     ] = None,

@@ -20,21 +20,21 @@ def fetch(
     """Load the files in inbox/, and pull what is new from the feeds."""
     result = workspace_at(context.obj).fetch(check=check)
     if isinstance(result, list):
-        show(result, show_checks, as_json)
+        show(result, _show_checks, as_json)
         failed = not all(outcome.ok for outcome in result)
     else:
-        show(result, show_fetch, as_json)
+        show(result, _show_fetch, as_json)
         failed = bool(result.problems)
     if failed:
         raise Exit(1)
 
 
-def show_checks(checks: list["FeedCheck"]) -> None:
+def _show_checks(checks: list["FeedCheck"]) -> None:
     for check in checks:
         say(f"{check.feed} {'works' if check.ok else 'failed'}: {check.message}")
 
 
-def show_fetch(summary: "FetchSummary") -> None:
+def _show_fetch(summary: "FetchSummary") -> None:
     if not (summary.firms or summary.files or summary.problems):
         say("Nothing to fetch. Put files in inbox/, or list tickers in universe.csv, one on each line.")
         return

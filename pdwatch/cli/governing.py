@@ -1,5 +1,6 @@
 """The commands that make candidates, decide on them, and audit the record."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit, Option
@@ -45,9 +46,7 @@ def fit(
 @app.command()
 def spec(preset: Annotated[str, Argument(help="auto, large-firm, middle-market, mexico, market or shadow.")]) -> None:
     """Print a preset, to save and edit as your own spec."""
-    from pdwatch.registry.specs import read_spec
-
-    say(read_spec(preset)[0].rstrip())
+    say(workspace_at(Path()).spec(preset).rstrip())
 
 
 @app.command()
@@ -102,9 +101,8 @@ def approve(
     as_json: Json = False,
 ) -> None:
     """Put a candidate in force. It takes two different people."""
-    decision = workspace_at(context.obj).approve(
-        name, version, by=by, reason=reason, effective=effective, override=override
-    )
+    workspace = workspace_at(context.obj)
+    decision = workspace.approve(name, version, by=by, reason=reason, effective=effective, override=override)
     show(decision, _show_decision, as_json)
 
 
@@ -119,11 +117,8 @@ def reject(
     as_json: Json = False,
 ) -> None:
     """Turn a candidate down, for good."""
-    show(
-        workspace_at(context.obj).reject(name, version, by=by, reason=reason, effective=effective),
-        _show_decision,
-        as_json,
-    )
+    decision = workspace_at(context.obj).reject(name, version, by=by, reason=reason, effective=effective)
+    show(decision, _show_decision, as_json)
 
 
 @app.command()
@@ -156,7 +151,9 @@ def _show_candidate(made: "Candidate") -> None:
     for gate in made.gates:
         say(f"{gate['status'].replace('_', ' ').upper()}: {gate['gate']}. {gate['seen']}")
     show_notices(made.notices)
-    say(f"\nEvidence: {made.evidence}" + f"\nDevelopment report: {made.report}" * (made.report != made.evidence))
+    say(f"\nEvidence: {made.evidence}")
+    if made.report != made.evidence:
+        say(f"Development report: {made.report}")
 
 
 def _show_versions(rows: list[dict[str, Any]]) -> None:
@@ -176,23 +173,22 @@ def _show_decision(decision: "Decision") -> None:
 
 
 def _show_audit(result: "Audit") -> None:
-    def about(entry: dict[str, Any]) -> str:
-        if entry["model"]:
-            start = f" from {entry['effective_from']:%Y-%m}" if entry["effective_from"] else ""
-            return f"{entry['model']} v{entry['version']}{start}" + " (override)" * bool(
-                entry["details"].get("override")
-            )
-        return str(entry["details"].get("as_of", ""))[:7]
-
-    say_table(
-        ["entry", "at, UTC", "action", "about", "who", "account", "reason"],
-        [
-            [e["entry"], e["recorded_at"], e["action"], about(e), e["who"], e["account"], e["reason"]]
-            for e in result.ledger
-        ],
-    )
+    rows = [
+        [row["entry"], row["recorded_at"], row["action"], _about(row), row["who"], row["account"], row["reason"]]
+        for row in result.ledger
+    ]
+    say_table(["entry", "at, UTC", "action", "about", "who", "account", "reason"], rows)
     say(f"\nChecked: {', '.join(result.checked)}.")
     for problem in result.problems:
         say(f"FAILED: {problem}")
     if result.passed:
         say(f"All match. The ledger ends with {result.ledger[-1]['hash']}.")
+
+
+def _about(entry: dict[str, Any]) -> str:
+    """The version or the month that a ledger entry concerns."""
+    if not entry["model"]:
+        return str(entry["details"].get("as_of", ""))[:7]
+    start = f" from {entry['effective_from']:%Y-%m}" if entry["effective_from"] else ""
+    override = " (override)" if entry["details"].get("override") else ""
+    return f"{entry['model']} v{entry['version']}{start}{override}"

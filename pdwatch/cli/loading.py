@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
-from pdwatch.cli.app import Json, app, show, workspace_at
+from pdwatch.cli.app import Json, app, month_option, show, workspace_at
 from pdwatch.cli.console import say, say_table
 
 if TYPE_CHECKING:
@@ -17,9 +17,7 @@ def load(
     context: Context,
     paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files, or folders of them.")],
     table: Annotated[str | None, Option(help="The table, where the file's name doesn't say.")] = None,
-    defaults_through: Annotated[
-        str | None, Option(metavar="YYYY-MM", help="The month through which the defaults are complete.")
-    ] = None,
+    defaults_through: Annotated[str | None, month_option("The month through which the defaults are complete.")] = None,
     scale: Annotated[float, Option(help="What to multiply money by: 1000 for thousands.")] = 1.0,
     correction: Annotated[
         bool, Option("--correction", help="Changed statements correct errors, and are not restatements.")
@@ -62,7 +60,7 @@ def load(
         skip_bad_rows=skip_bad_rows,
         dry_run=dry_run,
     )
-    show(files, show_load, as_json)
+    show(files, _show_load, as_json)
 
 
 @app.command()
@@ -76,7 +74,7 @@ def withdraw(
     show(row, lambda row: say(f"Withdrew batch {batch}: {row['rows']:,} rows from {row['file']}."), as_json)
 
 
-def show_load(files: list["LoadedFile"]) -> None:
+def _show_load(files: list["LoadedFile"]) -> None:
     for file in files:
         name = f"{file.file}, sheet {file.sheet}" if file.sheet else file.file
         left_out = f" Left out {file.refused_rows:,} that can't be read." if file.refused_rows else ""

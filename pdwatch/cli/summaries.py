@@ -83,7 +83,8 @@ def show_findings(findings: list[dict[str, Any]]) -> None:
         is_main = row["test"] in _ALWAYS_IN_FULL and (row["status"] == "green" or row["test"] != "level")
         if is_open(row) or is_main:
             more = f" ({row['others']} more like it.)" if row["others"] else ""
-            say(f"{status}{', new' * bool(row['is_new'])}: {scorer(row)}, {about(row)}. {row['message']}{more}")
+            new = ", new" if row["is_new"] else ""
+            say(f"{status}{new}: {scorer(row)}, {about(row)}. {row['message']}{more}")
         else:
             calm.setdefault((status, scorer(row | {"mode": None})), []).append(words(row["test"]))
     for (status, whose), tests in calm.items():
