@@ -6,11 +6,7 @@ from typing import Annotated
 from pydantic import Field, TypeAdapter, ValidationError
 
 from pdwatch.errors import PdwatchError
-from pdwatch.models.market import MarketModel
-from pdwatch.models.shadow import ShadowModel
-from pdwatch.models.statement import StatementModel
-
-Model = StatementModel | MarketModel | ShadowModel
+from pdwatch.models.kinds import Model as Model
 
 _ANY_MODEL: TypeAdapter[Model] = TypeAdapter(Annotated[Model, Field(discriminator="kind")])
 

@@ -1,19 +1,17 @@
 """Each version's state, and when it was in force, as the ledger tells it."""
 
 from datetime import date
-from typing import Any
 
 from pdwatch.data.warehouse import Connection
 from pdwatch.months import add_months
 from pdwatch.registry import ledger
 from pdwatch.registry.versions import all_versions, next_month
-
-Row = dict[str, Any]
+from pdwatch.validation.findings import Row
 
 _CHANGES = ("install", "approve", "rollback", "retire")
 
 
-def periods_in_force(con: Connection) -> list[Row]:
+def _periods_in_force(con: Connection) -> list[Row]:
     """`model`, `version`, and its `first` and `last` month, which are None where the period is open."""
     periods: list[Row] = []
     for entry in ledger.entries(con, *_CHANGES):
@@ -32,25 +30,19 @@ def periods_in_force(con: Connection) -> list[Row]:
 
 def version_history(con: Connection) -> list[Row]:
     entries = ledger.entries(con, *_CHANGES, "propose", "renew", "endorse", "reject")
-    periods, upcoming, rows = periods_in_force(con), next_month(con) or date.min, []
+    periods, upcoming = _periods_in_force(con), next_month(con) or date.min
+    rows = []
     for version in all_versions(con):
         key = {"model": version.model, "version": version.version}
         own = [entry for entry in entries if key.items() <= entry.items()]
         spans = [span for span in periods if key.items() <= span.items()]
-        evidence = [entry for entry in own if entry["action"] in ("propose", "renew")]
-        approvals = [entry for entry in own if entry["action"] in ("endorse", "approve")]
-        approvals = [entry for entry in approvals if entry["entry"] > evidence[-1]["entry"]] if evidence else []
-        gates = evidence[-1]["details"]["gates"] if evidence else []
         rows.append(
-            key
-            | {
+            {
+                **key,
                 "kind": version.kind,
                 "state": _state(own, spans, upcoming),
                 "in_force": "; ".join(map(_span, spans)),
-                "made_by": evidence[0]["details"]["made_by"] if evidence else "starter",
-                "proposed_by": (evidence[0]["who"] or evidence[0]["details"]["proposer"]) if evidence else None,
-                "approved_by": ", ".join(entry["who"] for entry in approvals) or None,
-                "gates_not_passed": "; ".join(gate["gate"] for gate in gates if gate["status"] != "passed") or None,
+                **_provenance(own),
                 "cutoff": version.cutoff,
                 "starter": version.starter,
                 "fitted_on": version.fitted_on,
@@ -58,6 +50,23 @@ def version_history(con: Connection) -> list[Row]:
             }
         )
     return rows
+
+
+def _provenance(entries: list[Row]) -> Row:
+    """From one version's entries. Renewing its evidence ends any approval given before."""
+    evidence = [entry for entry in entries if entry["action"] in ("propose", "renew")]
+    if not evidence:
+        return {"made_by": "starter", "proposed_by": None, "approved_by": None, "gates_not_passed": None}
+    proposal, latest = evidence[0], evidence[-1]
+    since = [entry for entry in entries if entry["entry"] > latest["entry"]]
+    approvers = [entry["who"] for entry in since if entry["action"] in ("endorse", "approve")]
+    unpassed = [gate["gate"] for gate in latest["details"]["gates"] if gate["status"] != "passed"]
+    return {
+        "made_by": proposal["details"]["made_by"],
+        "proposed_by": proposal["who"] or proposal["details"]["proposer"],
+        "approved_by": ", ".join(approvers) or None,
+        "gates_not_passed": "; ".join(unpassed) or None,
+    }
 
 
 def _state(entries: list[Row], spans: list[Row], upcoming: date) -> str:

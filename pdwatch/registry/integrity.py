@@ -21,10 +21,13 @@ def run_digests(con: Connection, where: str = "TRUE") -> dict[int, str]:
 
 def record_faults(con: Connection) -> list[str]:
     """In the ledger, the models and the records of runs. It is quick, and reads no results."""
-    faults = ledger.chain_faults(con)
-    made = {
-        (e["model"], e["version"]): e["details"].get("model_sha256") for e in ledger.entries(con, "install", "propose")
-    }
+    return [*ledger.chain_faults(con), *_model_faults(con), *_run_faults(con)]
+
+
+def _model_faults(con: Connection) -> list[str]:
+    entries = ledger.entries(con, "install", "propose")
+    made = {(entry["model"], entry["version"]): entry["details"].get("model_sha256") for entry in entries}
+    faults = []
     for row in records(con, "FROM internal.models ORDER BY model, version"):
         try:
             intact = Version(**row) == draft_version(row["model"], row["version"], row["document"])
@@ -32,13 +35,15 @@ def record_faults(con: Connection) -> list[str]:
             intact = False
         if made.pop((row["model"], row["version"]), None) != row["sha256"] or not intact:
             faults.append(f"The stored model {row['model']} version {row['version']} does not match its hash.")
-    faults += [f"The model {model} version {number} has been removed." for model, number in made]
-    entered = {
-        e["details"].get("run_id"): e["details"].get("record") for e in ledger.entries(con, "publish", "restate")
-    }
+    return faults + [f"The model {model} version {number} has been removed." for model, number in made]
+
+
+def _run_faults(con: Connection) -> list[str]:
+    entries = ledger.entries(con, "publish", "restate")
+    entered = {entry["details"].get("run_id"): entry["details"].get("record") for entry in entries}
     stored = run_digests(con)
     differing = sorted(run for run in {*entered, *stored} if run and entered.get(run) != stored.get(run))
-    return faults + [f"The record of run {run} does not match the ledger." for run in differing]
+    return [f"The record of run {run} does not match the ledger." for run in differing]
 
 
 def require_intact(faults: list[str]) -> None:

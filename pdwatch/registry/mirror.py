@@ -76,22 +76,26 @@ def _sync(mlflow: Tracking, con: Connection) -> None:
         return
     history, versions = version_history(con), all_versions(con)
     for model in sorted({version.model for version in versions}):
-        name, found = mlflow.named(model), mlflow.versions(model)
+        found = mlflow.versions(model)
         for version, row in zip(versions, history, strict=True):
             if version.model == model:
                 if version.version not in found:
                     found[version.version] = _register(mlflow, con, version)
                 _bring_up_to_date(mlflow, con, version, found[version.version], row)
         wanted = {alias: str(found[number].version) for alias, number in wanted_aliases(history, model).items()}
-        given = mlflow.aliases(model)
-        for alias in ALIASES:
-            if alias in wanted and given.get(alias) != wanted[alias]:
-                mlflow.client.set_registered_model_alias(name, alias, wanted[alias])
-            elif alias in given and alias not in wanted:
-                mlflow.client.delete_registered_model_alias(name, alias)
+        _move_aliases(mlflow, model, wanted)
     _log_runs(mlflow, con)
     # Last, so that the head says how far everything else has come.
     mlflow.client.set_experiment_tag(mlflow.experiment(MODELS).experiment_id, HEAD_TAG, "{}:{}".format(*head))
+
+
+def _move_aliases(mlflow: Tracking, model: str, wanted: dict[str, str]) -> None:
+    name, given = mlflow.named(model), mlflow.aliases(model)
+    for alias in ALIASES:
+        if alias in wanted and given.get(alias) != wanted[alias]:
+            mlflow.client.set_registered_model_alias(name, alias, wanted[alias])
+        elif alias in given and alias not in wanted:
+            mlflow.client.delete_registered_model_alias(name, alias)
 
 
 def _register(mlflow: Tracking, con: Connection, version: Version) -> Any:
@@ -148,12 +152,10 @@ def _log_runs(mlflow: Tracking, con: Connection) -> None:
     query = "SELECT run_id, as_of, fingerprint, results_hash, code_version FROM runs WHERE run_id >= ? ORDER BY run_id"
     for run in records(con, query, last):
         tags = {f"pdwatch.{name}": str(value) for name, value in run.items()}
-        is_started = run["run_id"] == last
-        info = (
-            latest[0].info
-            if is_started
-            else client.create_run(experiment, tags=tags, run_name=f"{run['as_of']:%Y-%m}").info
-        )
+        if run["run_id"] == last:
+            info = latest[0].info
+        else:
+            info = client.create_run(experiment, tags=tags, run_name=f"{run['as_of']:%Y-%m}").info
         if info.status != "FINISHED":
             figures = _headline_figures(con, run["run_id"]).items()
             client.log_batch(info.run_id, [Metric(key, value, info.start_time, 0) for key, value in figures])

@@ -20,8 +20,8 @@ def read_spec(preset_or_path: str | Path) -> tuple[str, Spec]:
         text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
     except OSError as error:
         raise InputError(
-            f"The spec {preset_or_path} can't be read: {error.strerror}. Give a TOML file, or one of the presets "
-            f"{', '.join(PRESETS)}."
+            f"The spec {preset_or_path} can't be read: {error.strerror}. "
+            f"Give a TOML file, or one of the presets {', '.join(PRESETS)}."
         ) from None
     except UnicodeDecodeError:
         raise InputError(f"{preset_or_path} is not in UTF-8. Save it in that encoding.") from None

@@ -13,8 +13,8 @@ def tamper(workspace, statement):
 
 
 LAST_ENTRY = "(SELECT max(entry) FROM ledger)"
-DROP_THE_LAST = f"""DELETE FROM internal.models WHERE version = 2; DELETE FROM internal.ledger
-    WHERE entry = {LAST_ENTRY};
+DROP_THE_LAST = f"""DELETE FROM internal.models WHERE version = 2;
+    DELETE FROM internal.ledger WHERE entry = {LAST_ENTRY};
     UPDATE internal.workspace SET ledger_head = (SELECT arg_max(hash, entry) FROM ledger)"""
 
 
@@ -51,10 +51,8 @@ def test_a_rewritten_last_entry_is_caught_by_mlflows_copy_of_the_head(pending):
         forged = entry_hash(entry | {"who": "Nobody"})
         con.execute(f"UPDATE internal.ledger SET who = 'Nobody', hash = ? WHERE entry = {LAST_ENTRY}", [forged])
         con.execute("UPDATE internal.workspace SET ledger_head = ?", [forged])
-    assert (
-        "as MLflow recorded it"
-        in pending.cli("approve", "statement", 2, "--by", "Ann Lee", "--reason", "x", code=1).stderr
-    )
+    refused = pending.cli("approve", "statement", 2, "--by", "Ann Lee", "--reason", "x", code=1)
+    assert "as MLflow recorded it" in refused.stderr
 
 
 @pytest.mark.slow
@@ -74,10 +72,8 @@ def test_changed_results_and_evidence_and_a_moved_alias_are_each_reported(pendin
         "@champion was moved",
     )
     assert [sum(part in problem for problem in problems) for part in expected] == [1] * len(problems)
-    assert (
-        "tested.json"
-        in pending.cli("approve", "statement", 2, "--by", "Bo", "--reason", "x", "--override", code=1).stderr
-    )
+    refused = pending.cli("approve", "statement", 2, "--by", "Bo", "--reason", "x", "--override", code=1)
+    assert "tested.json" in refused.stderr
 
     pending.run(as_of="2023-03")
     march = "WHERE as_of = '2023-03-31' AND model = 'statement'"

@@ -33,11 +33,8 @@ def test_a_candidate_is_in_mlflow_with_its_evidence_signature_and_example(propos
     assert aliases(proposed) == {"champion": 1, "challenger": 2}
     client = mlflow.MlflowClient(store(proposed), store(proposed))
     run = client.get_run(client.get_model_version("statement", 2).run_id)
-    assert (run.data.params["made_by"], run.data.params["target_1y"], len(run.data.params["data_hash"])) == (
-        "level",
-        "0.05",
-        64,
-    )
+    params = run.data.params
+    assert (params["made_by"], params["target_1y"], len(params["data_hash"])) == ("level", "0.05", 64)
     assert "tested_accuracy_ratio" in run.data.metrics
     assert "reports/evidence.html" in [file.path for file in client.list_artifacts(run.info.run_id, "reports")]
     saved = mlflow.models.Model.load(client.download_artifacts(run.info.run_id, "model"))
@@ -48,9 +45,8 @@ def test_a_candidate_is_in_mlflow_with_its_evidence_signature_and_example(propos
 
 def test_the_evidence_shows_the_gates_the_rival_and_the_margin_apart(proposed, visit):
     page = visit(proposed.candidate.evidence)
-    assert [gate["gate"] for gate in proposed.candidate.gates] == page.locator(
-        "#gates td:nth-child(2)"
-    ).all_inner_texts()
+    shown = page.locator("#gates td:nth-child(2)").all_inner_texts()
+    assert shown == [gate["gate"] for gate in proposed.candidate.gates]
     assert "version 1, in force" in page.inner_text("#side-by-side")
     assert "20% above the estimate" in page.inner_text("#decision")
     assert "defaulted a year" in page.inner_text("#the-long-run")
@@ -174,8 +170,8 @@ def assert_the_champion_gives_the_runs_pds(workspace, tracking_uri, name, day, t
         cpi AS (FROM macro WHERE series = 'cpi' AND coalesce(available_on, date + 48) <= '{day}'),
         this AS (FROM known QUALIFY period_end = max(period_end) OVER (PARTITION BY firm_id))
         SELECT this.*, before.total_assets AS previous_total_assets, before.sales AS previous_sales,
-            before.net_income AS previous_net_income, cpi.value AS cpi, (SELECT arg_min(value, date)
-            FROM cpi) AS base_cpi,
+            before.net_income AS previous_net_income, cpi.value AS cpi,
+            (SELECT arg_min(value, date) FROM cpi) AS base_cpi,
             z, fso.pd_1y AS fso, cca.pd_1y AS cca, cca.pd_5y AS cca_5y
         FROM this LEFT JOIN known before ON before.firm_id = this.firm_id
         AND year(before.period_end) = year(this.period_end) - 1
