@@ -41,6 +41,7 @@ def audit(folder: Folder, recompute: date | None = None) -> Audit:
         if recompute and not run_id:
             raise InputError(f"{recompute:%Y-%m} has not been published, so there is nothing to compute again.")
         entries, problems = ledger.entries(con), record_faults(con)
+        sound = not problems  # the other checks go by what the ledger says
         runs = records(con, "FROM runs")
         checked = [f"{len(entries)} ledger entries", f"{scalar(con, 'SELECT count(*) FROM models')} model versions"]
         checked.append(f"the results of {len(runs)} runs")
@@ -50,7 +51,6 @@ def audit(folder: Folder, recompute: date | None = None) -> Audit:
             for run in runs
             if results_hash(con, run["run_id"]) != run["results_hash"]
         ]
-        sound = not record_faults(con)  # the other checks go by what the ledger says
         if sound:
             checked.append("the evidence")
             problems += _evidence_faults(folder, con)
@@ -91,9 +91,8 @@ def _mirror_faults(mlflow: Tracking, con: Connection) -> Iterator[str]:
             continue
         hashes = {"model/data/model.json": version.sha256}
         for entry in evidence_entries(con, version):
-            hashes |= {
-                f"reports/{place_of(entry, name)}": digest for name, digest in entry["details"]["documents"].items()
-            }
+            for name, digest in entry["details"]["documents"].items():
+                hashes[f"reports/{place_of(entry, name)}"] = digest
         with tempfile.TemporaryDirectory() as scratch:
             stored = Path(mlflow.client.download_artifacts(mirrored.run_id, "", scratch))
             for place, digest in hashes.items():
@@ -105,8 +104,8 @@ def _mirror_faults(mlflow: Tracking, con: Connection) -> Iterator[str]:
             if given.get(alias) != (str(mirrors[wanted[alias]].version) if wanted.get(alias) in mirrors else None):
                 should = f"version {wanted[alias]}" if alias in wanted else "no version"
                 yield (
-                    f"MLflow's alias {model}@{alias} was moved by hand: the ledger gives it to {should}. No PD "
-                    "follows it."
+                    f"MLflow's alias {model}@{alias} was moved by hand: the ledger gives it to {should}. "
+                    "No PD follows it."
                 )
 
 
@@ -120,25 +119,20 @@ def _recompute(folder: Folder, as_of: date, run_id: int) -> Iterator[str]:
     tables = compute_month(snapshot, as_of).tables
     assert snapshot.run is not None
     then = snapshot.run["code_version"]
-    note = (
-        ""
-        if then == pdwatch.__version__
-        else f" It was published by pdwatch {then}, and this is {pdwatch.__version__}."
-    )
+    note = ""
+    if then != pdwatch.__version__:
+        note = f" It was published by pdwatch {then}, and this is {pdwatch.__version__}."
     with reading(folder) as con:
         for name, table in RESULTS.items():
             if table.published:
                 con.execute(f"CREATE TEMP TABLE {name} AS FROM internal.{name} LIMIT 0")
                 store_rows(con, f"temp.{name}", run_id, as_of, tables[name])
                 if differing := _differing_rows(con, name, run_id):
-                    yield (
-                        f"Computed again, {differing:,} rows of {name} in {as_of:%Y-%m} differ from those "
-                        f"published.{note}"
-                    )
+                    rows = f"{differing:,} rows of {name} in {as_of:%Y-%m}"
+                    yield f"Computed again, {rows} differ from those published.{note}"
 
 
 def _differing_rows(con: Connection, name: str, run_id: int) -> int:
-    """Figures are compared to nine digits or so, since processors differ in the last few."""
     kinds = dict(map(str.split, RESULTS[name].columns.split(",")))
     exact = ", ".join(column for column, kind in kinds.items() if kind != "DOUBLE")
     rows = f"run_id = {run_id}" + (f" AND NOT {is_in('test', ABOUT_THE_RUN)}" if name == "findings" else "")
@@ -146,17 +140,12 @@ def _differing_rows(con: Connection, name: str, run_id: int) -> int:
         f"(SELECT *, row_number() OVER (ORDER BY {exact}) AS place FROM {schema}.{name} WHERE {rows})"
         for schema in ("internal", "temp")
     )
-    same = [
-        f"(old.{column} IS NOT DISTINCT FROM new.{column}"
-        + (
-            f" OR coalesce(abs(old.{column} - new.{column}) <= 1e-9 * abs(old.{column}) + 1e-12, FALSE))"
-            if kind == "DOUBLE"
-            else ")"
-        )
-        for column, kind in kinds.items()
-    ]
-    return int(
-        scalar(
-            con, f"SELECT count(*) FROM {old} old FULL JOIN {new} new USING (place) WHERE NOT ({' AND '.join(same)})"
-        )
-    )
+    same = " AND ".join(_agrees(column, kind) for column, kind in kinds.items())
+    return int(scalar(con, f"SELECT count(*) FROM {old} old FULL JOIN {new} new USING (place) WHERE NOT ({same})"))
+
+
+def _agrees(column: str, kind: str) -> str:
+    """Figures are compared to nine digits or so, since processors differ in the last few."""
+    equal = f"(old.{column} IS NOT DISTINCT FROM new.{column})"
+    near = f"abs(old.{column} - new.{column}) <= 1e-9 * abs(old.{column}) + 1e-12"
+    return f"({equal} OR coalesce({near}, FALSE))" if kind == "DOUBLE" else equal

@@ -26,7 +26,7 @@ from pdwatch.registry.relocation import relocate_mlflow
 
 MANIFEST = "pdwatch-backup.json"
 
-_PASSING = {".lock", ".lock-holder", ".alerts-lock", f"{WAREHOUSE_FILE}.tmp", MANIFEST}
+_TRANSIENT = {".lock", ".lock-holder", ".alerts-lock", f"{WAREHOUSE_FILE}.tmp", MANIFEST}
 _DAMAGE = (BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError)
 
 
@@ -72,7 +72,7 @@ def _contents(folder: Folder, place: Path, above: tuple[Path, ...] = ()) -> Iter
 
 
 def _is_left_out(folder: Folder, path: Path) -> bool:
-    if path.name in _PASSING or path == folder.backups or path.name.startswith(f"{folder.mlflow_store.name}-"):
+    if path.name in _TRANSIENT or path == folder.backups or path.name.startswith(f"{folder.mlflow_store.name}-"):
         return True
     if path.is_file() and path not in (folder.warehouse, folder.mlflow_store) and is_zipfile(path):
         with suppress(*_DAMAGE), ZipFile(path) as archive:

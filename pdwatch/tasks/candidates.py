@@ -65,6 +65,14 @@ class Candidate:
     notices: list[str]
 
 
+@dataclass(frozen=True)
+class DevelopmentReport:
+    """Empty, unless everything was fitted afresh."""
+
+    documents: dict[str, str]
+    metrics: dict[str, float]
+
+
 class Workbench:
     """One order, with the data that it is fitted on. Like a `Snapshot`, it is opaque to Prefect."""
 
@@ -118,31 +126,19 @@ def fit_candidate(bench: Workbench) -> Version:
         return draft_version(bench.order.name, next_number(con, bench.order.name), model.model_dump_json())
 
 
-def report_development(bench: Workbench, version: Version) -> tuple[dict[str, str], dict[str, float]]:
-    """The report and its figures, where everything was fitted afresh."""
+def report_development(bench: Workbench, version: Version) -> DevelopmentReport:
     if bench.order.made_by not in ("fit", "full"):
-        return {}, {}
+        return DevelopmentReport({}, {})
     log.info("Testing in folds, and walking forward")
     model = read_model(version.document)
-    development = develop(
-        bench.sample,
-        bench.spec if bench.order.made_by == "fit" else model.spec,
-        model,
-        cutoff=bench.cutoff,
-        spread=bench.spread,
-    )
+    spec = bench.spec if bench.order.made_by == "fit" else model.spec
+    development = develop(bench.sample, spec, model, cutoff=bench.cutoff, spread=bench.spread)
     sections = development_sections(development)
     bench.conclusion = sections[0].answer
     with reading(bench.snapshot.folder) as con:
         title = f"Development of {version.model} version {version.version}"
-        page = Page(
-            title,
-            bench.maturity,
-            sections,
-            notices(con, []),
-            f"Model SHA-256 {version.sha256}.",
-        )
-    return {DEVELOPMENT_PAGE: render(page)}, development.metrics
+        page = Page(title, bench.maturity, sections, notices(con, []), f"Model SHA-256 {version.sha256}.")
+    return DevelopmentReport({DEVELOPMENT_PAGE: render(page)}, development.metrics)
 
 
 def make_case(bench: Workbench, version: Version) -> Case:
@@ -159,11 +155,9 @@ def make_case(bench: Workbench, version: Version) -> Case:
     return Case(version, tested, bench.sample, cohorts, bench.through, bench.known_by, about)
 
 
-def register(
-    bench: Workbench, case: Case, evidence: Evidence, development: tuple[dict[str, str], dict[str, float]]
-) -> Candidate:
+def register(bench: Workbench, case: Case, evidence: Evidence, development: DevelopmentReport) -> Candidate:
     order, snapshot, version = bench.order, bench.snapshot, case.version
-    documents = {EVIDENCE_PAGE: evidence.page, _TESTED_FIT: case.tested.as_json(), **development[0]}
+    documents = {EVIDENCE_PAGE: evidence.page, _TESTED_FIT: case.tested.as_json(), **development.documents}
     documents |= {_SPEC: order.spec_text} if order.spec_text else {}
     parameters = {name: getattr(order, name) for name in ("target_1y", "target_5y", "margin", "until")}
     details: dict[str, Any] = evidence.details | {
@@ -174,7 +168,7 @@ def register(
         "about": case.about,
         "parameters": {name: value for name, value in parameters.items() if value is not None},
         "data_hash": digest_of(sorted(snapshot.timeline.known_at(bench.known_by).items())),
-        "metrics": development[1] | evidence.details["metrics"],
+        "metrics": development.metrics | evidence.details["metrics"],
     }
     with recording(snapshot.folder) as con:
         if order.parent and order.made_by in ("level", "map"):
@@ -185,12 +179,8 @@ def register(
         record_evidence(
             con, "propose", added, documents, details, who=order.by, reason=order.reason or _MADE_BY[order.made_by]
         )
-    return _registered(
-        snapshot.folder,
-        version,
-        evidence,
-        [*filter(None, [bench.conclusion]), bench.maturity, *read_model(version.document).notes],
-    )
+    said = [*filter(None, [bench.conclusion]), bench.maturity, *read_model(version.document).notes]
+    return _registered(snapshot.folder, version, evidence, said)
 
 
 def renew_evidence(folder: Folder, name: str, number: int, by: str | None) -> Candidate:
@@ -209,9 +199,8 @@ def _renew(folder: Folder, name: str, number: int, by: str | None) -> Candidate:
     through, maturity = snapshot.complete_through(of_the_book=version.kind != "market")
     sample = read_sample(snapshot, read_model(version.document), known_by)
     about = proposal["details"]["about"] | {"Outcomes": maturity, "Renewed": "Any earlier approval of it has lapsed."}
-    evidence = gather_evidence(
-        snapshot, Case(version, tested, sample, latest_cohorts(sample, version.kind, through), through, known_by, about)
-    )
+    cohorts = latest_cohorts(sample, version.kind, through)
+    evidence = gather_evidence(snapshot, Case(version, tested, sample, cohorts, through, known_by, about))
     with recording(folder) as con:
         record_evidence(
             con, "renew", version, {EVIDENCE_PAGE: evidence.page}, evidence.details, who=by, reason="evidence renewed"
@@ -225,7 +214,12 @@ def _registered(folder: Folder, version: Version, evidence: Evidence, said: list
     with reading(folder) as con:
         entry, said = evidence_entries(con, version)[-1], [*notices(con, []), *said]
     report = DEVELOPMENT_PAGE if DEVELOPMENT_PAGE in entry["details"]["documents"] else EVIDENCE_PAGE
-    pages = (file_of(folder, entry, name) for name in (report, EVIDENCE_PAGE))
     return Candidate(
-        version.model, version.version, next(pages), next(pages), evidence.findings, entry["details"]["gates"], said
+        model=version.model,
+        version=version.version,
+        report=file_of(folder, entry, report),
+        evidence=file_of(folder, entry, EVIDENCE_PAGE),
+        findings=evidence.findings,
+        gates=entry["details"]["gates"],
+        notices=said,
     )

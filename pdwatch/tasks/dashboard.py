@@ -10,7 +10,7 @@ from cachetools import LRUCache
 from pdwatch.dashboards.blocks import Link, Page, Section
 from pdwatch.dashboards.pages import Selector, Site
 from pdwatch.dashboards.server import PLOTLY, Shown
-from pdwatch.dashboards.view import Choice
+from pdwatch.dashboards.view import Choice, View
 from pdwatch.data.archive import Archive
 from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import reading, scalar
@@ -40,7 +40,8 @@ class Dashboard:
             return self._document(path)
         self._catch_up()
         kept = {key: query[key] for key in _SELECTORS if key in query}
-        links = [Link(title, f"/{page}" + f"?{urlencode(kept)}" * bool(kept)) for page, title in PAGES.items()]
+        suffix = f"?{urlencode(kept)}" if kept else ""
+        links = [Link(title, f"/{page}{suffix}") for page, title in PAGES.items()]
         if not self._archive.runs:
             nothing = Section(
                 "No month has been published", "Load data and use `pdwatch run`. `pdwatch status` gives the next step."
@@ -56,12 +57,13 @@ class Dashboard:
                 )
         if name in _ONE_MODEL and pages.view.scorers and not chosen["model"]:
             chosen["model"] = pages.view.scorers[0].model
-        key = as_of, name, Choice(**chosen), query.get("firm") if name == "firm" else None
+        choice, firm = Choice(**chosen), query.get("firm") if name == "firm" else None
+        key = as_of, name, choice, firm
         if key not in self._pages:
             addresses = Addresses(
                 lambda entry, file: f"/evidence/{entry['entry']}/{file}", lambda file: f"/drift/{as_of:%Y-%m}/{file}"
             )
-            self._pages[key] = pages.page(name, addresses, key[2], key[3])
+            self._pages[key] = pages.page(name, addresses, choice, firm)
         shown = {**query, "month": f"{as_of:%Y-%m}"} | {name: value for name, value in chosen.items() if value}
         return Shown(self._pages[key], Site(links, PAGES[name], f"/{PLOTLY}", shown, selectors))
 
@@ -76,20 +78,17 @@ class Dashboard:
     def _month(self, as_of: date) -> tuple[MonthPages, list[Selector]]:
         if as_of not in self._months:
             pages = MonthPages(self.folder, self._archive, as_of)
-            months = [f"{numbered_month(month):%Y-%m}" for month in sorted(self._archive.runs, reverse=True)]
-            found = {
-                name: pages.view.frame(f"SELECT DISTINCT {name} FROM internal.{table} WHERE run_id = $run ORDER BY 1")[
-                    name
-                ].tolist()
-                for name, table in (("portfolio", "portfolios"), ("sector", "members"))
-            }
-            models = Selector("model", [scorer.model for scorer in pages.view.scorers], "all")
-            self._months[as_of] = (
-                pages,
-                [Selector("month", months), models, *(Selector(*one, "all") for one in found.items())],
-            )
-        found_month: tuple[MonthPages, list[Selector]] = self._months[as_of]
-        return found_month
+            self._months[as_of] = pages, self._selectors(pages.view)
+        found: tuple[MonthPages, list[Selector]] = self._months[as_of]
+        return found
+
+    def _selectors(self, view: View) -> list[Selector]:
+        months = [f"{numbered_month(month):%Y-%m}" for month in sorted(self._archive.runs, reverse=True)]
+        selectors = [Selector("month", months), Selector("model", [scorer.model for scorer in view.scorers], "all")]
+        for name, table in (("portfolio", "portfolios"), ("sector", "members")):
+            found = view.frame(f"SELECT DISTINCT {name} FROM internal.{table} WHERE run_id = $run ORDER BY 1")
+            selectors.append(Selector(name, found[name].tolist(), "all"))
+        return selectors
 
     def _document(self, path: str) -> bytes | None:
         if re.fullmatch(r"drift/\d{4}-\d\d/drift-[a-z0-9_-]+\.html", path):

@@ -17,7 +17,7 @@ from pdwatch.data.warehouse import reading, scalar
 from pdwatch.models.recalibration import long_run_rates
 from pdwatch.models.statement import StatementModel
 from pdwatch.months import add_months, month_end
-from pdwatch.registry.documents import read_model
+from pdwatch.registry.documents import Model, read_model
 from pdwatch.registry.versions import Version, in_force, latest_decided
 from pdwatch.tasks.month import Month
 from pdwatch.tasks.planning import data_span
@@ -36,6 +36,8 @@ from pdwatch.validation.drift import measure_window
 from pdwatch.validation.findings import Finding, Row, Scorer, as_rows
 from pdwatch.validation.panel import YEAR
 from pdwatch.validation.policy import Policy
+
+_BOOK_COLUMNS = ["portfolio", "firms", "unscored_firms", "pd_1y", "margin_1y", "expected_loss"]
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,8 @@ class Evidence:
 
 
 def gather_evidence(snapshot: Snapshot, case: Case) -> Evidence:
-    version, model, policy = (
-        case.version,
-        read_model(case.version.document),
-        snapshot.settings.policy.for_model(case.version.model),
-    )
+    version, model = case.version, read_model(case.version.document)
+    policy = snapshot.settings.policy.for_model(version.model)
     with reading(snapshot.folder) as con:
         current = latest_decided(con, version.model)
         said = notices(con, [current] if current else [])
@@ -81,31 +80,20 @@ def gather_evidence(snapshot: Snapshot, case: Case) -> Evidence:
     if len(case.tested.documents) > 1 and TESTED in tests:  # each fold's level was set on these same years
         tests[TESTED][1] = replace(tests[TESTED][1], in_sample=True)
     rivals = _rivals(trial, names.get(IN_FORCE), policy)
-    passed = _gates(snapshot, version, tests, rivals)
+    verdicts = _gates(snapshot, version, tests, rivals)
 
-    scorers = {role: Scorer(version.model, version.version, trial.main[role]) for role in tests if role == TESTED}
-    scorers |= (
-        {IN_FORCE: Scorer(current.model, current.version, trial.main[IN_FORCE], current.starter)}
-        if current and IN_FORCE in tests
-        else {}
-    )
-    own = [one for role, scorer in scorers.items() for one in scorer.own(tests[role] + rivals * (role == TESTED))]
+    own: list[Finding] = []
+    if TESTED in tests:
+        own += Scorer(version.model, version.version, trial.main[TESTED]).own(tests[TESTED] + rivals)
+    if current and IN_FORCE in tests:
+        own += Scorer(current.model, current.version, trial.main[IN_FORCE], current.starter).own(tests[IN_FORCE])
     findings = as_rows(own, as_of=month_end(case.known_by), policy_hash=snapshot.settings.policy.digest(), is_new=False)
     fits = {names[REGISTERED]: model} | ({names[IN_FORCE]: read_model(current.document)} if current else {})
-    rates = {}
-    for name, one in fits.items() if case.through else ():
-        # Another spec may read other items, or select other firms.
-        rows = (
-            case.sample
-            if one.spec == model.spec or version.kind == "market"
-            else read_sample(snapshot, one, case.known_by)
-        )
-        rates[name] = long_run_rates(one, rows, case.through or case.known_by)
     panels = {names[role]: panel for role in tests if (panel := trial.panel(role))}
     sections = [
-        draw.decision(version, passed, case.about, model),
+        draw.decision(version, verdicts, case.about, model),
         draw.side_by_side(panels, {names[role]: found for role, found in tests.items()}, rivals, case.tested.basis),
-        draw.long_run(rates),
+        draw.long_run(_long_run(snapshot, case, fits)),
         _effect(snapshot, version, case.known_by),
         draw.refit(
             trial.panel(TESTED),
@@ -126,9 +114,9 @@ def gather_evidence(snapshot: Snapshot, case: Case) -> Evidence:
     metrics = {f"{role.replace(' ', '_')}_{one.test}": one.value for role, found in tests.items() for one in found}
     details = {
         "against": current.version if current else None,
-        "gates": [vars(gate) for gate in passed],
+        "gates": [vars(gate) for gate in verdicts],
         "baselines": {
-            mode: _known(vars(measure_window(panel)))
+            mode: _nan_as_none(vars(measure_window(panel)))
             for mode, panel in trial.panels.get(TESTED, {}).items()
             if not panel["hindsight"].any()
         },
@@ -137,7 +125,19 @@ def gather_evidence(snapshot: Snapshot, case: Case) -> Evidence:
     return Evidence(render(page), findings, details)
 
 
-def _known(figures: dict[str, Any]) -> dict[str, Any]:
+def _long_run(snapshot: Snapshot, case: Case, fits: dict[str, Model]) -> dict[str, pd.DataFrame]:
+    if case.through is None:
+        return {}
+    spec, rates = read_model(case.version.document).spec, {}
+    for name, fit in fits.items():
+        # Another spec may read other items, or select other firms.
+        is_alike = fit.spec == spec or case.version.kind == "market"
+        sample = case.sample if is_alike else read_sample(snapshot, fit, case.known_by)
+        rates[name] = long_run_rates(fit, sample, case.through)
+    return rates
+
+
+def _nan_as_none(figures: dict[str, Any]) -> dict[str, Any]:
     return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in figures.items()}
 
 
@@ -190,21 +190,15 @@ def _effect(snapshot: Snapshot, candidate: Version, known_by: date) -> Section:
     books, firms = [], []
     for versions in (before, after):
         wanted = {(version.model, version.version) for version in versions}
-        pds = with_primary(
-            month, {s: rows for s, rows in scored.items() if (s.model, s.version) in wanted} | outside, versions
-        )
-        books.append(
-            roll_up(month, pds, holdings).reindex(
-                columns=["portfolio", "firms", "unscored_firms", "pd_1y", "margin_1y", "expected_loss"]
-            )
-        )
+        own = {scorer: rows for scorer, rows in scored.items() if (scorer.model, scorer.version) in wanted}
+        pds = with_primary(month, own | outside, versions)
+        books.append(roll_up(month, pds, holdings).reindex(columns=_BOOK_COLUMNS))
         primary = primary_pds(pds, ["pd_1y", "pd_5y", "in_book"]).query("in_book")
         firms.append(primary.assign(notch=snapshot.settings.ratings.scale.notches(primary["pd_1y"], primary["pd_5y"])))
     both = firms[0].join(firms[1], how="outer", rsuffix="_after").join(holdings.groupby("firm")["ead"].sum(min_count=1))
     both["change"] = both["pd_1y_after"] - both["pd_1y"]
     size = (both["change"] * both["ead"].fillna(1)).abs().to_numpy()
-    movers = with_names(
-        snapshot.folder, both.iloc[np.argsort(-size, kind="stable")[:15]].query("abs(change) > 0").reset_index()
-    )
+    largest = both.iloc[np.argsort(-size, kind="stable")[:15]]
+    movers = with_names(snapshot.folder, largest.query("abs(change) > 0").reset_index())
     portfolios = books[0].merge(books[1], on="portfolio", suffixes=("", "_after"))
     return draw.effect(month.as_of, portfolios, both, movers, snapshot.settings.ratings.scale)

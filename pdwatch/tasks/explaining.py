@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,9 +50,8 @@ def explain(
         run = find_run(con, as_of, run_id)
         if (firm := scalar(con, "SELECT firm FROM internal.firm_keys WHERE firm_id = ?", firm_id)) is None:
             near = ", ".join(row["firm_id"] for row in search_firms(con, firm_id)[:5])
-            raise InputError(
-                f"There is no firm {firm_id!r}." + (f" Did you mean {near}?" if near else " The view firms lists them.")
-            )
+            hint = f"Did you mean {near}?" if near else "The view firms lists them."
+            raise InputError(f"There is no firm {firm_id!r}. {hint}")
         return _Firm(con, folder, run, firm).explain(changes or {})
 
 
@@ -77,18 +75,13 @@ class _Firm:
         self.versions = versions_named(con, json.loads(self.snapshot.run["models"]))
         self.factors = published_factors(con, run["run_id"])
         self.pds = records(con, f"SELECT {_PD} FROM internal.pds WHERE {self.own} ORDER BY NOT is_primary, model, mode")
-        self.earlier = {
-            name: rows[0]
-            for name, step in _EARLIER.items()
-            if (
-                rows := records(
-                    con, "FROM internal.runs WHERE as_of = ? ORDER BY run_id DESC", add_months(run["as_of"], step)
-                )
-            )
-        }
-        older = [
-            version for then in self.earlier.values() for version in versions_named(con, json.loads(then["models"]))
-        ]
+        self.earlier: dict[str, Row] = {}
+        older = []
+        for name, step in _EARLIER.items():
+            then = add_months(run["as_of"], step)
+            if runs := records(con, "FROM internal.runs WHERE as_of = ? ORDER BY run_id DESC", then):
+                self.earlier[name] = runs[0]
+                older += versions_named(con, json.loads(runs[0]["models"]))
         self.month = Month(self.snapshot, run["as_of"], list(dict.fromkeys([*self.versions, *older])))
         # Whether it is in the book depends on the other firms, which are not read here.
         self.month.firms["in_book"] = bool(scalar(con, f"SELECT in_book FROM internal.members WHERE {self.own}"))
@@ -139,9 +132,8 @@ class _Firm:
             return []
         distances = solve_distances(self.month) if any(row["mode"] == "market" for row in self.pds) else None
         versions = [version for version in self.month.versions if distances or version.kind != "market"]
-        rescored = merged([score_version(self.month, one, distances, self.factors) for one in versions]) | outside_pds(
-            self.month
-        )
+        answers = [score_version(self.month, version, distances, self.factors) for version in versions]
+        rescored = merged(answers) | outside_pds(self.month)
         now, rows = pd.DataFrame(self.pds[:1], index=[self.firm]), []
         for since, then in self.earlier.items():
             earlier = self.con.execute(
@@ -181,7 +173,7 @@ class _Firm:
         )
         if implied.reason:
             return {"basis": f"not available: {implied.reason}"}
-        peers = f"{implied.peers} listed firms of its size" + " and sector" * implied.same_sector
+        peers = f"{implied.peers} listed firms of its size" + (" and sector" if implied.same_sector else "")
         figures = {
             "default_point": point,
             "asset_value": implied.asset_value,
@@ -195,6 +187,8 @@ class _Firm:
         history, rows = {(row["model"], row["version"]): row for row in version_history(self.con)}, []
         for version in self.versions:
             modes = {row["mode"] for row in self.pds if row["model"] == version.model}
+            if not modes:
+                continue
             row = {
                 name: history[version.model, version.version][name]
                 for name in ("model", "version", "made_by", "proposed_by", "approved_by", "fitted_on", "sha256")
@@ -206,20 +200,19 @@ class _Firm:
                     "gamma_1y": model.one_year.gamma.result,
                     "gamma_5y": model.five_years.gamma.result,
                 }
-            rows += [row] * bool(modes)
+            rows.append(row)
         return rows
 
     def statement(self) -> Row | None:
         """The one that was scored, as loaded, with the items that follow from others."""
-        for used in self.month.statements.dropna(subset="recent").itertuples():
-            with self.snapshot.known_at(self.month.as_of) as known:
-                query = f"""SELECT * EXCLUDE (firm, digest, available_on) FROM known_statements
-                    WHERE period_end = {literal(used.period_end.date())} ORDER BY months = 12 DESC, months DESC"""
-                row = records(known.con, known.expand(query))[0]
-            return {
-                name: value for name, value in (row | row["other"]).items() if value is not None and name != "other"
-            }
-        return None
+        used = self.month.statements.dropna(subset="recent")
+        if used.empty:
+            return None
+        query = f"""SELECT * EXCLUDE (firm, digest, available_on) FROM known_statements
+            WHERE period_end = {literal(used["period_end"].iloc[0].date())} ORDER BY months = 12 DESC, months DESC"""
+        with self.snapshot.known_at(self.month.as_of) as known:
+            row = records(known.con, known.expand(query))[0]
+        return {name: value for name, value in (row | row["other"]).items() if value is not None and name != "other"}
 
     def batches(self) -> list[Row]:
         """The files that hold the firm's rows that the month could use, and the macro series."""
@@ -239,5 +232,5 @@ class _Firm:
         )
 
 
-def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+def _rows(frame: pd.DataFrame) -> list[Row]:
     return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))

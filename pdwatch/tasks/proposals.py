@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from pdwatch.data.warehouse import Connection, reading, scalar
 from pdwatch.errors import PdwatchError
 from pdwatch.months import add_months
-from pdwatch.registry import ledger
 from pdwatch.registry.evidence import evidence_entries
 from pdwatch.registry.versions import Version, in_force, waiting
 from pdwatch.tasks.orders import RECALIBRATIONS, Order
@@ -45,33 +44,32 @@ def propose_recalibrations(snapshot: Snapshot, as_of: date) -> list[Row]:
 
 def _orders(con: Connection, snapshot: Snapshot, version: Version, as_of: date) -> Iterator[Order]:
     """A refit sets the level too, so accuracy comes first, and the level only if that can't be done."""
-    undecided = {one.version for one in waiting(con) if one.model == version.model}
-    earlier = [entry for entry in ledger.entries(con, "propose") if entry["model"] == version.model]
-    against = {
-        one["version"]: one["details"]["against"] for one in evidence_entries(con) if one["model"] == version.model
-    }
     for cause, tests in _TESTS.items():
         # No map changes the order of the distances to default.
         months = 0 if (cause, version.kind) == ("accuracy", "market") else _months_red(con, version, tests, as_of)
         if months < snapshot.settings.approval.propose_after_months:
             continue
-        since = add_months(as_of, 1 - months).isoformat()
-        for entry in earlier:
-            details = entry["details"]
-            answers = against[entry["version"]] == version.version and (
-                cause == "level" or details["made_by"] in ("fit", "full")
-            )
-            if (answers and entry["version"] in undecided) or (
-                details["cause"] in (cause, "accuracy") and details["parameters"]["until"] >= since
-            ):
-                break
-        else:
-            reason = (
-                f"The {cause} of {version.model} version {version.version} had been red for {months} months by "
-                f"{as_of:%Y-%m}."
-            )
-            made_by = RECALIBRATIONS[-1 if cause == "accuracy" else 0]
-            yield Order(version.model, version.kind, made_by, until=as_of, parent=version, cause=cause, reason=reason)
+        if _is_answered(con, version, cause, since=add_months(as_of, 1 - months)):
+            continue
+        called = f"{version.model} version {version.version}"
+        reason = f"The {cause} of {called} had been red for {months} months by {as_of:%Y-%m}."
+        made_by = RECALIBRATIONS[-1 if cause == "accuracy" else 0]
+        yield Order(version.model, version.kind, made_by, until=as_of, parent=version, cause=cause, reason=reason)
+
+
+def _is_answered(con: Connection, version: Version, cause: str, since: date) -> bool:
+    """A candidate that would mend it awaits a decision, or a run has proposed one since it turned red."""
+    undecided = {one.version for one in waiting(con) if one.model == version.model}
+    evidence = [entry for entry in evidence_entries(con) if entry["model"] == version.model]
+    against = {entry["version"]: entry["details"]["against"] for entry in evidence}
+    proposals = {entry["version"]: entry["details"] for entry in evidence if entry["action"] == "propose"}
+    for number, details in proposals.items():
+        would_mend = cause == "level" or details["made_by"] in ("fit", "full")
+        if would_mend and number in undecided and against[number] == version.version:
+            return True
+        if details["cause"] in (cause, "accuracy") and details["parameters"]["until"] >= since.isoformat():
+            return True
+    return False
 
 
 def _months_red(con: Connection, version: Version, tests: list[str], as_of: date) -> int:
@@ -95,9 +93,8 @@ def _propose(snapshot: Snapshot, order: Order) -> Row:
         bench = candidates.Workbench(snapshot, _lightest(bench), sample=bench.sample)
     version = candidates.fit_candidate(bench)
     case = candidates.make_case(bench, version)
-    made = candidates.register(
-        bench, case, gather_evidence(snapshot, case), candidates.report_development(bench, version)
-    )
+    evidence = gather_evidence(snapshot, case)
+    made = candidates.register(bench, case, evidence, candidates.report_development(bench, version))
     return {"model": made.model, "version": made.version, "report": made.evidence}
 
 
@@ -125,12 +122,10 @@ def _lightest(bench: "Workbench") -> Order:
         for years in range(4, -1, -1)
     ]
     trial, policy = run_trial(snapshot, roles, cohorts, bench.known_by), snapshot.settings.policy.for_model(order.name)
-    levels = {
-        role: max(
-            (pooled_level(panel, 12, policy)[0] for panel in modes.values()), key=lambda level: level.status == "red"
-        )
-        for role, modes in trial.panels.items()
-    }
+    levels = {}
+    for role, modes in trial.panels.items():
+        by_mode = [pooled_level(panel, 12, policy)[0] for panel in modes.values()]
+        levels[role] = max(by_mode, key=lambda level: level.status == "red")
     for kind in RECALIBRATIONS:
         if kind in levels and levels[kind].status != "red":
             return replace(

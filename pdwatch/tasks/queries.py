@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 SIMULATED = "The data is simulated: no firm, price or default in it is real."
 
+_READ_ONLY = ("SELECT", "EXPLAIN", "MULTI", "PRAGMA")
 _RESTS_ON_MODELS = re.compile(r"\b(pds|portfolios|findings|attribution|watchlist|cds_spreads|cohorts)\b", re.IGNORECASE)
 
 
@@ -33,19 +34,14 @@ def notices(con: Connection, versions: list[Version] | None = None) -> list[str]
         current = in_force(con)
         versions = [one for one in all_versions(con) if one in current or (one.model, one.version) in used]
     simulated = scalar(con, "SELECT simulated FROM internal.workspace")
-    return [SIMULATED] * simulated + starter_notices(versions)
+    return ([SIMULATED] if simulated else []) + starter_notices(versions)
 
 
 def run_query(folder: Folder, query: str) -> pa.Table:
     with reading(folder, sealed=True) as con:
         try:
             statements = con.extract_statements(query)
-            if len(statements) != 1 or statements[0].type.name not in (
-                "SELECT",
-                "EXPLAIN",
-                "MULTI",
-                "PRAGMA",
-            ):
+            if len(statements) != 1 or statements[0].type.name not in _READ_ONLY:
                 raise InputError("sql runs one query, and only reads. Change the inputs with load or withdraw.")
             table = con.sql(query).to_arrow_table()
         except duckdb.CatalogException as error:

@@ -8,9 +8,8 @@ import pandas as pd
 
 from pdwatch.data.archive import Archive
 from pdwatch.data.warehouse import reading
-from pdwatch.models.factors import Factors
 from pdwatch.registry.versions import Version
-from pdwatch.tasks.distances import Distances, solve_distances
+from pdwatch.tasks.distances import solve_distances
 from pdwatch.tasks.factors import extend_history, factors_at
 from pdwatch.tasks.members import describe_firms
 from pdwatch.tasks.month import Month
@@ -25,15 +24,10 @@ def rescore(month: Month) -> list[Answers]:
     """By each of the month's versions."""
     if not month.versions:
         return []
-    distances, factors = market_at(month)
-    return [score_version(month, version, distances, factors) for version in month.versions]
-
-
-def market_at(month: Month) -> tuple[Distances | None, Factors]:
-    """The distances are solved only if a version needs them."""
     extend_history(month.snapshot, month.as_of, keep=False)
-    needed = any(version.kind == "market" for version in month.versions)
-    return solve_distances(month) if needed else None, factors_at(month.snapshot, month.as_of)
+    distances = solve_distances(month) if any(version.kind == "market" for version in month.versions) else None
+    factors = factors_at(month.snapshot, month.as_of)
+    return [score_version(month, version, distances, factors) for version in month.versions]
 
 
 def hold_rescored(

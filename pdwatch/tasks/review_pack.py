@@ -43,11 +43,8 @@ class Review:
 def write_pack(scope: Scope, assessed: list[Assessed]) -> Review:
     folder, request = scope.snapshot.folder, scope.request
     findings = [*(row for one in assessed for row in one.findings), *_unknown_defaults(scope)]
-    used = [
-        scope.versions[key]
-        for key in dict.fromkeys((one.model, one.version) for one in scope.scorers)
-        if key in scope.versions
-    ]
+    reviewed = dict.fromkeys((scorer.model, scorer.version) for scorer in scope.scorers)
+    used = [scope.versions[key] for key in reviewed if key in scope.versions]
     with reading(folder) as con:
         said = notices(con, used)
         files = con.execute(f"FROM batches WHERE {is_in('batch_id', scope.snapshot.inputs.batches)}").df()
@@ -133,16 +130,12 @@ def _missed(scope: Scope, scorer: Scorer, panel: Panel) -> pd.DataFrame:
     reasons = scope.unscored[scope.unscored["model"] == scorer.model]
     if scorer.version and not scope.request.version:
         runs = {scope.archive.runs[month]: month for month in missed["month"].unique()}
+        wanted = f"{is_in('run_id', runs)} AND {is_in('firm', map(int, missed['firm']))}"
         with reading(scope.snapshot.folder) as con:
-            query = (
-                f"FROM internal.unscored WHERE model = ? AND {is_in('run_id', runs)} AND "
-                f"{is_in('firm', map(int, missed['firm']))}"
-            )
-            reasons = con.execute(query, [scorer.model]).df()
+            reasons = con.execute(f"FROM internal.unscored WHERE model = ? AND {wanted}", [scorer.model]).df()
         reasons["month"] = reasons["run_id"].map(runs)
-    reasons = reasons.loc[reasons["reason"] != IN_DEFAULT, ["firm", "month", "reason"]].astype(
-        {"firm": int, "month": int}
-    )
+    reasons = reasons.loc[reasons["reason"] != IN_DEFAULT, ["firm", "month", "reason"]]
+    reasons = reasons.astype({"firm": int, "month": int})
     missed = missed.merge(reasons, how="left", on=["firm", "month"]).sort_values(["reason", "date"])
     otherwise = "no score" if scorer.mode == "outside" else "not among the firms that the model is for"
     missed = missed.assign(

@@ -26,12 +26,11 @@ class ReviewRequest:
     def __post_init__(self) -> None:
         if bool(self.against_from) != bool(self.against_to):
             raise InputError("Give both --against-from and --against-to: the cohorts to compare with.")
-        for span, options in (
-            (self.span, "--from is after --to"),
-            (self.against, "--against-from is after --against-to"),
-        ):
-            if span and span[0] > span[1]:
-                raise InputError(f"{options}.")
+        span, against = self.span, self.against
+        if span[0] > span[1]:
+            raise InputError("--from is after --to.")
+        if against and against[0] > against[1]:
+            raise InputError("--against-from is after --against-to.")
         for option, least in (("--min-assets", self.min_assets), ("--min-sales", self.min_sales)):
             if least is not None and not (math.isfinite(least) and least >= 0):
                 raise InputError(f"{option} must be an amount of 0 or more.")
@@ -49,28 +48,18 @@ class ReviewRequest:
 
     @property
     def command(self) -> str:
-        given = (
-            (f"--{name.strip('_').replace('_', '-')}", str(value))
-            for name, value in vars(self).items()
-            if value is not None
-        )
-        return shlex.join(["pdwatch", "review", *(part for option in given for part in option)])
+        words = ["pdwatch", "review"]
+        for name, value in vars(self).items():
+            if value is not None:
+                words += [f"--{name.strip('_').replace('_', '-')}", str(value)]
+        return shlex.join(words)
 
     def file_stem(self, content: str) -> str:
         """Another question, or another answer, gets another name, so that no pack overwrites a different one."""
-        words = [
-            re.sub(r"[^A-Za-z0-9]+", "-", self.model or "all")[:40],
-            self.version and f"v{self.version}",
-            self.from_,
-            self.to,
-        ]
-        return "-".join(
-            [
-                "review",
-                *map(str, filter(None, words)),
-                hashlib.sha256((self.command + content).encode()).hexdigest()[:8],
-            ]
-        )
+        model = re.sub(r"[^A-Za-z0-9]+", "-", self.model or "all")[:40]
+        version = f"v{self.version}" if self.version else None
+        digest = hashlib.sha256((self.command + content).encode()).hexdigest()[:8]
+        return "-".join(filter(None, ["review", model, version, self.from_, self.to, digest]))
 
 
 def _number(month: str | None, option: str, otherwise: int) -> int:

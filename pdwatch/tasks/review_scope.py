@@ -39,15 +39,14 @@ class Scope:
         self.unscored = self._gather(scored[:0] if rescored else scored, rescored)
         everyone = self.archive.scorers(first, last)
         self.scorers = [one for one in everyone if request.model in (None, one.model)]
-        self.scorers = [
-            one
-            for one in self.scorers
-            if not rescored or (one.model, one.version) == (rescored.model, rescored.version)
-        ]
+        if rescored:
+            asked = rescored.model, rescored.version
+            self.scorers = [one for one in self.scorers if (one.model, one.version) == asked]
         if not self.scorers:
+            whose = f"of {request.model} " if request.model else ""
             raise InputError(
-                f"There are no PDs {f'of {request.model} ' if request.model else ''}in those months. Publish some with "
-                "`pdwatch run`, rescore with --model and --version, or load an outside model's scores."
+                f"There are no PDs {whose}in those months. Publish some with `pdwatch run`, "
+                "rescore with --model and --version, or load an outside model's scores."
             )
         months = [month for one in self.scorers for month in self.archive.months(one) if first <= month <= last]
         self.first, self.last = min(months), max(months)
@@ -87,11 +86,8 @@ class Scope:
             starts = [parse_month(day, "a month") for day in (self.request.from_, self.request.against_from) if day]
             asked = [*starts, *published] or [begins]
             months = {month_number(day) for day in month_range(min(asked), max([ends, *published]))}
-            if (
-                months
-                and given_baseline(self.snapshot, Scorer(rescored.model, rescored.version, "fso", rescored.starter))
-                is None
-            ):
+            scorer = Scorer(rescored.model, rescored.version, "fso", rescored.starter)
+            if months and given_baseline(self.snapshot, scorer) is None:
                 firsts.append(min(months))
         # Also a year on each side, for the watchlist and the defaulters' paths, and what drift is measured from.
         first, last = self.request.span

@@ -13,6 +13,7 @@ from pdwatch.dashboards.power import defaulter_curves, power_section
 from pdwatch.dashboards.review import stability_section
 from pdwatch.dashboards.subject import Subject
 from pdwatch.data.names import with_names
+from pdwatch.models.arrays import Bools
 from pdwatch.models.statement import StatementModel
 from pdwatch.months import numbered_month
 from pdwatch.registry.documents import read_model
@@ -62,19 +63,19 @@ class _Assessor:
         followed = scope.panel(self.scorer, scope.first, min(scope.last + YEAR, scope.through))
         earlier = scope.panel(self.scorer, scope.first - YEAR, scope.last)
         defaulters = followed["month"] + followed["wait"].astype(np.int64) <= min(scope.last + YEAR, scope.through)
+
+        def paths(name: str, panel: Panel, defaulted: Bools) -> Section:
+            listed = watch(panel, earlier, self.scale, self.policy)
+            return paths_section(name, panel, defaulted, back_test(panel, listed, defaulted, scope.through - YEAR))
+
         sections = [
             power_section(subject, self.policy.accuracy_floor, None, *defaulter_curves(followed, defaulters)),
             levels_section(subject, self.policy, self.scale),
         ]
         if len(followed):
-            tested = back_test(
-                followed, watch(followed, earlier, self.scale, self.policy), defaulters, scope.through - YEAR
-            )
-            sections.append(paths_section(subject.name, followed, defaulters, tested))
+            sections.append(paths(subject.name, followed, defaulters))
         if len(rest := followed.without_bailouts()) < len(followed):
-            others = defaulters[~followed["bailout"]]
-            tested = back_test(rest, watch(rest, earlier, self.scale, self.policy), others, scope.through - YEAR)
-            sections.append(paths_section(f"{subject.name}, without bailouts", rest, others, tested))
+            sections.append(paths(f"{subject.name}, without bailouts", rest, defaulters[~followed["bailout"]]))
         if len(quoted):
             latest = with_names(scope.snapshot.folder, priced[priced["month"] == quoted.months[-1]])
             sections.append(cds_section(subject.name, rows, latest, cds.monthly_agreement(priced)))
@@ -104,9 +105,8 @@ class _Assessor:
                 for test in ("accuracy_ratio", "accuracy_drift", "level")
             ]
         latest = assessment.last_tested(panel, findings, policy)
-        findings += level_findings.supervisory_findings(latest, policy) + level_findings.speculative_findings(
-            latest, policy
-        )
+        findings += level_findings.supervisory_findings(latest, policy)
+        findings += level_findings.speculative_findings(latest, policy)
         rivals = {rival.name: scope.mature(rival) for rival in rivals_of(self.scorer, scope.everyone, scope.main)}
         findings += power.rival_findings(panel, rivals, policy) + power.bailout_findings(panel, policy)
         return findings + self.drift_findings() + power.segment_findings(panel, ALL_CUTS, policy)

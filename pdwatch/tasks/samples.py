@@ -34,19 +34,17 @@ def read_sample(snapshot: Snapshot, recipe: Spec | Model, known_by: date, spread
     if sample.empty:
         raise InputError(f"No twelve-month statement of a firm in the book was known by {known_by:%Y-%m}. Load some.")
     z = np.full((2, len(sample)), np.nan)
-    for period, rows in (
-        sample.groupby(sample["known_on"].dt.to_period("M")).indices.items() if snapshot.medians else ()
-    ):
-        factors = factors_at(snapshot, period.end_time.date())
-        z[:, rows] = [factors.for_firms(sample.iloc[rows], by_sector=by_sector)[0] for by_sector in (True, False)]
+    if snapshot.medians:
+        for period, rows in sample.groupby(sample["known_on"].dt.to_period("M")).indices.items():
+            factors, firms = factors_at(snapshot, period.end_time.date()), sample.iloc[rows]
+            z[:, rows] = [factors.for_firms(firms, by_sector=by_sector)[0] for by_sector in (True, False)]
     return sample.assign(z=z[0], region_z=z[1])
 
 
 def _market_sample(snapshot: Snapshot, known_by: date) -> pd.DataFrame:
     """Every listed firm at every month's end, beside the FSO PD that a statement model in force gives it."""
-    months = [
-        day for day, medians in sorted(snapshot.medians.items()) if len(medians) and day <= add_months(known_by, -12)
-    ]
+    last = add_months(known_by, -12)
+    months = [day for day, medians in sorted(snapshot.medians.items()) if len(medians) and day <= last]
     if not months:
         raise InputError("No month with distances to default has a year of outcomes after it. Load more prices.")
     with reading(snapshot.folder) as con:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 from pdwatch.data.folder import Folder
 from pdwatch.data.tables import TABLES
@@ -12,9 +11,7 @@ from pdwatch.registry.versions import now_in_force, waiting
 from pdwatch.tasks.fetching import feed_findings
 from pdwatch.tasks.queries import notices
 from pdwatch.tasks.universe import UNIVERSE_FILE
-from pdwatch.validation.findings import ABOUT_THE_RUN, as_rows, is_open
-
-Row = dict[str, Any]
+from pdwatch.validation.findings import ABOUT_THE_RUN, Row, as_rows, is_open
 
 _SCORABLE = ("statements", "prices", "scores")
 
@@ -41,9 +38,8 @@ def workspace_status(folder: Folder) -> Status:
         runs = records(con, "FROM runs WHERE standing ORDER BY as_of")
         last_run = runs[-1] if runs else None
         stale = [run["as_of"] for run in runs if run["stale"]]
-        published = (
-            [row for row in findings_of(con, runs[-1]["as_of"]) if row["test"] not in ABOUT_THE_RUN] if runs else []
-        )
+        latest = findings_of(con, last_run["as_of"]) if last_run else []
+        published = [row for row in latest if row["test"] not in ABOUT_THE_RUN]
         fetching = as_rows(feed_findings(folder), as_of=last_run and last_run["as_of"], policy_hash=None, is_new=False)
         findings = [row for row in published + fetching if is_open(row)]
         candidates = [{"model": version.model, "version": version.version} for version in waiting(con)]
@@ -94,9 +90,8 @@ def _first_step(folder: Folder, tables: list[Row], candidates: list[Row]) -> str
         return "Give your name and e-mail as feeds.contact in pdwatch.toml, set TIINGO_API_KEY, then: pdwatch fetch"
     if candidates:
         model, version = candidates[0].values()
-        return (
-            f"Read the evidence that `pdwatch models {model}` names, then: pdwatch approve|reject {model} {version} ..."
-        )
+        command = f"pdwatch approve|reject {model} {version} ..."
+        return f"Read the evidence that `pdwatch models {model}` names, then: {command}"
     if {row["table"] for row in tables} & {*_SCORABLE, "defaults"} == {"scores", "defaults"}:
         return "Test the scores against the defaults: pdwatch review"
     return None

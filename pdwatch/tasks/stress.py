@@ -12,7 +12,7 @@ import pandas as pd
 from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
-from pdwatch.models.arrays import Floats
+from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.factors import Factors
 from pdwatch.models.market import MarketModel
 from pdwatch.models.statement import StatementModel
@@ -58,12 +58,8 @@ class Book:
 
     def __init__(self, snapshot: Snapshot, latest: Snapshot | None = None) -> None:
         assert snapshot.run is not None
-        self.snapshot, self.latest, self.as_of, run_id = (
-            snapshot,
-            latest or snapshot,
-            snapshot.run["as_of"],
-            snapshot.run["run_id"],
-        )
+        self.snapshot, self.latest = snapshot, latest or snapshot
+        self.as_of, run_id = snapshot.run["as_of"], snapshot.run["run_id"]
         with reading(snapshot.folder) as con:
             self.versions = versions_named(con, json.loads(snapshot.run["models"]))
             self.factors, self.notices = published_factors(con, run_id), notices(con, self.versions)
@@ -80,47 +76,55 @@ class Book:
             ).df()
 
     def under(self, z: float | None, sectors: Sequence[str] = (), replay: date | None = None) -> Stress:
-        firms, known = self.firms, {name.casefold(): name for name in self.firms["sector"].unique()}
-        if unknown := [name for name in sectors if name.casefold() not in known]:
+        firms, named = self.firms, self._sectors_named(sectors)
+        chosen = firms["sector"].isin(named).to_numpy() | (not sectors)
+        z = DEFAULT_Z if z is None else z
+        stressed, moved = self._stressed(chosen, z, self._replayed(replay) if replay else None)
+        left = chosen & ~moved
+        book = self.holdings.merge(firms[["firm", "sector", "pd_1y"]].assign(stressed=stressed[:, 0], left=left))
+        cycle = f"the cycle of {replay:%Y-%m}" if replay else f"z = {z:g}"
+        kept = f"{left.sum():,} firms keep their PD, since it is a shadow or outside one, or has no factor to move."
+        return Stress(
+            as_of=self.as_of,
+            scenario=f"{cycle} in {', '.join(named) or 'every sector'}",
+            portfolios=_totals(book, "portfolio"),
+            sectors=_totals(book, "sector"),
+            migration=self._migration(stressed),
+            notices=([kept] if left.any() else []) + self.notices,
+        )
+
+    def _sectors_named(self, asked: Sequence[str]) -> list[str]:
+        known = {name.casefold(): name for name in self.firms["sector"].unique()}
+        if unknown := [name for name in asked if name.casefold() not in known]:
             raise InputError(
                 f"No firm with a PD is in the sector {unknown[0]!r}. There are: {', '.join(sorted(known.values()))}."
             )
-        named = [known[name.casefold()] for name in sectors]
-        chosen = firms["sector"].isin(named).to_numpy() | (not sectors)
-        then, z = self._replayed(replay) if replay else None, DEFAULT_Z if z is None else z
+        return [known[name.casefold()] for name in asked]
+
+    def _stressed(self, chosen: Bools, z: float, replayed: Factors | None) -> tuple[Floats, Bools]:
+        """Every firm's one- and five-year PD, and whether the scenario reached it."""
+        firms = self.firms
         stressed, moved = firms[["pd_1y", "pd_5y"]].to_numpy(copy=True), np.zeros(len(firms), dtype=bool)
         for version in self.versions:
-            model, rows = (
-                read_model(version.document),
-                np.flatnonzero(chosen & (firms["model"] == version.model).to_numpy()),
-            )
+            model = read_model(version.document)
+            rows = np.flatnonzero(chosen & (firms["model"] == version.model).to_numpy())
             if isinstance(model, StatementModel | MarketModel) and len(rows):
                 own, by_sector = firms.iloc[rows], getattr(model, "factor", "sector") == "sector"
-                target = then.for_firms(own, by_sector=by_sector)[0] if then else np.full(len(own), z)
+                target = replayed.for_firms(own, by_sector=by_sector)[0] if replayed else np.full(len(own), z)
                 pds = np.column_stack(model.with_margin(*self._pds(model, own, target)))
                 has_one = ~np.isnan(pds[:, 0])
                 stressed[rows[has_one]], moved[rows[has_one]] = pds[has_one], True
-        scale = self.snapshot.settings.ratings.scale
+        return stressed, moved
+
+    def _migration(self, stressed: Floats) -> list[Row]:
+        firms, scale = self.firms, self.snapshot.settings.ratings.scale
         grades = pd.DataFrame(
             {"rating": scale.notches(firms["pd_1y"], firms["pd_5y"]), "stressed_rating": scale.notches(*stressed.T)}
         )
-        migration = [
+        return [
             {"rating": scale.names[before], "stressed_rating": scale.names[after], "firms": int(count)}
             for (before, after), count in grades.value_counts().sort_index().items()
         ]
-        book = self.holdings.merge(
-            firms[["firm", "sector", "pd_1y"]].assign(stressed=stressed[:, 0], left=chosen & ~moved)
-        )
-        scenario = (
-            f"the cycle of {replay:%Y-%m}" if replay else f"z = {z:g}"
-        ) + f" in {', '.join(named) or 'every sector'}"
-        left = int((chosen & ~moved).sum())
-        said = [f"{left:,} firms keep their PD, since it is a shadow or outside one, or has no factor to move."] * bool(
-            left
-        )
-        return Stress(
-            self.as_of, scenario, _totals(book, "portfolio"), _totals(book, "sector"), migration, [*said, *self.notices]
-        )
 
     def _replayed(self, month: date) -> Factors:
         extend_history(self.latest, month, keep=False)

@@ -11,7 +11,8 @@ from pdwatch.registry.versions import in_force
 from pdwatch.tasks.planning import Plan, StandingMonth
 from pdwatch.tasks.publishing import PublishedMonth
 from pdwatch.tasks.queries import notices
-from pdwatch.tasks.status import Row, findings_of
+from pdwatch.tasks.status import findings_of
+from pdwatch.validation.findings import Row
 
 log = logging.getLogger(__name__)
 
@@ -42,9 +43,8 @@ def _warn_of_silence(con: Connection, plan: Plan) -> None:
         silent = months_between(latest, plan.last)
         if silent >= _SILENT_MONTHS and yearly * silent / 12 >= _IMPLAUSIBLE_DEFAULTS:
             log.warning(
-                "The latest default is of %s, and the PDs expect about %.0f since. If the list ends there, load "
-                "it with "
-                "--defaults-through, or cohorts will look safer than they were.",
+                "The latest default is of %s, and the PDs expect about %.0f since. "
+                "If the list ends there, load it with --defaults-through, or cohorts will look safer than they were.",
                 f"{latest:%Y-%m}",
                 yearly * silent / 12,
             )

@@ -73,11 +73,9 @@ def fit_unseen(
     """`inherited` is the cut-off of whatever the recipe keeps from an earlier version."""
     if not cohorts:
         return UnseenFit((), "No cohort is mature, so there is nothing to test on.")
-    seen = (
-        " What it keeps of the version in force was fitted on these cohorts."
-        if inherited and inherited > cohorts[0]
-        else ""
-    )
+    seen = ""
+    if inherited and inherited > cohorts[0]:
+        seen = " What it keeps of the version in force was fitted on these cohorts."
     try:
         said = f"The tested fit knew only what was known by {cohorts[0]:%Y-%m}, when the first of these cohorts began."
         return UnseenFit((recipe(sample, cohorts[0]).model_dump_json(),), said + seen)
@@ -93,9 +91,8 @@ def fit_unseen(
         "Too little was known before these cohorts to fit on. Each firm is instead scored by a fit on four fifths of "
         "the firms that left it out. That fit has seen these years, so the test of its level says little."
     )
-    return UnseenFit(
-        tuple(model.model_copy(update={"cutoff": inherited}).model_dump_json() for model in models), said + seen
-    )
+    documents = tuple(model.model_copy(update={"cutoff": inherited}).model_dump_json() for model in models)
+    return UnseenFit(documents, said + seen)
 
 
 def _folds(firm_ids: pd.Series) -> np.ndarray:
@@ -128,5 +125,6 @@ def run_trial(snapshot: Snapshot, roles: Mapping[str, tuple[str, ...]], cohorts:
     counts = {}
     for scorer in archive.scorers():
         if len(panel := Track(archive, scorer, outcomes).panel(month_number(cohorts[0]), month_number(cohorts[-1]))):
-            panels.setdefault(scorer.model, {})[scorer.mode], counts[scorer] = panel, len(panel)
+            panels.setdefault(scorer.model, {})[scorer.mode] = panel
+            counts[scorer] = len(panel)
     return Trial(panels, {one.model: one.mode for one in main_modes(counts, snapshot.settings.portfolio.primary_order)})

@@ -26,8 +26,9 @@ _FLOWS = {column.name for column in STATEMENTS.columns if column.flow}
 def what_if(month: Month, versions: list[Version], factors: Factors, changes: Mapping[str, float]) -> list[Row]:
     """`month` holds the one firm. `changes` are statement items, `market_cap`, or `z`."""
     own = {item for version in versions for item in getattr(read_model(version.document), "items", ())}
+    allowed = [*sorted({*STATEMENT_ITEMS, *own}), "market_cap", "z"]
     for name, value in changes.items():
-        if name not in (allowed := [*sorted({*STATEMENT_ITEMS, *own}), "market_cap", "z"]):
+        if name not in allowed:
             raise InputError(f"{name!r} can't be set. These can: {', '.join(allowed)}.")
         if not math.isfinite(value):
             raise InputError(f"{name} is set to {value}. Give a number.")
@@ -44,9 +45,9 @@ def what_if(month: Month, versions: list[Version], factors: Factors, changes: Ma
         for scorer, pds in merged(answers).items()
     ]
     if "z" in changes:
-        rows = [
-            row | {"reason": "z does not move it here: see stress"} if row["mode"] == "market" else row for row in rows
-        ]
+        for row in rows:
+            if row["mode"] == "market":
+                row["reason"] = "z does not move it here: see stress"
     return rows + [row for answer in answers for row in answer.unscored[["model", "reason"]].to_dict("records")]
 
 

@@ -11,8 +11,8 @@ DAY = f"'{LAST}-28'"
 def a_firm(workspace, mode):
     return workspace.value(
         f"""SELECT min(firm_id) FROM pds WHERE as_of IN ({DAY}, '2022-02-28') AND is_primary AND in_book
-        AND mode = '{mode}'
-        AND pd_1y BETWEEN 0.001 AND 0.2 GROUP BY firm_id HAVING count(*) = 2 ORDER BY 1 LIMIT 1"""
+            AND mode = '{mode}' AND pd_1y BETWEEN 0.001 AND 0.2
+        GROUP BY firm_id HAVING count(*) = 2 ORDER BY 1 LIMIT 1"""
     )
 
 
@@ -86,9 +86,8 @@ def test_stress_follows_the_formula_in_the_chosen_sector_only(published):
 
     rows = published.sql(
         f"""SELECT own.mode, own.pd_1y, fso.pd_1y AS fso, ead, dd, z FROM pds own
-        JOIN pds fso USING (as_of, firm_id, sector) JOIN exposures USING (firm_id) LEFT JOIN distances USING (as_of,
-        firm_id, sector)
-        JOIN sector_factors USING (as_of, sector)
+        JOIN pds fso USING (as_of, firm_id, sector) JOIN exposures USING (firm_id)
+        LEFT JOIN distances USING (as_of, firm_id, sector) JOIN sector_factors USING (as_of, sector)
         WHERE as_of = {DAY} AND date = as_of AND own.is_primary AND fso.mode = 'fso' AND sector = 'Mining'"""
     )
     history = published.sql("SELECT factor FROM internal.factor_history WHERE sector = 'Mining'")["factor"]
