@@ -5,6 +5,7 @@ import pandas as pd
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.findings import findings_table, whole
+from pdwatch.dashboards.formats import words
 from pdwatch.validation.findings import Row
 
 NO_SPREADS = "No scored firm has a recent CDS quote. Load five-year spreads, in basis points, as the table cds."
@@ -13,6 +14,7 @@ _METHOD = (
     "median of the other firms' that month, so no firm's own quote goes into its fair value. The error is the median "
     "absolute log ratio of spread to estimate."
 )
+_AGREEMENT = ("rank_correlation", "price_of_risk")
 _MOST_DOTS = 1000
 
 
@@ -23,9 +25,7 @@ def cds_section(name: str, findings: list[Row], latest: pd.DataFrame, series: pd
         return b.Section(title, NO_SPREADS, status="not_evaluated")
     priced = latest.dropna(subset="fair_spread_bp")
     blocks: list[b.Block] = [_scatter(priced)] if len(priced) else []
-    traces = [
-        f.line(name.replace("_", " "), series["month"], series[name]) for name in ("rank_correlation", "price_of_risk")
-    ]
+    traces = [f.line(words(column), series["month"], series[column]) for column in _AGREEMENT]
     caption = f"Over {len(series)} months, on about {series['quotes'].median():,.0f} quotes each."
     blocks.append(b.Chart(f.figure(traces, x=f.month_axis(), y=f.axis("correlation, and λ")), caption, half=True))
     detail = [row for row in findings if row["test"].startswith("cds_") and row is not main]

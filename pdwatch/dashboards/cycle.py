@@ -13,11 +13,12 @@ _QUESTION = "Where does each sector stand?"
 _WHOLE = "All listed firms"
 _METHOD = (
     "A sector's factor is the median distance to default of its listed firms, and z is how far that stands from "
-    "its own "
-    "history, in standard deviations. Below zero raises PDs. A thin sector leans on the others."
+    "its own history, in standard deviations. Below zero raises PDs. A thin sector leans on the others."
 )
-STRESS_COLUMNS = [b.count("firms"), b.percent("pd_1y", "PD"), b.percent("stressed_pd_1y", "stressed")]
-STRESS_COLUMNS += [
+_STRESS_COLUMNS = [
+    b.count("firms"),
+    b.percent("pd_1y", "PD"),
+    b.percent("stressed_pd_1y", "stressed"),
     b.count("expected_loss"),
     b.count("stressed_loss", "stressed"),
     b.count("unstressed_firms", "firms not stressed"),
@@ -38,11 +39,10 @@ def cycle(view: View) -> list[b.Section]:
     said = finding["message"]
     if len(sectors := now[now["sector"] != _WHOLE]):
         weakest, strongest = sectors.iloc[0], sectors.iloc[-1]
-        said = f"{weakest['name']} stands at z = {weakest['z']:.1f}"
-        said += (
-            f", the lowest, and {strongest['name']} at {strongest['z']:.1f}, the highest." if len(sectors) > 1 else "."
-        )
-        said += f" {finding['message']}"
+        ends = f"{weakest['name']} stands at z = {weakest['z']:.1f}"
+        if len(sectors) > 1:
+            ends += f", the lowest, and {strongest['name']} at {strongest['z']:.1f}, the highest"
+        said = f"{ends}. {said}"
     if now["flags"].str.contains("short_history").any():
         said += " With under five years of prices, z can't yet say where the cycle stands."
     names = f.names_axis(categoryorder="category descending", dtick=1)
@@ -71,26 +71,20 @@ def cycle(view: View) -> list[b.Section]:
 def _beside_defaults(view: View, factors: pd.DataFrame) -> b.Chart:
     events = view.outcomes.events
     if view.is_filtered:
-        events = events[
-            events["firm"].isin(
-                view.frame(f"SELECT firm FROM internal.firm_keys WHERE {view.among(ever=True)}")["firm"]
-            )
-        ]
+        chosen = view.frame(f"SELECT firm FROM internal.firm_keys WHERE {view.among(ever=True)}")
+        events = events[events["firm"].isin(chosen["firm"])]
     months = pd.DatetimeIndex(factors["as_of"].unique())
     counts = (events["date"] + pd.offsets.MonthEnd(0)).value_counts().reindex(months, fill_value=0)
-    counts = (
-        counts.where((months.year - 1970) * 12 + months.month - 1 <= view.through) if len(view.outcomes) else counts[:0]
-    )
+    is_complete = (months.year - 1970) * 12 + months.month - 1 <= view.through
+    counts = counts.where(is_complete) if len(view.outcomes) else counts[:0]
     shown = factors[factors["sector"].isin([_WHOLE, view.choice.sector])]
-    traces = [f.bars("defaults", counts.index, counts, marker={"color": "#c9ced6"})]
+    traces = [f.bars("defaults", counts.index, counts, marker={"color": f.PALE})]
     traces += [f.line(name, rows["as_of"], rows["z"]) | {"yaxis": "y2"} for name, rows in shown.groupby("name")]
     right = f.axis("z", overlaying="y", side="right", showgrid=False, automargin=True, zeroline=False)
     figure = f.figure(traces, x=f.month_axis(), y=f.axis("defaults in the month"), yaxis2=right)
-    caption = (
-        f"The cycle beside {counts.sum():,.0f} defaults."
-        if len(counts)
-        else "The cycle. Load defaults to see them beside it."
-    )
+    caption = "The cycle. Load defaults to see them beside it."
+    if len(counts):
+        caption = f"The cycle beside {counts.sum():,.0f} defaults."
     return b.Chart(figure, caption, half=True)
 
 
@@ -104,8 +98,8 @@ def _modes(view: View) -> list[b.Block]:
     traces = [f.line(name, rows["as_of"], rows["mean_pd"]) for name, rows in means.groupby("name", sort=False)]
     figure = f.figure(traces, x=f.month_axis(), y=f.percent_axis("mean one-year PD"))
     caption = (
-        "From statements only (FSO), and adjusted for the cycle (CCA), for the whole book of about "
-        f"{means['firms'].median():,.0f} firms."
+        "From statements only (FSO), and adjusted for the cycle (CCA), "
+        f"for the whole book of about {means['firms'].median():,.0f} firms."
     )
     return [b.Chart(figure, caption, half=True)]
 
@@ -132,13 +126,9 @@ def stress_section(view: View, scenario: str, portfolios: list[Row], sectors: li
         f"{row['portfolio']} from {percent(row['pd_1y'])} to {percent(row['stressed_pd_1y'])}" for row in books[:4]
     )
     blocks = [
-        b.Table("Stress by portfolio", pd.DataFrame(books), [b.text("portfolio"), *STRESS_COLUMNS]),
-        b.Table("Stress by sector", pd.DataFrame(sectors), [b.text("sector"), *STRESS_COLUMNS], folded=True),
+        b.Table("Stress by portfolio", pd.DataFrame(books), [b.text("portfolio"), *_STRESS_COLUMNS]),
+        b.Table("Stress by sector", pd.DataFrame(sectors), [b.text("sector"), *_STRESS_COLUMNS], folded=True),
     ]
     method = "`pdwatch stress` takes other scenarios. Shadow and outside PDs are not stressed."
-    return b.Section(
-        "Under stress",
-        f"With {scenario}, the PD moves: {moves}." if books else "No firm has a PD.",
-        blocks,
-        method=method,
-    )
+    said = f"With {scenario}, the PD moves: {moves}." if books else "No firm has a PD."
+    return b.Section("Under stress", said, blocks, method=method)

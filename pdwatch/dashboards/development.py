@@ -8,12 +8,11 @@ from pdwatch.dashboards.development_card import model_card
 from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.development import Development
 
-__all__ = ["development_sections", "model_card"]
-
 _BASES = {"in_sample": "in sample (flatters)", "folds": "left-out firms", "walk_forward": "walking forward"}
-_SIZE = (count("n", "rows"), count("defaults"))
+_ROWS = count("n", "rows")
+_SIZE = (_ROWS, count("defaults"))
 _AR = (ratio("value", "AR"), ratio("low", "95% from"), ratio("high", "to"))
-_WHERE = (count("years", "horizon, years"), text("basis", "tested"))
+_HORIZON, _BASIS = count("years", "horizon, years"), text("basis", "tested")
 _PAIR = (text("rival", "benchmark"), ratio("first", "model"), ratio("second", "benchmark's"))
 
 
@@ -39,19 +38,22 @@ def _power(development: Development) -> Section:
     ] or ["There are too few defaults to test out of sample, so every figure is in sample."]
     for line in rivals.itertuples():
         if line.years == 1 and line.basis == _BASES["folds"]:
-            verdict = "can't be told from" if not line.p_value < 0.05 else "beats" if line.difference > 0 else "trails"
+            side = "beats" if line.difference > 0 else "trails"
+            verdict = side if line.p_value < 0.05 else "can't be told from"
             said.append(f"On left-out firms it {verdict} {line.rival} ({line.first:.2f} against {line.second:.2f}).")
         elif line.basis != _BASES["in_sample"] and line.difference < 0 and line.p_value < 0.05:
             said.append(f"Its {line.years}-year PD trails {line.rival} ({line.basis}, by {-line.difference:.2f}).")
     if development.failed_folds:
         said.append(f"{development.failed_folds} of the five folds could not be fitted.")
     gain = (ratio("difference", "gain in AR"), blocks.p_value("p_value", "p"))
-    cut = (_WHERE[0], text("by"), text("segment"), *_AR, percent("mean_pd", "mean PD"), percent("rate"), *_SIZE)
-    gains = [_WHERE[0], words("source"), *gain, blocks.number("log_likelihood", "in log-likelihood"), *_SIZE]
+    cut = (_HORIZON, text("by"), text("segment"), *_AR, percent("mean_pd", "mean PD"), percent("rate"), *_SIZE)
+    gains = [_HORIZON, words("source"), *gain, blocks.number("log_likelihood", "in log-likelihood"), *_SIZE]
     fifths = "On left-out firms. Sizes are fifths by total assets, 1 being the smallest."
     tables = [
-        Table("Accuracy ratios", accuracy, [*_WHERE, *_AR, *_SIZE]),
-        Table("Against the benchmarks", rivals, [*_WHERE, *_PAIR, *gain, *_SIZE], "On the rows that have both."),
+        Table("Accuracy ratios", accuracy, [_HORIZON, _BASIS, *_AR, *_SIZE]),
+        Table(
+            "Against the benchmarks", rivals, [_HORIZON, _BASIS, *_PAIR, *gain, *_SIZE], "On the rows that have both."
+        ),
         Table("Gain from sectors and the cycle", development.table("gains"), gains, "On left-out firms."),
         Table("By sector, size and year", development.table("segments"), cut, fifths, folded=True),
     ]
@@ -71,9 +73,9 @@ def _notches(development: Development) -> Section:
     )
     shares = [percent(f"within_{notch}") for notch in range(4)]
     tables = [
-        Table("Notches", notches, [_WHERE[1], *shares, ratio("roc", "ROC area"), _SIZE[0], count("firms")]),
-        Table("ROC areas beside the benchmarks", _named(development, "rocs"), [_WHERE[1], *_PAIR, _SIZE[0]]),
-        Table("Accuracy ratios on defaults", _named(development, "accuracy"), [*_WHERE, *_AR, *_SIZE]),
+        Table("Notches", notches, [_BASIS, *shares, ratio("roc", "ROC area"), _ROWS, count("firms")]),
+        Table("ROC areas beside the benchmarks", _named(development, "rocs"), [_BASIS, *_PAIR, _ROWS]),
+        Table("Accuracy ratios on defaults", _named(development, "accuracy"), [_HORIZON, _BASIS, *_AR, *_SIZE]),
     ]
     return Section("Does it match the agencies?", answer, tables)
 
@@ -93,7 +95,7 @@ def _levels(development: Development) -> Section:
     bars = [figures.bars("", ratings["rating"], ratings["share"])]
     drawn = figures.figure(bars, x=figures.names_axis("implied rating"), y=figures.percent_axis("share of rows"))
     shown.append(Chart(drawn, f"The spread of ratings over {ratings['rows'].sum():,} rows, in sample."))
-    means = [percent("mean_pd", "market PD"), percent("statement_pd", "statement PD"), percent("rate"), _SIZE[0]]
+    means = [percent("mean_pd", "market PD"), percent("statement_pd", "statement PD"), percent("rate"), _ROWS]
     shown.append(
         Table("Beside the statement model", development.table("both_models"), [text("by"), text("segment"), *means])
     )

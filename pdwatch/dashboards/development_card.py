@@ -5,6 +5,7 @@ import pandas as pd
 
 from pdwatch.dashboards import blocks, figures, formats
 from pdwatch.dashboards.blocks import Block, Chart, Facts, Table
+from pdwatch.models.cycle import Estimate
 from pdwatch.models.kinds import Model
 from pdwatch.models.market import MarketModel
 from pdwatch.models.shadow import ShadowModel
@@ -52,16 +53,16 @@ def _scorecards(model: StatementModel) -> list[Block]:
     weights = [blocks.percent("weight_1y", "one year"), blocks.percent("weight_5y", "five years")]
     groups = rows.groupby("group", as_index=False)[["weight_1y", "weight_5y"]].sum()
     gammas = pd.DataFrame(
-        {"horizon": name, "result": horizon.gamma.result}
-        | {
-            part: f"{found.value:.3f} ± {found.std_error:.3f}" if found else "none"
-            for part, found in (("prior", horizon.gamma.prior), ("estimate", horizon.gamma.estimate))
+        {
+            "horizon": name,
+            "prior": _with_error(horizon.gamma.prior),
+            "estimate": _with_error(horizon.gamma.estimate),
+            "result": horizon.gamma.result,
         }
         for name, horizon in horizons.items()
     )
-    effects = pd.DataFrame({name: h.scorecard.sector_effects for name, h in horizons.items()}).reset_index(
-        names="sector"
-    )
+    by_horizon = {name: horizon.scorecard.sector_effects for name, horizon in horizons.items()}
+    effects = pd.DataFrame(by_horizon).reset_index(names="sector")
     return [
         Table("Weights by variable", rows, [*_VARIABLE, blocks.text("shape"), *weights]),
         Table("Weights by group", groups, [blocks.words("group"), *weights]),
@@ -72,3 +73,7 @@ def _scorecards(model: StatementModel) -> list[Block]:
             "Sector effects", effects, [blocks.text("sector"), *map(blocks.ratio, horizons)], "Above zero is riskier."
         ),
     ]
+
+
+def _with_error(found: Estimate | None) -> str:
+    return f"{found.value:.3f} ± {found.std_error:.3f}" if found else "none"

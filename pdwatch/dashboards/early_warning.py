@@ -26,10 +26,8 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
         return b.Section(title, f"None of its {firms:,} firms is high or rising.", method=method)
     severe, new = (watchlist["severity"] == "severe").sum(), watchlist["is_new"].sum()
     first = watchlist["name"].fillna(watchlist["firm_id"]).head(3)
-    said = (
-        f"{len(watchlist):,} of {firms:,} firms are on the list: {severe:,} severe, and {new:,} new or worse this "
-        "month."
-    )
+    said = f"{len(watchlist):,} of {firms:,} firms are on the list: "
+    said += f"{severe:,} severe, and {new:,} new or worse this month."
     drawn = watchlist.head(_MOST_DOTS)
     traces = [
         f.dots(
@@ -55,13 +53,8 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
         b.text("is_new", "new"),
     ]
     columns += [b.month("since"), b.percent("pd_1y", "PD"), b.money("ead", "exposure"), b.sentence("reason")]
-    blocks: list[b.Block] = [
-        b.Chart(
-            figure,
-            f"Level against change, for {len(drawn):,} firms on the list. One with no PD a year ago stands at 0.",
-        ),
-        b.Table(f"Firms to watch: {name}", watchlist, columns),
-    ]
+    caption = f"Level against change, for {len(drawn):,} firms on the list. One with no PD a year ago stands at 0."
+    blocks: list[b.Block] = [b.Chart(figure, caption), b.Table(f"Firms to watch: {name}", watchlist, columns)]
     return b.Section(title, f"{said} Begin with {', '.join(first)}.", blocks, method=method)
 
 

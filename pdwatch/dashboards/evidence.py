@@ -25,16 +25,13 @@ def decision(version: Version, gates: list[Gate], about: dict[str, str], model: 
     unpassed = [gate.gate for gate in gates if gate.status != "passed"]
     said = f"It passes all {len(gates)} gates."
     if unpassed:
-        said = (
-            f"It has not passed {len(unpassed)} of {len(gates)} gates ({'; '.join(unpassed)}), so approving it is an "
-            "override."
-        )
-    margin = (
-        f"PDs are {model.margin:.0%} above the estimate. The tests are of the estimate." if model.margin else "None."
-    )
-    command = (
-        f"pdwatch approve {version.model} {version.version} --by NAME --reason TEXT{' --override' * bool(unpassed)}"
-    )
+        said = f"It has not passed {len(unpassed)} of {len(gates)} gates ({'; '.join(unpassed)}), "
+        said += "so approving it is an override."
+    margin = "None."
+    if model.margin:
+        margin = f"PDs are {model.margin:.0%} above the estimate. The tests are of the estimate."
+    override = " --override" if unpassed else ""
+    command = f"pdwatch approve {version.model} {version.version} --by NAME --reason TEXT{override}"
     facts = about | {"Margin": margin, "To approve": command}
     table = b.Table(
         "Gates",
@@ -78,13 +75,10 @@ def side_by_side(
     curves = {
         name: cap_curve(panel["risk"], panel.defaulted(YEAR)) for name, panel in panels.items() if panel.events(YEAR)
     }
+    points = {name: (curve.rows, curve.defaults) for name, curve in curves.items()}
     blocks: list[b.Block] = [
         b.Table("On the same cohorts", pd.DataFrame(rows), columns),
-        *(
-            [curves_chart({name: (c.rows, c.defaults) for name, c in curves.items()}, f"CAP curves, on {sample}.")]
-            if curves
-            else []
-        ),
+        *([curves_chart(points, f"CAP curves, on {sample}.")] if points else []),
         b.Chart(levels, f"Mean PDs against the realised rate, on {sample}.", half=True),
         rivals_table("The tested fit against its rivals", as_rows(rivals)),
     ]
@@ -100,16 +94,14 @@ def long_run(rates: dict[str, pd.DataFrame]) -> b.Section:
     years, total = own[own["year"] != "all"], own[own["year"] == "all"].iloc[0]
     means = ", and ".join(f"{percent(table['mean_pd'].iloc[-1])} for {name}" for name, table in rates.items())
     said = f"Over {len(years)} years {percent(total['rate'])} defaulted a year. The mean PD is {means}."
-    traces = [f.bars("realised", years["year"], years["rate"], marker={"color": "#c9ced6"})]
+    traces = [f.bars("realised", years["year"], years["rate"], marker={"color": f.PALE})]
     traces += [
         f.line(name, table["year"].iloc[:-1], table["mean_pd"].iloc[:-1], colour=colour)
         for (name, table), colour in zip(rates.items(), (f.BLUE, f.ORANGE), strict=False)
     ]
     figure = f.figure(traces, x=f.names_axis("year"), y=f.percent_axis("default rate in the next year"), height=280)
-    caption = (
-        f"On {total['rows']:,} rows and {total['defaults']:,} defaults, in sample, with no cycle adjustment and no "
-        "margin."
-    )
+    caption = f"On {total['rows']:,} rows and {total['defaults']:,} defaults, "
+    caption += "in sample, with no cycle adjustment and no margin."
     return b.Section(
         "The long run", f"{said} One bad year is no reason to leave the long-run rate.", [b.Chart(figure, caption)]
     )
@@ -155,9 +147,8 @@ def refit(tested: Panel | None, registered: Panel | None, fits: list[Model], mod
     title = "Registered against tested"
     if tested is None or registered is None:
         return b.Section(title, "There is no tested fit to compare the registered one with.")
-    both = pd.DataFrame({name: registered.matched(tested, tested[name]) for name in ("pd_1y", "pd_5y")}).dropna(
-        subset="pd_1y"
-    )
+    matched = {name: registered.matched(tested, tested[name]) for name in ("pd_1y", "pd_5y")}
+    both = pd.DataFrame(matched).dropna(subset="pd_1y")
     own = registered.where(both.index.to_numpy())
     near = np.abs(scale.notches(own["pd_1y"], own["pd_5y"]) - scale.notches(both["pd_1y"], both["pd_5y"])) <= 1
     agreement = both["pd_1y"].corr(pd.Series(own["pd_1y"], both.index), method="spearman")
@@ -174,12 +165,8 @@ def refit(tested: Panel | None, registered: Panel | None, fits: list[Model], mod
         if isinstance(fit, StatementModel)
     ]
     table = pd.concat(weights, axis=1).fillna(0)
-    table = pd.DataFrame({"registered": table[0], "tested": table.iloc[:, 1:].mean(axis=1)}).query(
-        "registered + tested > 0"
-    )
+    table = pd.DataFrame({"registered": table[0], "tested": table.iloc[:, 1:].mean(axis=1)})
+    table = table.query("registered + tested > 0")
     rows = table.sort_values("registered", ascending=False).reset_index(names="variable")
-    return b.Section(
-        title,
-        said,
-        [b.Table("Weights at one year", rows, [b.words("variable"), b.percent("tested"), b.percent("registered")])],
-    )
+    columns = [b.words("variable"), b.percent("tested"), b.percent("registered")]
+    return b.Section(title, said, [b.Table("Weights at one year", rows, columns)])

@@ -15,6 +15,7 @@ Figure = dict[str, Any]
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"]
 BLUE, ORANGE, GREEN, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#8a93a0"
+PALE = "#c9ced6"
 
 
 def label(text: object) -> str:
@@ -56,9 +57,9 @@ def figure(traces: Sequence[Trace], *, x: Axis, y: Axis, height: int = 320, **la
 
 def _log_ticks(axis: Axis, traces: Sequence[Trace], side: str) -> Axis:
     """At each power of ten, and at 2 and 5 times it where the data spans few."""
-    values = (
-        [value for trace in traces for value in trace[side] if value and value > 0] if axis.get("type") == "log" else []
-    )
+    if axis.get("type") != "log":
+        return {}
+    values = [value for trace in traces for value in trace[side] if value and value > 0]
     if not values:
         return {}
     steps = (1, 2, 5) if max(values) < 300 * min(values) else (1,)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
-from pdwatch.dashboards.formats import about, months, scorer
+from pdwatch.dashboards.formats import about, months, scorer, words
 from pdwatch.validation.findings import Row, headlines, is_open
 
 _NAMED = 4
@@ -49,19 +49,16 @@ def verdict(findings: list[Row]) -> tuple[str, str]:
     heads = headlines(findings)
     if worst := [row for row in heads if is_open(row)]:
         status = worst[0]["status"]
-        named = [
-            f"{row['model'] or 'data'} ({row['test'].replace('_', ' ')})" for row in worst if row["status"] == status
-        ]
+        named = [f"{row['model'] or 'data'} ({words(row['test'])})" for row in worst if row["status"] == status]
         listed = ", ".join(named[:_NAMED]) + (f" and {len(named) - _NAMED} more" if len(named) > _NAMED else "")
         new = sum(bool(row.get("is_new")) for row in worst)
         counted = f"{len(worst)} of {len(heads)} tests {'needs' if len(worst) == 1 else 'need'} attention"
-        return status, f"{counted}{f', {new} of them newly' if new else ''}. The {status} ones: {listed}."
+        newly = f", {new} of them newly" if new else ""
+        return status, f"{counted}{newly}. The {status} ones: {listed}."
     tested = [row for row in heads if row["test"] in ("accuracy_ratio", "level")]
     if untested := sorted({row["model"] for row in tested if row["status"] != "green" or row["horizon"] != 12}):
-        return (
-            "not_evaluated",
-            f"Nothing is amber or red, but defaults have not yet fully tested {', '.join(untested)}.",
-        )
+        said = f"Nothing is amber or red, but defaults have not yet fully tested {', '.join(untested)}."
+        return "not_evaluated", said
     if not tested:
         return "not_evaluated", "There are no PDs to test."
     return "green", "Every test that could be run is green."

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.formats import cause_in_words, decimal, money, percent, points, scorer, significant, words
+from pdwatch.dashboards.formats import decimal, largest_cause, money, percent, scorer, significant, words
 from pdwatch.models.attribution import FIRM_CAUSES
 from pdwatch.validation.findings import Row
 
@@ -36,7 +36,6 @@ class Explanation:
 
 
 def firm_sections(firm: Explanation) -> list[b.Section]:
-    called = f"{firm.name} ({firm.firm_id})" if firm.name else firm.firm_id
     reasons = b.Table("Models that gave it no PD", pd.DataFrame(firm.unscored), [b.text("model"), b.sentence("reason")])
     columns = [
         b.text("name", "model"),
@@ -44,26 +43,10 @@ def firm_sections(firm: Explanation) -> list[b.Section]:
         b.percent("pd_5y", "five years"),
         b.text("rating"),
     ]
-    margin = [b.percent("margin_1y", "of which margin")] * any(row["margin_1y"] for row in firm.pds)
+    margin = [b.percent("margin_1y", "of which margin")] if any(row["margin_1y"] for row in firm.pds) else []
     pds = pd.DataFrame(row | {"name": scorer(row)} for row in firm.pds)
     blocks: list[b.Block] = [*_history(firm), *_term_structure(firm)]
     blocks += [b.Table("Its PDs", pds, [*columns, *margin, b.text("is_primary", "booked"), b.words("flags")]), reasons]
-    if firm.pds:
-        own = firm.pds[0]
-        said = (
-            f"{called} has a one-year PD of {percent(own['pd_1y'])}"
-            + (f", like {own['rating']}" if own["rating"] else "")
-            + f", from {scorer(own)}."
-        )
-        for change in firm.changes:
-            cause = max(FIRM_CAUSES, key=lambda name: abs(change[name]))
-            why = f", with {points(change[cause])} from {cause_in_words(cause)}" if abs(change[cause]) > 1e-9 else ""
-            said += f" It was {percent(change['before'])} {change['since']}{why}."
-    else:
-        said = (
-            f"{called} has no PD in {firm.as_of:%Y-%m}: "
-            f"{', '.join(dict.fromkeys(row['reason'] for row in firm.unscored))}."
-        )
     causes = [
         b.text("since"),
         b.percent("before"),
@@ -75,7 +58,21 @@ def firm_sections(firm: Explanation) -> list[b.Section]:
     blocks.append(b.Table("History", booked, [b.month("as_of", "month"), *columns], folded=True))
     answers = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.what_if)
     blocks.append(b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], "Nothing is published."))
-    return [b.Section("Why this PD?", said, blocks), *_ratios(firm), _trace(firm)]
+    return [b.Section("Why this PD?", _answer(firm), blocks), *_ratios(firm), _trace(firm)]
+
+
+def _answer(firm: Explanation) -> str:
+    called = f"{firm.name} ({firm.firm_id})" if firm.name else firm.firm_id
+    if not firm.pds:
+        reasons = ", ".join(dict.fromkeys(row["reason"] for row in firm.unscored))
+        return f"{called} has no PD in {firm.as_of:%Y-%m}: {reasons}."
+    own = firm.pds[0]
+    like = f", like {own['rating']}" if own["rating"] else ""
+    said = f"{called} has a one-year PD of {percent(own['pd_1y'])}{like}, from {scorer(own)}."
+    for change in firm.changes:
+        why = largest_cause({cause: change[cause] for cause in FIRM_CAUSES})
+        said += f" It was {percent(change['before'])} {change['since']}{why}."
+    return said
 
 
 def _history(firm: Explanation) -> list[b.Block]:
@@ -109,76 +106,66 @@ def _term_structure(firm: Explanation) -> list[b.Block]:
 
 
 def _ratios(firm: Explanation) -> list[b.Section]:
-    sections = []
-    for model, rows in pd.DataFrame(firm.variables).groupby("model", sort=False) if firm.variables else ():
-        rows = rows.infer_objects().astype(dict.fromkeys(("percentile", "contribution", "relative_sensitivity"), float))
-        worst, missing = rows.loc[rows["contribution"].fillna(0).idxmax()], rows.loc[rows["missing"], "variable"]
-        said = f"{words(worst['variable']).capitalize()} raises its PD the most." if worst["contribution"] > 0 else ""
-        said = said or (
-            "No variable puts it above the average firm."
-            if rows["contribution"].notna().any()
-            else "These are its inputs."
-        )
-        said += f" Missing: {', '.join(map(words, missing))}." * bool(len(missing))
-        blocks: list[b.Block] = []
-        if len(placed := rows.dropna(subset="percentile")):
-            names, y = list(map(words, placed["variable"])), f.names_axis(autorange="reversed", dtick=1)
-            height = 80 + 24 * max(3, len(placed))
-            where = f.dots("", placed["percentile"], names, map(significant, placed["value"]), color=f.BLUE, size=10)
-            pull = f.bars("", placed["relative_sensitivity"], names, orientation="h", marker={"color": f.BLUE})
-            blocks += [
-                b.Chart(
-                    f.figure([where], x=f.axis("percentile", range=[-3, 103]), y=y, height=height),
-                    "Where each ratio stands in the development sample.",
-                    half=True,
-                ),
-                b.Chart(
-                    f.figure([pull], x=f.axis("relative sensitivity", zeroline=True), y=y, height=height),
-                    "How much a slightly higher ratio would move the PD. The average effect is 1.",
-                    half=True,
-                ),
-            ]
-        columns = [
-            b.words("variable"),
-            b.figure("value"),
-            b.count("percentile"),
-            b.percent("weight"),
-            b.number("contribution"),
-        ]
-        blocks.append(
-            b.Table(
-                f"Ratios: {model}",
-                rows,
-                [*columns, b.number("relative_sensitivity", "sensitivity"), b.text("missing"), b.sentence("formula")],
-                "A contribution above zero raises the PD.",
-            )
-        )
-        sections.append(b.Section(f"Its ratios in {model}", said, blocks))
-    return sections[::-1]
+    if not firm.variables:
+        return []
+    by_model = pd.DataFrame(firm.variables).groupby("model", sort=False)
+    return [_ratios_in(model, rows) for model, rows in by_model][::-1]
+
+
+def _ratios_in(model: str, rows: pd.DataFrame) -> b.Section:
+    rows = rows.infer_objects().astype(dict.fromkeys(("percentile", "contribution", "relative_sensitivity"), float))
+    worst = rows.loc[rows["contribution"].fillna(0).idxmax()]
+    if worst["contribution"] > 0:
+        said = f"{words(worst['variable']).capitalize()} raises its PD the most."
+    elif rows["contribution"].notna().any():
+        said = "No variable puts it above the average firm."
+    else:
+        said = "These are its inputs."
+    if len(missing := rows.loc[rows["missing"], "variable"]):
+        said += f" Missing: {', '.join(map(words, missing))}."
+    columns = [
+        b.words("variable"),
+        b.figure("value"),
+        b.count("percentile"),
+        b.percent("weight"),
+        b.number("contribution"),
+        b.number("relative_sensitivity", "sensitivity"),
+        b.text("missing"),
+        b.sentence("formula"),
+    ]
+    table = b.Table(f"Ratios: {model}", rows, columns, "A contribution above zero raises the PD.")
+    return b.Section(f"Its ratios in {model}", said, [*_ratio_charts(rows.dropna(subset="percentile")), table])
+
+
+def _ratio_charts(placed: pd.DataFrame) -> list[b.Block]:
+    if placed.empty:
+        return []
+    names, y = list(map(words, placed["variable"])), f.names_axis(autorange="reversed", dtick=1)
+    height = 80 + 24 * max(3, len(placed))
+    where = f.dots("", placed["percentile"], names, map(significant, placed["value"]), color=f.BLUE, size=10)
+    pull = f.bars("", placed["relative_sensitivity"], names, orientation="h", marker={"color": f.BLUE})
+    return [
+        b.Chart(
+            f.figure([where], x=f.axis("percentile", range=[-3, 103]), y=y, height=height),
+            "Where each ratio stands in the development sample.",
+            half=True,
+        ),
+        b.Chart(
+            f.figure([pull], x=f.axis("relative sensitivity", zeroline=True), y=y, height=height),
+            "How much a slightly higher ratio would move the PD. The average effect is 1.",
+            half=True,
+        ),
+    ]
 
 
 def _trace(firm: Explanation) -> b.Section:
     run, assets = firm.run, firm.assets or {}
     said = f"Run {run['run_id']} published it at {run['published_at']} UTC, with pdwatch {run['code_version']}."
-    said += (
-        " That run has since been restated." * (not run["standing"])
-        + " An earlier month was published after it." * run["stale"]
-    )
-    blocks: list[b.Block] = [
-        b.Facts(
-            f"{row['model']} version {row['version']}",
-            {
-                "Approval": f"Proposed by {row['proposed_by']}, approved by {row['approved_by']}."
-                if row["approved_by"]
-                else "A starter, approved by nobody.",
-                "Cycle": f"z = {row['z']:.3f}, γ = {row['gamma_1y']:.3f} at one year and {row['gamma_5y']:.3f} at five."
-                if "z" in row
-                else "",
-                "SHA-256": row["sha256"],
-            },
-        )
-        for row in firm.models
-    ]
+    if not run["standing"]:
+        said += " That run has since been restated."
+    if run["stale"]:
+        said += " An earlier month was published after it."
+    blocks: list[b.Block] = [_version_facts(row) for row in firm.models]
     shown = {"equity_value": money, "default_point": money, "asset_value": money, "asset_vol": percent, "dd": decimal}
     titles = {"asset_vol": "asset volatility", "dd": "distance to default"}
     figures = {titles.get(name, words(name)).capitalize(): show(assets.get(name)) for name, show in shown.items()}
@@ -205,3 +192,13 @@ def _trace(firm: Explanation) -> b.Section:
         ),
     ]
     return b.Section("Where it came from", said, blocks)
+
+
+def _version_facts(row: Row) -> b.Facts:
+    approval, cycle = "A starter, approved by nobody.", ""
+    if row["approved_by"]:
+        approval = f"Proposed by {row['proposed_by']}, approved by {row['approved_by']}."
+    if "z" in row:
+        cycle = f"z = {row['z']:.3f}, γ = {row['gamma_1y']:.3f} at one year and {row['gamma_5y']:.3f} at five."
+    facts = {"Approval": approval, "Cycle": cycle, "SHA-256": row["sha256"]}
+    return b.Facts(f"{row['model']} version {row['version']}", facts)

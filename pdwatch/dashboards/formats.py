@@ -23,14 +23,17 @@ def words(value: Any) -> str:
     return text(value).replace("_", " ").replace(",", ", ").replace(",  ", ", ")
 
 
-def cause_in_words(cause: str) -> str:
+def largest_cause(changes: Mapping[str, float]) -> str:
+    """A clause such as `, with +0.12 pp from the cycle`, or nothing where the PD stood still."""
     phrases = {
         "statements": "new statements",
         "cycle": "the cycle",
         "market": "the market",
         "model": "a change of model",
     }
-    return phrases.get(cause, words(cause))
+    cause = max(changes, key=lambda name: abs(changes[name]))
+    said = f", with {points(changes[cause])} from {phrases.get(cause, words(cause))}"
+    return said if abs(changes[cause]) > 1e-9 else ""
 
 
 def month(day: Any) -> str:
@@ -45,15 +48,19 @@ def percent(value: Any) -> str:
     """With enough decimals for two significant digits."""
     if missing(value):
         return ""
-    decimals = 1 if abs(value) >= 0.1 else 2 if abs(value) >= 0.001 or not value else 3
-    return f"{value:.{decimals}%}" if not 0 < value < 0.00001 else "<0.001%"
+    if 0 < value < 0.00001:
+        return "<0.001%"
+    if 0 < abs(value) < 0.001:
+        return f"{value:.3%}"
+    return f"{value:.2%}" if abs(value) < 0.1 else f"{value:.1%}"
 
 
 def points(value: Any) -> str:
     """A change in a fraction, in percentage points."""
-    if not missing(value) and abs(value) < 1e-12:
-        return "0"
-    return "" if missing(value) else f"{100 * value:+.{2 if abs(value) >= 0.001 else 3}f} pp"
+    if missing(value):
+        return ""
+    decimals = 2 if abs(value) >= 0.001 else 3
+    return "0" if abs(value) < 1e-12 else f"{100 * value:+.{decimals}f} pp"
 
 
 def amount(value: Any) -> str:
@@ -81,7 +88,9 @@ def significant(value: Any) -> str:
 
 
 def p_value(value: Any) -> str:
-    return "" if missing(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+    if missing(value):
+        return ""
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def scorer(row: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """What is in force, and who said so?"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import cycle
 
 import pandas as pd
 
@@ -20,10 +21,6 @@ def governance(view: View, link_to: Callable[[Entry, str], str]) -> list[b.Secti
     with reading(view.folder) as con:
         history = [row for row in version_history(con) if view.choice.model in (None, row["model"])]
         versions, evidence = {(one.model, one.version): one for one in all_versions(con)}, evidence_entries(con)
-    used = view.frame(
-        f"""SELECT DISTINCT as_of, model, 'version ' || version AS version FROM internal.standing_coverage
-        WHERE version IS NOT NULL AND as_of <= $as_of AND {view.only("model")} ORDER BY version, as_of"""
-    )
     current = [row for row in history if row["state"] == "in force"]
     said = "; ".join(
         f"{row['model']} version {row['version']}, "
@@ -31,13 +28,6 @@ def governance(view: View, link_to: Callable[[Entry, str], str]) -> list[b.Secti
         for row in current
     )
     said = said and f"In force: {said}."
-    traces = [
-        f.dots(name, rows["as_of"], rows["model"], symbol=symbol, size=9)
-        for (name, rows), symbol in zip(used.groupby("version"), _symbols(), strict=False)
-    ]
-    timeline = f.figure(
-        traces, x=f.month_axis(), y=f.names_axis(dtick=1), height=110 + 30 * max(2, used["model"].nunique())
-    )
     columns = [
         b.text("model"),
         b.count("version"),
@@ -52,18 +42,9 @@ def governance(view: View, link_to: Callable[[Entry, str], str]) -> list[b.Secti
     ledger = [b.count("entry"), b.text("recorded_at", "at, UTC"), b.text("action"), b.text("model"), b.count("version")]
     ledger += [b.month("effective_from", "from"), b.phrase("who"), b.text("account"), b.sentence("reason")]
     blocks: list[b.Block] = [
-        *[b.Chart(timeline, f"The version that scored in each of {used['as_of'].nunique()} months.")] * bool(len(used)),
+        *_timeline(view),
         b.Table("Versions", pd.DataFrame(history), columns),
-        *(
-            b.Link(
-                f"{entry['model']} version {entry['version']}: {name.removesuffix('.html')}, made "
-                f"{entry['recorded_at']:%Y-%m-%d}",
-                link_to(entry, name),
-            )
-            for entry in evidence
-            for name in entry["details"]["documents"]
-            if name.endswith(".html") and view.choice.model in (None, entry["model"])
-        ),
+        *_evidence_links([entry for entry in evidence if view.choice.model in (None, entry["model"])], link_to),
         *_live_record(view),
         b.Table("The ledger", entries, ledger, "Monthly publications are in it too. `pdwatch audit` checks it."),
     ]
@@ -73,18 +54,34 @@ def governance(view: View, link_to: Callable[[Entry, str], str]) -> list[b.Secti
     for row in history:
         if row["state"] in ("in force", "scheduled", "candidate"):
             card = model_card(read_model(versions[row["model"], row["version"]].document))
-            sections.append(
-                b.Section(
-                    f"{row['model']} version {row['version']}",
-                    f"It is {'a ' * (row['state'] == 'candidate')}{row['state']}.",
-                    card,
-                )
-            )
+            state = "a candidate" if row["state"] == "candidate" else row["state"]
+            sections.append(b.Section(f"{row['model']} version {row['version']}", f"It is {state}.", card))
     return sections
 
 
-def _symbols() -> list[str]:
-    return ["square", "circle", "diamond", "triangle-up", "x"] * 40
+def _timeline(view: View) -> list[b.Block]:
+    used = view.frame(
+        f"""SELECT DISTINCT as_of, model, 'version ' || version AS version FROM internal.standing_coverage
+        WHERE version IS NOT NULL AND as_of <= $as_of AND {view.only("model")} ORDER BY version, as_of"""
+    )
+    if used.empty:
+        return []
+    symbols = cycle(("square", "circle", "diamond", "triangle-up", "x"))
+    traces = [
+        f.dots(name, rows["as_of"], rows["model"], symbol=next(symbols), size=9)
+        for name, rows in used.groupby("version")
+    ]
+    height = 110 + 30 * max(2, used["model"].nunique())
+    figure = f.figure(traces, x=f.month_axis(), y=f.names_axis(dtick=1), height=height)
+    return [b.Chart(figure, f"The version that scored in each of {used['as_of'].nunique()} months.")]
+
+
+def _evidence_links(evidence: list[Entry], link_to: Callable[[Entry, str], str]) -> Iterator[b.Link]:
+    for entry in evidence:
+        called, made = f"{entry['model']} version {entry['version']}", entry["recorded_at"]
+        for name in entry["details"]["documents"]:
+            if name.endswith(".html"):
+                yield b.Link(f"{called}: {name.removesuffix('.html')}, made {made:%Y-%m-%d}", link_to(entry, name))
 
 
 def _live_record(view: View) -> list[b.Block]:
@@ -93,14 +90,11 @@ def _live_record(view: View) -> list[b.Block]:
         f"""WITH waiting AS (FROM internal.candidate_pds JOIN internal.standing_runs USING (run_id, as_of)
             WHERE as_of <= $as_of AND as_of > $as_of - INTERVAL 24 MONTH AND {view.only("model")})
         SELECT as_of, model, waiting.version, mode, count(*) AS firms, avg(waiting.pd_1y) AS candidate,
-        avg(pds.pd_1y) AS published
-        FROM waiting LEFT JOIN internal.pds USING (run_id, as_of, firm, model, mode) GROUP BY ALL ORDER BY as_of DESC,
-        model, waiting.version, mode"""
+            avg(pds.pd_1y) AS published
+        FROM waiting LEFT JOIN internal.pds USING (run_id, as_of, firm, model, mode)
+        GROUP BY ALL ORDER BY as_of DESC, model, waiting.version, mode"""
     )
     columns = [b.month("as_of", "month"), b.text("model"), b.count("version"), b.text("mode"), b.count("firms")]
     columns += [b.percent("candidate", "its mean PD"), b.percent("published", "the published one")]
-    return [
-        b.Table(
-            "Candidates' live record", rows, columns, "`pdwatch review --model M --version N` tests one.", folded=True
-        )
-    ]
+    note = "`pdwatch review --model M --version N` tests one."
+    return [b.Table("Candidates' live record", rows, columns, note, folded=True)]

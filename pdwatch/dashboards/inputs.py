@@ -34,8 +34,8 @@ def inputs(view: View, drift_reports: Sequence[b.Link]) -> list[b.Section]:
     said += f" {wrong[0]['message']}" if wrong else " No check of the data is amber or red."
     chosen = f"run_id = $run AND {view.among()} AND coalesce({view.only('model')}, TRUE)"
     reasons = view.frame(
-        f"SELECT model, reason, count(*) AS firms FROM internal.unscored WHERE {chosen} GROUP BY ALL ORDER BY "
-        "model, firms DESC"
+        f"""SELECT model, reason, count(*) AS firms FROM internal.unscored WHERE {chosen}
+        GROUP BY ALL ORDER BY model, firms DESC"""
     )
     flags = view.frame(
         f"""SELECT model, mode, flag, sum(firms)::BIGINT AS firms FROM (
@@ -66,17 +66,17 @@ def inputs(view: View, drift_reports: Sequence[b.Link]) -> list[b.Section]:
         ),
         freshness(view),
     ]
-    status = wrong[0]["status"] if wrong else "green" if book["scored"] else "not_evaluated"
+    otherwise = "green" if book["scored"] else "not_evaluated"
     return [
-        b.Section("What went in?", said, blocks, status),
+        b.Section("What went in?", said, blocks, wrong[0]["status"] if wrong else otherwise),
         _drift(pick(own, "psi"), view.settings.policy.psi_amber, drift_reports),
     ]
 
 
 def _coverage(view: View) -> b.Chart:
     rows = view.frame(
-        f"FROM internal.standing_coverage WHERE as_of <= $as_of AND {view.only('model')} AND mode <> 'cca' ORDER "
-        "BY as_of"
+        f"""FROM internal.standing_coverage
+        WHERE as_of <= $as_of AND {view.only("model")} AND mode <> 'cca' ORDER BY as_of"""
     )
     dashes = cycle(("solid", "dash", "dot"))  # two models may well cover the same firms
     traces = [f.line(name, own["as_of"], own["firms"], dash=next(dashes)) for name, own in rows.groupby("model")]

@@ -28,8 +28,7 @@ def power(view: View) -> list[b.Section]:
     sections = []
     for scorer in view.tested():
         pooled = f"""FROM findings WHERE as_of <= $as_of AND {view.of(scorer)} AND test = 'accuracy_ratio'
-            AND horizon = 12
-            AND segment_by = 'all' AND status <> 'not_evaluated'
+            AND horizon = 12 AND segment_by = 'all' AND status <> 'not_evaluated'
             QUALIFY as_of = max(as_of) OVER (PARTITION BY cohort_to) ORDER BY as_of"""
         history = None if view.is_filtered else view.frame(pooled)
         sections.append(power_section(view.subject(scorer), view.settings.policy.accuracy_floor, history))
@@ -42,34 +41,28 @@ def levels(view: View) -> list[b.Section]:
 
 
 def early_warning(view: View) -> list[b.Section]:
-    return [
-        section for scorer in view.chosen for section in (_watchlist(view, scorer), _paths(view, scorer))
-    ] or _NO_PDS
+    sections = [section for scorer in view.chosen for section in (_watchlist(view, scorer), _paths(view, scorer))]
+    return sections or _NO_PDS
 
 
 def _watchlist(view: View, scorer: Scorer) -> b.Section:
     """An outside model that had no scores this month shows its last list."""
     last = max(month for month in view.archive.months(scorer) if month <= view.month)
     run_id = view.archive.runs[last]
-    modes = view.frame(
-        f"SELECT mode FROM internal.coverage WHERE run_id = {run_id} AND model = {literal(scorer.model)} ORDER "
-        "BY firms DESC, mode"
-    )
+    own = f"run_id = {run_id} AND model = {literal(scorer.model)}"
+    modes = view.frame(f"SELECT mode FROM internal.coverage WHERE {own} ORDER BY firms DESC, mode")
     scorer = replace(scorer, mode=modes["mode"].iloc[0])  # the list is of the mode that covers the most firms
     rows = view.frame(
-        f"""SELECT * FROM (FROM internal.watchlist WHERE run_id = {run_id} AND model = {literal(scorer.model)}
-        AND {view.among(run_id=run_id)}
-        AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = {view.run["run_id"]} AND in_default))
+        f"""FROM (FROM internal.watchlist WHERE {own} AND {view.among(run_id=run_id)}
+            AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = {view.run["run_id"]} AND in_default))
         JOIN {NAMES} USING (firm) JOIN (SELECT firm, sector FROM internal.members WHERE run_id = {run_id}) USING (firm)
-        LEFT JOIN (SELECT firm, sum(ead) AS ead FROM internal.holdings WHERE run_id = {run_id}
-        GROUP BY firm) USING (firm)
+        LEFT JOIN (SELECT firm, sum(ead) AS ead FROM internal.holdings WHERE run_id = {run_id} GROUP BY firm)
+            USING (firm)
         ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm_id""",
         large=True,
     )
-    booked = (
-        f"SELECT count(*) AS n FROM internal.pds WHERE run_id = {run_id} AND {view.of(scorer)} AND in_book AND "
-        f"{view.among(run_id=run_id)}"
-    )
+    booked = f"""SELECT count(*) AS n FROM internal.pds
+        WHERE run_id = {run_id} AND {view.of(scorer)} AND in_book AND {view.among(run_id=run_id)}"""
     name = name_of(vars(scorer))
     if last < view.month:
         name, rows = f"{name}, as of {numbered_month(last):%Y-%m}", rows.assign(is_new=False)
@@ -119,10 +112,7 @@ def spreads(view: View) -> list[b.Section]:
             if len(mature) and len(view.outcomes):
                 keys = pd.DataFrame({name: mature[name].astype(np.int64) for name in ("month", "firm")})
                 fair = keys.merge(stored[["month", "firm", "fair_spread_bp"]], how="left")
-                findings += as_rows(
-                    scorer.own(
-                        cds.three_way_power(mature, fair.assign(risk=mature["risk"], spread_bp=mature["spread_bp"]))
-                    )
-                )
+                scores = fair.assign(risk=mature["risk"], spread_bp=mature["spread_bp"])
+                findings += as_rows(scorer.own(cds.three_way_power(mature, scores)))
             sections.append(cds_section(name_of(vars(scorer)), findings, latest, cds.monthly_agreement(stored)))
     return sections or [b.Section("Does the market agree?", NO_SPREADS, status="not_evaluated")]

@@ -75,7 +75,7 @@ def _statuses(view: View) -> b.Chart:
     """The worst status in each month. A green segment or another horizon can't make a month green."""
     rows = view.frame(
         f"""SELECT as_of, coalesce(model, 'data') AS model,
-        CASE WHEN model IS NULL THEN 'all checks' ELSE test END AS test,
+            CASE WHEN model IS NULL THEN 'all checks' ELSE test END AS test,
             CASE WHEN bool_or(status = 'red') THEN 'red' WHEN bool_or(status = 'amber') THEN 'amber'
                 WHEN bool_or(status = 'green' AND segment_by = 'all' AND coalesce(horizon, 12) = 12) THEN 'green'
                 ELSE 'not_evaluated' END AS status

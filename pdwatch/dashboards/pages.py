@@ -1,5 +1,6 @@
 """Renders pages as HTML that needs no network."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -58,7 +59,8 @@ def _window(table: Table, site: Site | None) -> _Window:
         size = ROWS_ON_A_SCREEN
         if site.query.get("table") == table.key:
             sort, asked = site.query.get("sort", ""), site.query.get("page", "")
-            page = min(max(int(asked), 1), -(-len(rows) // size)) if asked.isdecimal() and len(asked) < 10 else 1
+            if asked.isdecimal() and len(asked) < 10:
+                page = min(max(int(asked), 1), math.ceil(len(rows) / size))
             rows, start = _sorted(rows, sort), (page - 1) * size
     return _Window(list(rows.iloc[start : start + size].itertuples(index=False)), start + 1, len(rows), sort, page)
 

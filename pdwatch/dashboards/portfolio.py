@@ -5,7 +5,7 @@ import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.formats import cause_in_words, percent, points, words
+from pdwatch.dashboards.formats import largest_cause, percent, words
 from pdwatch.dashboards.migration import grades_chart, migration_blocks
 from pdwatch.dashboards.view import View
 from pdwatch.data.names import NAMES
@@ -54,20 +54,10 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
         name = "The book" if book.portfolio == "all" else book.portfolio
         own = parts[parts["portfolio"] == book.portfolio].set_index("cause")["change"]
         if own.empty:
-            said.append(
-                f"{name} "
-                + (
-                    "has no PD."
-                    if pd.isna(book.pd_1y)
-                    else f"is at {percent(book.pd_1y)}, with no earlier month to compare."
-                )
-            )
+            level = f"is at {percent(book.pd_1y)}, with no earlier month to compare"
+            said.append(f"{name} has no PD." if pd.isna(book.pd_1y) else f"{name} {level}.")
             continue
-        cause = (
-            f", with {points(own[own.abs().idxmax()])} from {cause_in_words(own.abs().idxmax())}"
-            if own.abs().max() > 1e-9
-            else ""
-        )
+        cause = largest_cause(own.fillna(0).to_dict())
         said.append(f"{name} went from {percent(book.pd_1y - own.sum())} to {percent(book.pd_1y)}{cause}.")
         blocks.append(_waterfall(own, f"{name}: the change in the PD of {book.firms:,} firms since last month."))
     traces = [
@@ -82,9 +72,8 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
         b.count("firms"),
         b.count("unscored_firms", "without a PD"),
         b.count("defaulted_firms", "in default"),
-    ]
-    columns += [b.percent("pd_1y", "PD"), *[b.percent("margin_1y", "of which margin")] * bool(books["margin_1y"].any())]
-    columns += [
+        b.percent("pd_1y", "PD"),
+        *([b.percent("margin_1y", "of which margin")] if books["margin_1y"].any() else []),
         b.count("ead", "exposure"),
         b.count("expected_loss"),
         b.count("defaulted_ead", "exposure in default"),
@@ -125,13 +114,8 @@ def _waterfall(changes: pd.Series, caption: str) -> b.Chart:
         "totals": {"marker": {"color": f.GREY}},
         "connector": {"line": {"color": f.GREY, "width": 1}},
     }
-    return b.Chart(
-        f.figure(
-            [trace], x=f.names_axis(), y=f.axis("percentage points", tickformat=".4~f", zeroline=True), height=280
-        ),
-        caption,
-        half=True,
-    )
+    y = f.axis("percentage points", tickformat=".4~f", zeroline=True)
+    return b.Chart(f.figure([trace], x=f.names_axis(), y=y, height=280), caption, half=True)
 
 
 def _grades(view: View, firms: pd.DataFrame) -> b.Section:
@@ -145,14 +129,9 @@ def _grades(view: View, firms: pd.DataFrame) -> b.Section:
         for name, rows in (("now", firms), ("a year ago", before))
         if len(rows)
     }
-    said = (
-        f"The commonest grade is {scale.names[counts['now'].argmax()]}, with {counts['now'].max() / len(firms):.0%} "
-        "of firms."
-    )
-    said += (
-        f" The concentration index is {concentration(counts['now']).index:.2f}, where 0 is even and 1 is a single "
-        "grade."
-    )
+    now = counts["now"]
+    said = f"The commonest grade is {scale.names[now.argmax()]}, with {now.max() / len(firms):.0%} of firms."
+    said += f" The concentration index is {concentration(now).index:.2f}, where 0 is even and 1 is a single grade."
     if (loss := firms["expected_loss"].sum()) > 0:
         said += f" Ten firms carry {firms['expected_loss'].head(10).sum() / loss:.0%} of the expected loss."
     sectors = firms.groupby("sector", as_index=False).agg(firms=("firm", "size"), pd_1y=("pd_1y", "mean"))
@@ -174,7 +153,6 @@ def _grades(view: View, firms: pd.DataFrame) -> b.Section:
 
 
 def _panel(view: View, firms: pd.DataFrame, month: int) -> Panel:
-    columns = {name: firms[name].to_numpy() for name in ("firm", "pd_1y", "pd_5y")} | {
-        "month": np.full(len(firms), month)
-    }
+    columns = {name: firms[name].to_numpy() for name in ("firm", "pd_1y", "pd_5y")}
+    columns["month"] = np.full(len(firms), month)
     return Panel.of(columns | {"wait": view.outcomes.after(columns["month"], columns["firm"]).wait})

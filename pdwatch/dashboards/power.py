@@ -14,7 +14,7 @@ from pdwatch.validation.panel import YEAR, Panel
 from pdwatch.validation.power import cap_curve
 from pdwatch.validation.power_findings import RIVALS
 
-METHOD = (
+_METHOD = (
     "The accuracy ratio is 2·AUC − 1: 1 for a perfect ranking and 0 for a random one. One default sits in twelve "
     "monthly cohorts, so pooled intervals (95%) and paired tests are clustered by firm. Drift is the change in the "
     "ratio less the change that the PDs themselves imply for the defaults that occurred. Segments' p-values are "
@@ -50,8 +50,7 @@ def power_section(subject: Subject, floor: float, history: pd.DataFrame | None =
         *_segments(subject, cuts, floor),
     ]
     status = max((row["status"] for row in main), key=SEVERITY.__getitem__)
-    said = main[0]["message"]
-    return b.Section(title, said, blocks, status, METHOD)
+    return b.Section(title, main[0]["message"], blocks, status, _METHOD)
 
 
 def _over_time(subject: Subject, history: pd.DataFrame | None, baseline: float | None) -> b.Chart:
@@ -87,8 +86,8 @@ def _cap(subject: Subject) -> b.Chart:
 def curves_chart(curves: dict[str, tuple[np.ndarray, np.ndarray]], caption: str) -> b.Chart:
     traces = [f.line(name, *points) | {"mode": "lines"} for name, points in curves.items()]
     traces.append(f.line("", [0, 1], [0, 1], colour=f.GREY, dash="dot"))
-    axes = {"x": f.percent_axis("riskiest share of firms"), "y": f.percent_axis("share of defaults")}
-    return b.Chart(f.figure(traces, x=axes["x"], y=axes["y"]), caption, half=True)
+    x, y = f.percent_axis("riskiest share of firms"), f.percent_axis("share of defaults")
+    return b.Chart(f.figure(traces, x=x, y=y), caption, half=True)
 
 
 def defaulter_curves(panel: Panel, defaulters: np.ndarray) -> list[b.Block]:

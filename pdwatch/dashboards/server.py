@@ -14,7 +14,7 @@ from starlette.applications import Starlette
 from starlette.middleware import Middleware
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from pdwatch.dashboards.blocks import Page, Table
@@ -61,10 +61,8 @@ def application(content: Content, *, prepare: bool = False) -> Starlette:
         Thread(target=get_ready).start()
 
     def answer(request: Request) -> Response:
-        path, query = (
-            request.path_params["path"],
-            {name: value for name, value in request.query_params.items() if value},
-        )
+        path = request.path_params["path"]
+        query = {name: value for name, value in request.query_params.items() if value}
         if path == PLOTLY:
             return Response(script, media_type="text/javascript", headers=_HEADERS | {"Cache-Control": "max-age=86400"})
         download = query.pop("csv", None)
@@ -73,25 +71,23 @@ def application(content: Content, *, prepare: bool = False) -> Starlette:
                 found = content.get(path, query)
         except PdwatchError as error:
             return PlainTextResponse(str(error), 400 if isinstance(error, InputError) else 503, _HEADERS)
-        if isinstance(found, Shown) and download:
-            for table in found.page.tables:
-                if table.key == download:
-                    return Response(
-                        _csv(table),
-                        media_type="text/csv",
-                        headers=_HEADERS | {"Content-Disposition": 'attachment; filename="pdwatch.csv"'},
-                    )
-        elif found is not None:
-            return Response(
-                render(found.page, found.site) if isinstance(found, Shown) else found,
-                media_type="text/html",
-                headers=_HEADERS,
-            )
-        return PlainTextResponse("There is no such page or table.", 404, _HEADERS)
+        return _response(found, download)
 
     # Checking the Host header keeps another site from reading the pages by pointing its own name at this machine.
     hosts = Middleware(TrustedHostMiddleware, allowed_hosts=[HOST, "localhost"], www_redirect=False)
     return Starlette(routes=[Route("/{path:path}", answer, methods=["GET"])], middleware=[hosts])
+
+
+def _response(found: Shown | bytes | None, download: str | None) -> Response:
+    """`download` is the key of one of the page's tables."""
+    if isinstance(found, bytes):
+        return HTMLResponse(found, headers=_HEADERS)
+    if found and not download:
+        return HTMLResponse(render(found.page, found.site), headers=_HEADERS)
+    if found and (tables := [table for table in found.page.tables if table.key == download]):
+        attachment = {"Content-Disposition": 'attachment; filename="pdwatch.csv"'}
+        return Response(_csv(tables[0]), media_type="text/csv", headers=_HEADERS | attachment)
+    return PlainTextResponse("There is no such page or table.", 404, _HEADERS)
 
 
 def _csv(table: Table) -> str:

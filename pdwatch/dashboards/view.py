@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,13 +71,13 @@ class View:
         """
         given = {"run": self.run["run_id"], "as_of": self.as_of}
         with reading(self.folder) as con:
-            used = {name: value for name, value in given.items() if f"${name}" in self._own(query)}
+            used = {name: value for name, value in given.items() if f"${name}" in self._unquoted(query)}
             if large:
                 return con.sql(query, params=used).to_arrow_table().to_pandas(date_as_object=False)
             return con.execute(query, used).df()
 
     @staticmethod
-    def _own(query: str) -> str:
+    def _unquoted(query: str) -> str:
         """The query less its quoted text, which may be a user's."""
         return "".join(query.split("'")[::2])
 
@@ -105,14 +104,11 @@ class View:
 
     def panel(self, scorer: Scorer, first: int, last: int) -> Panel:
         panel = Track(self.archive, scorer, self.outcomes).panel(first, min(last, self.month))
-        return panel.where(self.kept(panel))
-
-    def kept(self, panel: Panel) -> Any:
         kept = np.ones(len(panel), dtype=bool)
         for name in ("portfolio", "sector"):
             if value := getattr(self.choice, name):
                 kept &= panel[name] == value
-        return kept
+        return panel.where(kept)
 
     def tested(self) -> list[Scorer]:
         """The chosen scorers, and after each any version that it replaced whose cohorts are still maturing."""
@@ -123,7 +119,7 @@ class View:
     def subject(self, scorer: Scorer) -> Subject:
         """With the published findings. A portfolio's or sector's are worked out afresh."""
         last, policy = self.through - YEAR, self.settings.policy.for_model(scorer.model)
-        findings = self.findings_of(scorer)
+        findings = self._findings_of(scorer)
         is_tested = any(row["test"] == "level" and row["horizon"] == YEAR and row["n"] for row in findings)
         mature = self.panel(scorer, last - 11, last if is_tested else last - 12)
         if not self.is_filtered:
@@ -141,7 +137,7 @@ class View:
             fresh += pooled_level(mature, YEAR, policy, outside=scorer.mode == "outside")
         return Subject(scorer, as_rows(scorer.own(fresh)), mature, cohort_series(mature, policy))
 
-    def findings_of(self, scorer: Scorer) -> list[Row]:
+    def _findings_of(self, scorer: Scorer) -> list[Row]:
         return [row for row in self.findings if Scorer(row["model"], row["version"], row["mode"]) == scorer]
 
     @staticmethod

@@ -94,8 +94,8 @@ def test_selectors_search_sorting_and_paging_in_a_browser(published, visit):
             page.click("#firms th a:text-is('firm')")
             page.click("#firms a[rel=next]")
             trade = published.rows(
-                f"SELECT firm_id FROM pds WHERE as_of = '{LAST}-28' AND sector = 'Trade' AND is_primary AND "
-                "in_book ORDER BY 1"
+                f"""SELECT firm_id FROM pds
+                WHERE as_of = '{LAST}-28' AND sector = 'Trade' AND is_primary AND in_book ORDER BY 1"""
             )
             page.wait_for_url("**page=2**")
             assert page.locator("#firms td.firm").all_inner_texts() == [firm for (firm,) in trade[25:50]]
