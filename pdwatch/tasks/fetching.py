@@ -3,8 +3,6 @@
 `status` calls this module too, so pandas and httpx are imported only where there is something to fetch.
 """
 
-import logging
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,8 +19,6 @@ from pdwatch.errors import PdwatchError
 from pdwatch.tasks.inbox import load_inbox, refused_files, waiting_files
 from pdwatch.tasks.universe import UNIVERSE_FILE, installed_universe
 from pdwatch.validation.findings import Finding
-
-log = logging.getLogger(__name__)
 
 _NAMED = 10
 
@@ -57,20 +53,18 @@ def fetch(folder: Folder, *, through: date | None = None) -> FetchSummary:
         return FetchSummary()
     with _only_fetch(folder):
         # The user's rows go first, since the feeds give way to them.
-        inbox, rows = load_inbox(folder), Counter[str]()
-        for table, added in inbox.rows:
-            rows[table] += added
+        inbox = load_inbox(folder)
         universe = installed_universe(folder)
         if universe is None:
-            return FetchSummary(rows=dict(rows), files=inbox.files, problems=inbox.refused)
+            return FetchSummary(rows=dict(inbox.rows), files=inbox.files, problems=inbox.refused)
 
-        from pdwatch.tasks.feeds import pull_feeds
+        from pdwatch.tasks.feeds.sources import pull_feeds
 
         pull = pull_feeds(folder, universe, through)
     return FetchSummary(
         firms=len(universe.members),
         requests=pull.requests,
-        rows=dict(rows + pull.rows),
+        rows=dict(inbox.rows + pull.rows),
         files=inbox.files,
         bankruptcies=tuple(pull.bankruptcies),
         problems=(*inbox.refused, *pull.problems),
@@ -93,7 +87,7 @@ def _only_fetch(folder: Folder) -> Iterator[None]:
 
 def check_feeds(folder: Folder) -> list[FeedCheck]:
     """Try each feed with one request, and store nothing."""
-    from pdwatch.tasks.feeds import try_feeds
+    from pdwatch.tasks.feeds.checks import try_feeds
 
     return [FeedCheck(*outcome) for outcome in try_feeds(folder)]
 
@@ -102,20 +96,14 @@ def require_coverage(folder: Folder, as_of: date) -> None:
     """Raise PdwatchError if so much of the universe is missing that the month must not be published."""
     universe = installed_universe(folder)
     if universe and folder.settings.feeds.max_missing < 1:
-        from pdwatch.tasks.coverage import check_coverage
+        from pdwatch.tasks.feeds.missing_firms import require_market_data
 
-        check_coverage(folder, universe, as_of)
+        require_market_data(folder, universe, as_of)
 
 
 def feed_findings(folder: Folder) -> list[Finding]:
     """An amber finding for each file that stands refused, and for each feed that failed in the latest fetch."""
-    findings = [
-        Finding(
-            "inbox", "amber", f"inbox/{file.subject} was refused: {file.message.splitlines()[0]}", subject=file.subject
-        )
-        for file in refused_files(folder)
-        if file.message
-    ]
+    findings = [_refusal_finding(file) for file in refused_files(folder) if file.message]
     if not (folder.root / UNIVERSE_FILE).exists():
         return findings
     with reading(folder) as con:
@@ -124,6 +112,11 @@ def feed_findings(folder: Folder) -> list[Finding]:
         failed = list(failures)
         findings.append(Finding("feed", "amber", _in_short(feed, failed), subject=feed, n=len(failed)))
     return findings
+
+
+def _refusal_finding(file: Problem) -> Finding:
+    cause = file.message.splitlines()[0]
+    return Finding("inbox", "amber", f"inbox/{file.subject} was refused: {cause}", subject=file.subject)
 
 
 def _in_short(feed: str, problems: list[Problem]) -> str:

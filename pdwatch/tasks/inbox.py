@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -19,10 +20,11 @@ _QUIET_SECONDS = 2
 
 
 @dataclass(frozen=True)
-class Emptied:
-    files: tuple[str, ...] = ()
-    rows: tuple[tuple[str, int], ...] = ()
-    refused: tuple[Problem, ...] = ()
+class InboxSummary:
+    files: tuple[str, ...]
+    rows: Counter[str]
+    """The rows added to each table."""
+    refused: tuple[Problem, ...]
 
 
 def waiting_files(folder: Folder) -> list[Path]:
@@ -43,7 +45,7 @@ def refused_files(folder: Folder) -> list[Problem]:
     ]
 
 
-def load_inbox(folder: Folder) -> Emptied:
+def load_inbox(folder: Folder) -> InboxSummary:
     """Load each file by itself, the oldest first, so that one bad file holds up no other."""
     from pdwatch.data.batches import ReadOptions
     from pdwatch.tasks.loading import load_files
@@ -51,7 +53,7 @@ def load_inbox(folder: Folder) -> Emptied:
     stamps = {path: _stamp(path) for path in waiting_files(folder)}
     if any(abs(time.time() - modified) < _QUIET_SECONDS for modified, _ in stamps.values()):
         time.sleep(_QUIET_SECONDS)
-    files, rows = [], []
+    files, rows = [], Counter[str]()
     for path in sorted(stamps, key=lambda path: stamps[path][0]):
         if _stamp(path) != stamps[path]:
             log.warning("%s is still being written, so it waits for the next fetch", path)
@@ -68,7 +70,7 @@ def load_inbox(folder: Folder) -> Emptied:
             if outcome.status == "skipped":
                 log.warning("Skipped %s: %s", outcome.file, "; ".join(outcome.notes))
             elif outcome.table and outcome.rows:
-                rows.append((outcome.table, outcome.rows))
+                rows[outcome.table] += outcome.rows
         files.append(path.name)
         _note_of(path).unlink(missing_ok=True)
         if _stamp(path) == stamps[path]:
@@ -76,7 +78,7 @@ def load_inbox(folder: Folder) -> Emptied:
     for note in folder.inbox.glob(f"*{_NOTE}"):
         if not note.with_name(note.name.removesuffix(_NOTE) or _NOTE).exists():
             note.unlink()
-    return Emptied(tuple(files), tuple(rows), tuple(refused_files(folder)))
+    return InboxSummary(tuple(files), rows, tuple(refused_files(folder)))
 
 
 def _note_of(path: Path) -> Path:

@@ -15,7 +15,7 @@ from pdwatch.data.feeds.universe import Member, Universe
 from pdwatch.data.feeds.web import ATTEMPTS
 from pdwatch.data.feeds.yahoo import Yahoo
 from pdwatch.models.equity_paths import MAX_PRICE_AGE_DAYS
-from pdwatch.tasks.feed_pull import Pull
+from pdwatch.tasks.feeds.pull import Pull
 
 _OVERLAP = timedelta(days=7)
 _SAME_PRICE = 1.1
@@ -36,15 +36,7 @@ def price_source(settings: Feeds, memory: Memory | None = None, *, attempts: int
 
 def pull_prices(pull: Pull, universe: Universe) -> None:
     feed = pull.settings.prices
-    # A price is stored with its share count for good, so it waits until the firm's filings are up to date.
-    members = {
-        member.firm_id: member
-        for member in universe.members
-        if (filer := pull.memory.filers.get(member.firm_id))
-        and member.cik in (None, filer.cik)
-        and pull.is_current(filer)
-        and max(filer.first_report or date.min, pull.settings.first_day) <= pull.until
-    }
+    members = {member.firm_id: member for member in universe.members if _can_be_valued(pull, member)}
     if due := [firm_id for firm_id, member in members.items() if _is_due(pull, member)]:
         try:
             with price_source(pull.settings, pull.memory) as source:
@@ -53,16 +45,27 @@ def pull_prices(pull: Pull, universe: Universe) -> None:
         except StoppedError as stop:
             pull.stop(feed, stop)
     failed = {problem.subject for problem in pull.problems}
-    for firm_id in (firm_id for firm_id in members if firm_id not in failed):
+    for firm_id in members:
+        if firm_id in failed:
+            continue
         if doubt := _gone_quiet(pull.memory.filers[firm_id], pull.memory.listings.get(firm_id)):
             pull.problems.append(Problem(feed, firm_id, doubt))
+
+
+def _can_be_valued(pull: Pull, member: Member) -> bool:
+    """A price is stored with its share count for good, so it waits until the firm's filings are up to date."""
+    filer = pull.memory.filers.get(member.firm_id)
+    if filer is None or member.cik not in (None, filer.cik):
+        return False
+    return pull.is_current(filer) and max(filer.first_report or date.min, pull.settings.first_day) <= pull.until
 
 
 def _continued(pull: Pull, member: Member) -> Listing | None:
     """The history to add to, unless the user now asks for another."""
     listing = pull.memory.listings.get(member.firm_id)
-    same = listing and (listing.ticker, listing.adr_ratio) == (member.ticker, member.adr_ratio)
-    return listing if listing and same and listing.start <= pull.settings.first_day else None
+    if listing is None or (listing.ticker, listing.adr_ratio) != (member.ticker, member.adr_ratio):
+        return None
+    return listing if listing.start <= pull.settings.first_day else None
 
 
 def _is_due(pull: Pull, member: Member) -> bool:

@@ -11,7 +11,7 @@ from pdwatch.data.feeds.sec import ONE_CASE, Edgar, Submissions, bankruptcy_case
 from pdwatch.data.feeds.state import Filer
 from pdwatch.data.feeds.universe import Member, Universe
 from pdwatch.data.warehouse import reading
-from pdwatch.tasks.feed_pull import Pull
+from pdwatch.tasks.feeds.pull import Pull
 
 # A report's facts can reach the SEC's service some time after the report.
 _FACTS_LAG = timedelta(days=7)

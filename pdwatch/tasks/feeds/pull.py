@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pdwatch.data.batches import ReadOptions
@@ -141,21 +142,28 @@ class Pull:
                 if len(rows := additions(con, table, offered, self.settled + timedelta(days=1))):
                     new[table] = rows
         if new:
-            staging = self.folder.root / STAGING
-            staging.mkdir(exist_ok=True)
-            try:
-                paths = [staging / f"{table}.parquet" for table in new]
-                for path, rows in zip(paths, new.values(), strict=True):
-                    pq.write_table(rows, path)
-                load_files(_Held(self.folder.root, self.folder.settings), paths, None, ReadOptions(), mappings=False)
-            finally:
-                shutil.rmtree(staging)
+            self._load(new)
         with writing(self.folder) as con:
             for piece in pieces:
                 save_state(con, piece.subject, piece.state)
             self.memory = read_memory(con)
         self.rows.update({table: len(rows) for table, rows in new.items()})
-        for row in new["defaults"].to_pylist() if "defaults" in new else []:
+        if "defaults" in new:
+            self._note_bankruptcies(new["defaults"])
+
+    def _load(self, tables: dict[str, pa.Table]) -> None:
+        staging = self.folder.root / STAGING
+        staging.mkdir(exist_ok=True)
+        try:
+            paths = [staging / f"{table}.parquet" for table in tables]
+            for path, rows in zip(paths, tables.values(), strict=True):
+                pq.write_table(rows, path)
+            load_files(_Held(self.folder.root, self.folder.settings), paths, None, ReadOptions(), mappings=False)
+        finally:
+            shutil.rmtree(staging)
+
+    def _note_bankruptcies(self, defaults: pa.Table) -> None:
+        for row in defaults.to_pylist():
             self.bankruptcies.append(f"{row['firm_id']} on {row['date']}")
             log.warning(
                 "%s reported a bankruptcy to the SEC, and now counts as in default. If it was only a subsidiary's, "

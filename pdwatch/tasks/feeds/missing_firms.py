@@ -22,7 +22,7 @@ _MAX_RATE_AGE = timedelta(days=31)
 _NAMED = 5
 
 
-def check_coverage(folder: Folder, universe: Universe, as_of: date) -> None:
+def require_market_data(folder: Folder, universe: Universe, as_of: date) -> None:
     settings = folder.settings
     if as_of < add_months(settings.feeds.first_day, _WARM_UP_MONTHS):
         return
@@ -44,7 +44,8 @@ def check_coverage(folder: Folder, universe: Universe, as_of: date) -> None:
             f"lack market data, and feeds.max_missing allows {settings.feeds.max_missing * 100:g}% ({causes}). {remedy}"
         )
     needs_rate = expected and "risk_free" in settings.feeds.fred_series
-    if needs_rate and (as_of - rate[0] > _MAX_RATE_AGE if rate else settings.market.assumed_risk_free is None):
+    lacks_rate = as_of - rate[0] > _MAX_RATE_AGE if rate else settings.market.assumed_risk_free is None
+    if needs_rate and lacks_rate:
         raise PdwatchError(
             f"{as_of:%Y-%m} is not published: it has no recent risk_free rate. Run `pdwatch fetch` and mend what it "
             "reports, or load the rate yourself and take it out of feeds.fred_series."
