@@ -80,6 +80,9 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    def column(self, name: str) -> Column:
+        return self.columns[self.names.index(name)]
+
     @property
     def subject(self) -> tuple[str, ...]:
         """What a row is about: its key, less the date from which this version of it holds."""
@@ -187,7 +190,7 @@ PRICES = Table(
 MACRO = Table(
     "macro",
     key=("series", "date", "available_on"),
-    columns=(Column("series", "text", required=True), _DATE, _AVAILABLE, Column("value", "number", True)),
+    columns=(Column("series", "text", required=True), _DATE, _AVAILABLE, Column("value", "number", required=True)),
     rules=(
         Rule(
             "value",

@@ -189,7 +189,10 @@ def _compared(
         signs = compare(con, [(source.table, file) for source, file in read.items()], [s.sha256 for s in read])
         for (source, file), found in zip(read.items(), signs, strict=True):
             warnings = [*file.warnings, *found.warnings]
-            (warnings if trust_units else doubts).extend([*file.doubts, *found.doubts])
+            if trust_units:
+                warnings += [*file.doubts, *found.doubts]
+            else:
+                doubts += [*file.doubts, *found.doubts]
             warnings += [
                 f"{file.name} is also batch {batch}, read in another way. If that was wrong, withdraw it."
                 for batch in other_readings(con, source)
@@ -221,11 +224,12 @@ def _outcome(source: Source, file: Converted | None, batch_id: int | None, refus
     if file is None:
         return outcome
     shown = file.rows.select([name for name in source.table.names if name in file.rows.column_names])
+    refusal = [refusal_note(file, source.table, refused)] if file.refused else []
     return replace(
         outcome,
         status="loaded" if batch_id else "checked",
         rows=len(file.rows),
-        notes=(*file.warnings, *([refusal_note(file, source.table, refused)] if file.refused else [])),
+        notes=(*file.warnings, *refusal),
         refused_rows=len(file.refused),
         refused_file=str(refused) if refused else None,
         read_as=tuple(file.read_as),

@@ -22,12 +22,10 @@ def judge_lost(lost: int, before: int, policy: Policy) -> Finding:
 
 def judge_coverage(without: int, firms: int, policy: Policy) -> Finding:
     status: Status = "amber" if without and without / firms >= policy.data_amber else "green"
-    advice = (
-        "" if status == "green" else ": see the view unscored, or carry outside scores with data.carry_scores_months"
-    )
-    return Finding(
-        "coverage", status, f"{without:,} of {firms:,} performing firms have no PD{advice}.", without / firms, n=firms
-    )
+    seen = f"{without:,} of {firms:,} performing firms have no PD"
+    if status != "green":
+        seen += ": see the view unscored, or carry outside scores with data.carry_scores_months"
+    return Finding("coverage", status, f"{seen}.", without / firms, n=firms)
 
 
 def judge_old_defaults(through: date, months: int) -> list[Finding]:
@@ -64,9 +62,8 @@ def judge_unknown_defaults(firm_ids: Sequence[str], defaults: int) -> Finding:
     if not defaults:
         return Finding("unknown_defaults", "not_evaluated", "No default is known in these months.", 0, defaults=0)
     if not firm_ids:
-        return Finding(
-            "unknown_defaults", "green", "Every default in these months is of a known firm.", 0, defaults=defaults
-        )
+        message = "Every default in these months is of a known firm."
+        return Finding("unknown_defaults", "green", message, 0, defaults=defaults)
     message = (
         f"{len(firm_ids):,} of {defaults:,} defaults in these months are of firms with no other data "
         f"({_some(firm_ids)}), so no test counts them: check their ids."

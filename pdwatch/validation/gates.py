@@ -29,11 +29,9 @@ def accuracy_gate(rivals: list[Finding], p_limit: float, min_defaults: int) -> G
         f"The accuracy ratio is {worst.value + worst.expected:.2f}, against {worst.expected:.2f} for {worst.subject}, "
         f"on {worst.defaults:,} defaults"
     )
-    return Gate(
-        name,
-        "failed" if is_worse else "passed",
-        seen + (f" (p = {worst.p_value / 2:.3f})." if worst.value < 0 else "."),
-    )
+    if worst.value < 0:
+        seen += f" (p = {worst.p_value / 2:.3f})"
+    return Gate(name, "failed" if is_worse else "passed", f"{seen}.")
 
 
 def level_gate(level: Finding | None) -> Gate:
@@ -49,6 +47,5 @@ def collinearity_gate(largest_vif: float, limit: float) -> Gate:
 
 
 def evidence_gate(count: int, of: str, least: int) -> Gate:
-    return Gate(
-        "enough data", "passed" if count >= least else "failed", f"It rests on {count:,} {of}, and it takes {least}."
-    )
+    seen = f"It rests on {count:,} {of}, and it takes {least}."
+    return Gate("enough data", "passed" if count >= least else "failed", seen)

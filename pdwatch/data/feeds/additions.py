@@ -61,9 +61,8 @@ def users_firms(con: Connection) -> set[str]:
 
 
 def users_series(con: Connection) -> set[str]:
-    return {
-        name for (name,) in con.execute(f"SELECT DISTINCT series FROM {rows_of('macro', fetched=False)}").fetchall()
-    }
+    query = f"SELECT DISTINCT series FROM {rows_of('macro', fetched=False)}"
+    return {name for (name,) in con.execute(query).fetchall()}
 
 
 def latest_values(con: Connection, series: str) -> dict[date, float]:

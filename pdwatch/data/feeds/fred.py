@@ -59,14 +59,13 @@ class Fred:
             query = {"realtime_start": (after + _DAY).isoformat() if after else "1776-07-04"}
             query["realtime_end"] = "9999-12-31"
         rows = self._from_api(series, query) if self._key else self._from_graph(series, start)
+        if vintages and after:
+            rows = [row for row in rows if (row.realtime_end or date.max) > after]
+        unit = 100 if series.percent else 1
         values = [
-            Value(
-                row.day,
-                round(row.value / (100 if series.percent else 1), 12),
-                row.realtime_start if vintages else None,
-            )
+            Value(row.day, round(row.value / unit, 12), row.realtime_start if vintages else None)
             for row in rows
-            if row.value is not None and not (vintages and after and (row.realtime_end or date.max) <= after)
+            if row.value is not None
         ]
         if not values:
             raise self.web.unreadable("an empty series")

@@ -40,7 +40,9 @@ class PriceSource(Protocol):
 def in_order(quotes: Sequence[Quote], start: date, end: date) -> list[Quote]:
     """One quote a day within those dates, or an error if any can't be true."""
     by_day: dict[date, Quote] = {}
-    for quote in (quote for quote in quotes if start <= quote.day <= end):
+    for quote in quotes:
+        if not start <= quote.day <= end:
+            continue
         sound = all(math.isfinite(value) and value > 0 for value in (quote.close, quote.adjusted, quote.split))
         if not sound or by_day.setdefault(quote.day, quote) != quote:
             what = "two different prices" if sound else "a price or split that is not above 0"

@@ -14,6 +14,9 @@ from pdwatch.data.feeds.schema import FETCHED_BATCHES
 from pdwatch.data.sql import is_in
 from pdwatch.data.warehouse import Connection, now
 
+_SILENT_DAYS = 460
+"""Even a firm that reports only once a year would have done so in this time."""
+
 
 def last_settled_day() -> date:
     """The latest day whose closing prices and filings are all out, which they are by 02:00 UTC on the next."""
@@ -127,7 +130,7 @@ def save_problems(con: Connection, problems: Iterable[Problem]) -> None:
 def has_left(filer: Filer, listing: Listing | None, day: date) -> bool:
     """Whether the SEC's filings show that the firm no longer traded by that day. Prices that merely stop don't."""
     read_through = min(day, filer.listed_through or date.min)
-    if filer.last_report and (read_through - filer.last_report).days > 460:
+    if filer.last_report and (read_through - filer.last_report).days > _SILENT_DAYS:
         return True
     if listing is None or listing.through is None or (min(day, listing.through) - listing.last).days < 10:
         return False

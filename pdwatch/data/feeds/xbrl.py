@@ -146,8 +146,9 @@ def _candidates(report: Report, period_end: date, *, with_average: bool) -> list
     averages = periods.get((period_end, 12), {}) | periods.get((period_end, 3), {})
     found: list[tuple[date, float | None]] = [max(covers)] if covers and max(covers)[0] >= period_end else []
     # The statements are restated for any split before they are issued, even one after the period's end.
-    found += [(report.filed, _first(periods[period_end, 0], tags.SHEET_SHARES))]
-    found += [(report.filed, _first(averages, tags.AVERAGE_SHARES))] if with_average else []
+    found.append((report.filed, _first(periods[period_end, 0], tags.SHEET_SHARES)))
+    if with_average:
+        found.append((report.filed, _first(averages, tags.AVERAGE_SHARES)))
     foreign = report.form.startswith("20-F")
     return [
         ShareCount(filed=report.filed, counted_on=day, shares=shares, foreign=foreign)

@@ -146,7 +146,10 @@ class _Reader:
     def _numbers(self, column: Column, numbers: Numbers, match: Match) -> Cells:
         name, out, mark = column.name, self.out, self._mark(numbers)
         values = numbers.under(mark)
-        out.forms[name] += ["decimal comma"] * (mark == ",") + ["sign turned"] * match.negated
+        if mark == ",":
+            out.forms[name].append("decimal comma")
+        if match.negated:
+            out.forms[name].append("sign turned")
         if column.kind == "number":
             unit = self._unit(name, match)
             if unit or numbers.units is not None:
@@ -164,7 +167,8 @@ class _Reader:
             out.currencies |= numbers.currencies
             places = round(math.log10(self.scale))
             values = shifted(values, places) if self.scale == 10.0**places else pc.multiply(values, self.scale)
-            out.forms[name] += [f"times {self.scale:,.10g}"] * (self.scale != 1)
+            if self.scale != 1:
+                out.forms[name].append(f"times {self.scale:,.10g}")
         # Adding zero makes -0 into 0, so that the two have one digest.
         return pc.add(pc.negate(values) if match.negated else values, 0.0)
 
@@ -237,9 +241,10 @@ class _Reader:
             self.out.used = replace(self.out.used, firm_ids=tuple(sorted(mapped.items())))
             self.out.forms["firm_id"].append(f"{len(mapped):,} mapped to your own")
             if kept := sorted({firm for firm in ids if firm and firm not in mapped}):
+                more = f" ({len(kept):,} in all)" if len(kept) > 5 else ""
                 self.out.notes.append(
                     f"{self.name}: some ids are in [load] firm_ids, but these are not and stay as they are: "
-                    f"{', '.join(kept[:5])}{f' ({len(kept):,} in all)' if len(kept) > 5 else ''}."
+                    f"{', '.join(kept[:5])}{more}."
                 )
         return [firm and mapped.get(firm, firm) for firm in ids]
 

@@ -29,7 +29,7 @@ class _Measure:
 
     def latest(self, rows: str, present: Sequence[str]) -> str:
         """Each firm's latest level in these rows, beside the batch or file that it is from."""
-        column = self.table.columns[self.table.names.index(self.name)]
+        column = self.table.column(self.name)
         absent = "".join(f", NULL::DOUBLE AS {name}" for name in self.table.names if name not in present)
         value = f"coalesce({self.name}, {column.derived or 'NULL'})"
         firm = "firm" if "firm" in present else "firm_id"
@@ -66,7 +66,8 @@ def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: S
     """The signs for each file. Earlier loads of these same files, known by `hashes`, are no yardstick."""
     new = [_new_levels(con, table, file) for table, file in files]
     wanted = {table.name for table, _ in files} & set(_MEASURES)
-    wanted |= {STATEMENTS.name, PRICES.name} if wanted & {STATEMENTS.name, PRICES.name} else set()
+    if wanted & {STATEMENTS.name, PRICES.name}:
+        wanted |= {STATEMENTS.name, PRICES.name}
     seen = {name: [_stored_levels(con, _MEASURES[name], hashes)] for name in wanted}
     known = [firm for (firm,) in con.execute("SELECT firm_id FROM internal.firm_keys").fetchall()]
     found = []
@@ -78,16 +79,22 @@ def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: S
             known += ids
         if levels:
             measure = _MEASURES[table.name]
-            for other in seen[table.name]:
-                _check(signs, measure, levels, measure, other, (1 / measure.jump, measure.jump))
-            low, high = _VALUE_TO_ASSETS
-            for other in seen[STATEMENTS.name] if measure is _VALUES else []:
-                _check(signs, _VALUES, levels, _ASSETS, other, (low, high))
-            for other in seen[PRICES.name] if measure is _ASSETS else []:
-                _check(signs, _ASSETS, levels, _VALUES, other, (1 / high, 1 / low))
+            for against, usual in _yardsticks(measure):
+                for other in seen[against.table.name]:
+                    _check(signs, measure, levels, against, other, usual)
             seen[table.name].append(levels)
         found.append(signs)
     return found
+
+
+def _yardsticks(measure: _Measure) -> Iterator[tuple[_Measure, tuple[float, float]]]:
+    """What a measure can be held against, each with the usual range of the ratio between them."""
+    yield measure, (1 / measure.jump, measure.jump)
+    low, high = _VALUE_TO_ASSETS
+    if measure is _VALUES:
+        yield _ASSETS, (low, high)
+    elif measure is _ASSETS:
+        yield _VALUES, (1 / high, 1 / low)
 
 
 def _levels(con: Connection, name: str, query: str) -> _Levels:
@@ -125,8 +132,9 @@ def _check(
     other = theirs.name or f"batch {batch}"
     otherwise = against.remedy if theirs.name else f"run `pdwatch withdraw {batch}` and load it again"
     size = f"{ratio:,.0f} times" if ratio > 1 else f"1/{1 / ratio:,.0f} of"
+    counted = "1 firm" if len(firms) == 1 else f"{len(firms):,} firms"
     signs.add(
-        f"{ours.name}: for the median of {len(firms):,} firm{'s' * (len(firms) > 1)}, {measure.name} is {size} "
+        f"{ours.name}: for the median of {counted}, {measure.name} is {size} "
         f"{against.name} in {other}, so their units seem to differ. If this file is the wrong one, "
         f"{measure.remedy}. If it is {other}, {otherwise}.",
         strong=len(firms) >= _ENOUGH_FIRMS,
@@ -138,10 +146,12 @@ def _lookalikes(file: Converted, ids: list[str], known: list[str]) -> Iterator[s
     have, alike = set(known), {firm.lstrip("0").casefold(): firm for firm in known}
     pairs = [(firm, alike[key]) for firm in ids if firm not in have and (key := firm.lstrip("0").casefold()) in alike]
     if pairs:
+        new, old = pairs[0]
+        more = f" ({len(pairs):,} such ids in all)" if len(pairs) > 1 else ""
         yield (
-            f"{file.name}: the new firm {pairs[0][0]!r} differs from {pairs[0][1]!r} only by leading zeros or case"
-            f"{f' ({len(pairs):,} such ids in all)' if len(pairs) > 1 else ''}. If they are one firm, withdraw this "
-            "batch and mend the id, or map it under [load] firm_ids in the settings."
+            f"{file.name}: the new firm {new!r} differs from {old!r} only by leading zeros or case{more}. "
+            "If they are one firm, withdraw this batch and mend the id, "
+            "or map it under [load] firm_ids in the settings."
         )
     if shared := [theirs for theirs, ours in file.used.firm_ids if theirs in have and theirs != ours]:
         yield (

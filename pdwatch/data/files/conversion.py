@@ -74,8 +74,15 @@ def convert(
     if refused:
         columns.used = replace(columns.used, skip_bad_rows=True)
     return Converted(
-        *(name, rows, sorted(columns.others), warnings + columns.notes, found.doubts, layout.header, refused),
-        *(list(_read_as(layout, columns)), columns.used),
+        name=name,
+        rows=rows,
+        other_columns=sorted(columns.others),
+        warnings=warnings + columns.notes,
+        doubts=found.doubts,
+        header=layout.header,
+        refused=refused,
+        read_as=list(_read_as(layout, columns)),
+        used=columns.used,
     )
 
 
@@ -142,7 +149,7 @@ class _Staged:
         for (position, cells), index in zip(chosen.rows(), broken["rule"].to_pylist(), strict=True):
             rule, place = rules[index], self.columns.places.get(rules[index].column)
             cell = self.columns.used.model if place is None else "".join(cells[place : place + 1])
-            cause = f"{rule.column} {f'{cell[:60]!r} ' if cell else ''}{rule.cause}"
+            cause = f"{rule.column} {cell[:60]!r} {rule.cause}" if cell else f"{rule.column} {rule.cause}"
             if cell == UNSAVED:
                 cause = f"{rule.column} is a formula with no saved result; open the workbook in Excel and save it"
             yield Refused(position, f"{cells[0]}'s {cause}" if self.layout.wide else cause, cells)
@@ -152,15 +159,16 @@ class _Staged:
         count = len(broken) + len(misshapen)
         if not count:
             return []
-        skip = skip and len(broken) < len(self.typed)
+        others_remain = len(broken) < len(self.typed)
+        skip = skip and others_remain
         listed = self._explained(broken if skip else broken[:_SHOWN], rules)
         refused = sorted([*misshapen, *listed], key=lambda row: row.position)
         if not skip:
             lines = [f"{self.name}, row {row.position}: {row.cause}." for row in refused[:_SHOWN]]
-            remedy = " Mend the file, or load the rest with --skip-bad-rows."
             summary = f"{self.name} has {count_of_rows(count)} that can't be read."
-            others_remain = len(broken) < len(self.typed) and not doubts
-            raise InputError("\n".join([*lines, summary + remedy * others_remain, *doubts]))
+            if others_remain and not doubts:
+                summary += " Mend the file, or load the rest with --skip-bad-rows."
+            raise InputError("\n".join([*lines, summary, *doubts]))
         self.typed = self.typed.filter(pc.invert(pc.is_in(self.typed["place"], broken["place"])))
         self._register()
         return refused
@@ -199,9 +207,10 @@ def _repeated_keys(con: Connection, name: str, rows: pa.Table, table: Table) -> 
     if not scalar(con, f"SELECT count(*) > count(DISTINCT hash({key})) FROM converted"):
         return None
     said = ", ".join(["digest", *(c.name for c in table.columns if c.later_event and c.name in present)])
+    repeated = "count(*) > 1" if table.snapshot else f"min(hash({said})) <> max(hash({said}))"
     repeats = con.execute(
-        f"""SELECT min(position), max(position), count(*) OVER () FROM converted GROUP BY {key}
-        HAVING {"count(*) > 1" if table.snapshot else f"min(hash({said})) <> max(hash({said}))"} ORDER BY 1 LIMIT 1"""
+        f"""SELECT min(position), max(position), count(*) OVER () FROM converted
+        GROUP BY {key} HAVING {repeated} ORDER BY 1 LIMIT 1"""
     ).fetchall()
     if not repeats:
         return None

@@ -102,12 +102,15 @@ def is_usual(heading: str) -> bool:
 def mapped_to(target: str, table: Table) -> Match | None:
     """What the right-hand side of a column mapping means in this table."""
     found = re.fullmatch(r"(-?)(?:(\w+)\.)?(\w+) ?(%?)", target.strip())
-    if not found or found[2] not in (None, table.name) or found[3] not in table.names:
+    if not found:
         return None
-    kind = table.columns[table.names.index(found[3])].kind
-    if (found[4] and kind != "number") or (found[1] and kind not in ("number", "money")):
+    minus, of_table, name, percent = found.groups()
+    if of_table not in (None, table.name) or name not in table.names:
         return None
-    return Match(found[3], 0, percent=bool(found[4]), negated=bool(found[1]))
+    kind = table.column(name).kind
+    if (percent and kind != "number") or (minus and kind not in ("number", "money")):
+        return None
+    return Match(name, 0, percent=bool(percent), negated=bool(minus))
 
 
 class Headings:

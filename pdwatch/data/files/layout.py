@@ -52,6 +52,12 @@ class Layout:
     notes: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class _WideHeader:
+    row: int
+    date_place: int
+
+
 def find_layout(name: str, grid: Grid, headings: Headings, supplied: set[str]) -> Layout:
     """`supplied` are the columns that an option gives, which the file therefore need not have."""
     head = list(grid.select(slice(limits.HEADER_ROWS)).rows())
@@ -63,19 +69,22 @@ def find_layout(name: str, grid: Grid, headings: Headings, supplied: set[str]) -
     complete = [not headings.missing(columns | supplied | {"model"}) for columns in found]
     at = max(range(len(found)), key=lambda index: (complete[index], len(found[index])))
     wide = None if complete[at] else _wide_header(head, headings, len(found))
-    at = wide[0] if wide else at
+    at = wide.row if wide else at
     position, header = head[at]
-    places = {column: rivals[0][0] for column, rivals in headings.candidates(header).items()}
-    if not wide:
+    dated: int | None
+    if wide:
+        dated, firm = wide.date_place, None
+    else:
         _check_complete(name, header, headings, supplied)
-    dated, firm = (wide[1], None) if wide else (places.get("date", places.get("period_end")), places.get("firm_id"))
+        places = {column: rivals[0][0] for column, rivals in headings.candidates(header).items()}
+        dated, firm = places.get("date", places.get("period_end")), places.get("firm_id")
     layout = Layout(header, grid, wide=bool(wide))
     if grid.header is None:
         titles = [" ".join(filter(None, cells)) for _, cells in head[:at]]
         layout = replace(layout, body=grid.select(slice(at + 1, None)), titles=titles, header_row=position)
         layout = _without_footer(name, _without_units_row(layout, dated), dated, firm)
         layout = _squared(_without_repeated_headers(layout), dated)
-    return _unstacked(name, layout, headings, wide[1]) if wide else layout
+    return _unstacked(name, layout, headings, wide.date_place) if wide else layout
 
 
 def _check_complete(name: str, header: list[str], headings: Headings, supplied: set[str]) -> None:
@@ -85,7 +94,8 @@ def _check_complete(name: str, header: list[str], headings: Headings, supplied: 
         raise InputError(f"{name} has no column `model`. Say whose scores these are with --model NAME.")
     if missing:
         listed = ", ".join(heading[:40] for heading in header[:30] if heading)
-        raise (InputError if len(columns) > 1 else NoTableError)(
+        refusal = InputError if len(columns) > 1 else NoTableError
+        raise refusal(
             f"{name}: the table {headings.table.name} needs the column {', '.join(missing)}. The headings are: "
             f"{listed}. Rename one, or map it under [load] columns in the settings."
         )
@@ -98,9 +108,11 @@ def _date_place(header: list[str], below: list[str], headings: Headings) -> int 
     return next(named, next(unnamed, None))
 
 
-def _wide_header(head: list[Row], headings: Headings, candidates: int) -> tuple[int, int] | None:
-    """The row that heads a column for each of several firms, and the place of its column of dates."""
-    for at in range(min(candidates, len(head) - 1) if headings.table.wide else 0):
+def _wide_header(head: list[Row], headings: Headings, candidates: int) -> _WideHeader | None:
+    """The row that heads a column for each of several firms, if there is one."""
+    if not headings.table.wide:
+        return None
+    for at in range(min(candidates, len(head) - 1)):
         header, below = head[at][1], [cells for _, cells in head[at + 1 :]]
         below = below[1:] if len(below) > 1 and _only_units(below[0]) else below
         place = _date_place(header, below[0], headings)
@@ -110,7 +122,8 @@ def _wide_header(head: list[Row], headings: Headings, candidates: int) -> tuple[
         # Among many tickers, a few may happen to be headings. A long table would repeat its dates.
         known = sum(bool(headings.matches(firm)) for firm in firms)
         days = {"".join(cells[place : place + 1]) for cells in below}
-        return (at, place) if len(firms) > 1 and 20 * known <= len(firms) and 2 * len(days) > len(below) else None
+        is_wide = len(firms) > 1 and 20 * known <= len(firms) and 2 * len(days) > len(below)
+        return _WideHeader(at, place) if is_wide else None
     return None
 
 
@@ -148,7 +161,9 @@ def _without_footer(name: str, layout: Layout, dated: int | None, firm: int | No
 
 
 def _adds_up(body: Grid) -> bool:
-    for cells in body.columns if len(body) > 2 else []:
+    if len(body) <= 2:
+        return False
+    for cells in body.columns:
         numbers = survey(without_gaps(cells))
         for values in (numbers.point, numbers.comma):
             last, total = values[-1].as_py(), pc.sum(values[:-1]).as_py()

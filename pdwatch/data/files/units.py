@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from pdwatch.data.files.columns import Columns
 from pdwatch.data.files.grid import Cells, as_text
@@ -13,8 +12,7 @@ from pdwatch.data.files.headings import compact, stated_multiple
 from pdwatch.data.files.layout import Layout
 from pdwatch.data.files.numbers import without_gaps
 from pdwatch.data.tables import Table
-
-Floats = NDArray[np.float64]
+from pdwatch.models.arrays import Floats
 
 _ENOUGH = 20
 """With fewer values, a level that is unusual but possible brings only a warning."""
