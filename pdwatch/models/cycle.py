@@ -5,7 +5,7 @@ from pydantic import Field
 from scipy.special import ndtr, ndtri
 
 from pdwatch.models.arrays import Floats
-from pdwatch.models.document import Frozen
+from pdwatch.models.frozen import Frozen
 
 
 class Estimate(Frozen):

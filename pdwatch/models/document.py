@@ -12,8 +12,6 @@ from pdwatch.models.distribution import Distribution
 from pdwatch.models.frozen import Frozen
 from pdwatch.models.term_structure import keep_five_years_above_one
 
-__all__ = ["Frozen", "ModelDocument", "Scores"]
-
 _HIGHEST_WITH_MARGIN = 0.999
 
 

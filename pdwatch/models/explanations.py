@@ -43,7 +43,7 @@ def explain_statement(model: StatementModel | ShadowModel, row: pd.Series | pd.D
     if len(firm) != 1:
         raise ValueError(f"An explanation is of one firm, not {len(firm)}.")
     if isinstance(model, ShadowModel):
-        return explain_shadow(model, firm)
+        return _explain_shadow(model, firm)
     firm = model.in_own_money(firm)
     inputs, card = model.inputs(firm), model.one_year.scorecard
     probits = card.transformed(inputs.values, inputs.negative_denominator)[0]
@@ -65,7 +65,7 @@ def explain_statement(model: StatementModel | ShadowModel, row: pd.Series | pd.D
     return pd.DataFrame(lines, columns=_COLUMNS)
 
 
-def explain_shadow(model: ShadowModel, firm: pd.DataFrame) -> pd.DataFrame:
+def _explain_shadow(model: ShadowModel, firm: pd.DataFrame) -> pd.DataFrame:
     """The same columns, on the logit of the five-year PD. `transform` is the input after clipping.
 
     What needs a development sample is NaN for a model without one. Sensitivities are relative to the mean for this
@@ -123,9 +123,8 @@ def implied_assets(
     vols = peers["asset_vol"].to_numpy(float)
     nearest = vols[np.lexsort((vols, gaps))[:PEERS]]
     vol, dd = float(np.median(nearest)), -float(market.map_1y.score_at(np.array([ndtri(pd_1y)]))[0])
-    return ImpliedAssets(
-        float(default_point * np.exp(dd * vol - rate + vol**2 / 2)), vol, dd, len(nearest), same_sector
-    )
+    asset_value = float(default_point * np.exp(dd * vol - rate + vol**2 / 2))
+    return ImpliedAssets(asset_value, vol, dd, len(nearest), same_sector)
 
 
 def _percentile(distribution: Distribution | None, value: float) -> float:
@@ -141,9 +140,8 @@ def _sensitivities(model: StatementModel, rows: pd.DataFrame) -> Floats:
         at = card.variables.index(term.variable)
         values, distribution = inputs.values[:, at], model.variables[at].distribution
         if distribution is not None:
-            probits = (
-                term.transform.apply(v, inputs.negative_denominator[:, at]) for v in distribution.neighbours(values)
-            )
+            worst = inputs.negative_denominator[:, at]
+            probits = (term.transform.apply(moved, worst) for moved in distribution.neighbours(values))
             lower, higher = (card.final_map.pd(score + term.coefficient * (p - transformed[:, place])) for p in probits)
             changes[:, place] = np.where(np.isnan(values), np.nan, higher - lower)
     return changes

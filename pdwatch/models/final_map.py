@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
 from pdwatch.models.arrays import Floats
-from pdwatch.models.document import Frozen
+from pdwatch.models.frozen import Frozen
 
 # Beyond this a PD would round to 1, which no model can claim and no later step can undo.
 _PROBIT_LIMIT = 7.0

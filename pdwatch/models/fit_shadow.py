@@ -8,7 +8,7 @@ from scipy.special import logit
 from statsmodels.regression.linear_model import OLS
 
 from pdwatch.errors import InputError
-from pdwatch.models.arrays import Floats
+from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.central_tendency import choose_levels, solve_shift
 from pdwatch.models.collinearity import correlations_of, largest_vif
 from pdwatch.models.distribution import Distribution
@@ -24,25 +24,23 @@ MOST_CORRELATED = 0.8
 _LEVEL_OF_RATINGS = "The level is that of the agencies' long-run default rates by grade, not of your own defaults."
 
 
-class TooFewRatings(InputError):
-    """The sample can't carry a fit on ratings."""
-
-
 def fit_shadow_model(rows: pd.DataFrame, spec: ShadowSpec, cutoff: date) -> ShadowModel:
     """`rows` are those known by the cut-off."""
     rows = in_currency(rows, spec.currency)
     rated = select_rated(rows, spec)
-    _rated_firms(rows, rated)
+    _require_rated_firms(rows, rated)
     values = {variable.name: input_values(variable, rows) for variable in spec.variables}
     dropped = {
         name: "too little data" for name, inputs in values.items() if np.isfinite(inputs[rated.kept]).mean() < 0.5
     }
     values = {name: inputs for name, inputs in values.items() if name not in dropped}
-    rated = rated.without(UNSCORED, np.isnan([column(rows, "total_assets"), *values.values()]).sum(axis=0) > 0)
-    firms = _rated_firms(rows, rated)
+    rated = rated.without(UNSCORED, np.isnan([column(rows, "total_assets"), *values.values()]).any(axis=0))
+    firms = _require_rated_firms(rows, rated)
 
     ranges, clipped = {}, {}
-    for variable in (variable for variable in spec.variables if variable.name in values):
+    for variable in spec.variables:
+        if variable.name in dropped:
+            continue
         inputs, trim = values[variable.name][rated.kept], 0.0 if variable.sectors else spec.trim
         finite = inputs[np.isfinite(inputs)]
         low, high = ranges[variable.name] = np.quantile(finite, [trim, 1 - trim]) if len(finite) else (0.0, 0.0)
@@ -57,6 +55,19 @@ def fit_shadow_model(rows: pd.DataFrame, spec: ShadowSpec, cutoff: date) -> Shad
         raise InputError(f"No variable is left to explain the ratings: {gone}. Check the formulas.")
     design = np.column_stack([clipped[variable.name] for variable in kept])
     fit = OLS(_rating_logits(rated), np.column_stack([np.ones(rated.rows), design])).fit(cov_type="HC0")
+    variables = tuple(
+        ShadowVariable(
+            **variable.model_dump(),
+            coefficient=coefficient,
+            std_error=std_error,
+            low=ranges[variable.name][0],
+            high=ranges[variable.name][1],
+            distribution=Distribution.of(values[variable.name][rated.kept]),
+            mean=inputs.mean(),
+            spread=inputs.std(),
+        )
+        for variable, coefficient, std_error, inputs in zip(kept, fit.params[1:], fit.bse[1:], design.T, strict=True)
+    )
     model = ShadowModel(
         spec=spec,
         fitted_on=(
@@ -68,21 +79,7 @@ def fit_shadow_model(rows: pd.DataFrame, spec: ShadowSpec, cutoff: date) -> Shad
         evidence_count=firms,
         largest_vif=largest_vif(design),
         intercept=fit.params[0],
-        variables=tuple(
-            ShadowVariable(
-                **variable.model_dump(),
-                coefficient=coefficient,
-                std_error=std_error,
-                low=ranges[variable.name][0],
-                high=ranges[variable.name][1],
-                distribution=Distribution.of(values[variable.name][rated.kept]),
-                mean=inputs.mean(),
-                spread=inputs.std(),
-            )
-            for variable, coefficient, std_error, inputs in zip(
-                kept, fit.params[1:], fit.bse[1:], design.T, strict=True
-            )
-        ),
+        variables=variables,
         weibull_shape=spec.weibull_shape,
         excluded=rated.excluded,
     )
@@ -93,7 +90,7 @@ def remap_shadow_model(model: ShadowModel, rows: pd.DataFrame, cutoff: date) -> 
     """Keep the ranking, and refit the line from the model's score to the ratings."""
     rows = in_currency(rows, model.spec.currency)
     rated = select_rated(rows, model.spec).without(UNSCORED, model.score(rows).reason.astype(bool))
-    firms = _rated_firms(rows, rated)
+    firms = _require_rated_firms(rows, rated)
     scores = model.logit(model.inputs(rows))[rated.kept]
     slope, intercept = np.polyfit(scores, _rating_logits(rated), 1) if np.ptp(scores) else (0.0, 0.0)
     if slope <= 0:
@@ -118,7 +115,7 @@ def calibrate_shadow_model(model: ShadowModel, rows: pd.DataFrame, one: Sample, 
     levels, logits = choose_levels(model.spec, one, five), model.logit(model.inputs(rows))
     notch = column(rows, "sovereign_notch")
 
-    def pds(among: np.ndarray, shift: float, shape: float) -> tuple[Floats, Floats]:
+    def pds(among: Bools, shift: float, shape: float) -> tuple[Floats, Floats]:
         return model.model_copy(update={"weibull_shape": shape}).pds(logits[among] + shift, notch[among])
 
     note, shape, shift = levels.note, model.weibull_shape, None
@@ -159,10 +156,10 @@ def _described(model: ShadowModel, rows: pd.DataFrame, sample: Sample) -> Shadow
     return model.model_copy(update={"pd_distribution": spread, "sample_rows": sample.rows, "notes_by_topic": notes})
 
 
-def _rated_firms(rows: pd.DataFrame, rated: Sample) -> int:
+def _require_rated_firms(rows: pd.DataFrame, rated: Sample) -> int:
     firms, grades = int(rows.loc[rated.kept, "firm"].nunique()), len(np.unique(rated.outcome[rated.kept]))
     if firms < FEWEST_RATED or grades < 2:
-        raise TooFewRatings(
+        raise InputError(
             f"The sample has {firms} rated firms in {grades} grades, and a shadow fit needs {FEWEST_RATED} firms in "
             f"two grades or more.{rated.left_out} Load more ratings and statements, or keep the starter."
         )

@@ -6,18 +6,15 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.errors import InputError
-from pdwatch.models.arrays import Floats
-from pdwatch.models.central_tendency import choose_levels, level_maps
+from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.calibrate_statement import calibrate_statement_model, stretched_to_five_years
 from pdwatch.models.collinearity import largest_vif
 from pdwatch.models.cycle import PRIOR_1Y, PRIOR_5Y
 from pdwatch.models.distribution import Distribution
-from pdwatch.models.explanations import mean_sensitivity
-from pdwatch.models.fit_cycle import FEWEST_YEARS, fit_sensitivity
-from pdwatch.models.fit_final_map import fit_final_map
 from pdwatch.models.fit_scorecard import NO_DATA, Candidate, Prepared, prepare, weigh
 from pdwatch.models.formulas import Evaluation, column, parse_formula
 from pdwatch.models.money import in_currency
-from pdwatch.models.sample import HORIZONS, UNSCORED, Sample, select_sample, span
+from pdwatch.models.sample import HORIZONS, Sample, select_sample, span
 from pdwatch.models.scope import sectors_of
 from pdwatch.models.scorecard import Scorecard
 from pdwatch.models.specs import StatementSpec, VariableSpec
@@ -58,10 +55,9 @@ def fit_statement_model(rows: pd.DataFrame, spec: StatementSpec, cutoff: date) -
             "five-year PD follows from the one-year PD by a stated term structure, a Weibull curve of shape "
             f"{spec.weibull_shape:g}, and is then moved to the five-year level if there is one."
         )
-        stretched = card_1y.final_map.with_hazard_times(5**spec.weibull_shape)
-        card_5y = card_1y.model_copy(update={"final_map": stretched, "rows": 0, "defaults": 0})
+        card_5y = stretched_to_five_years(card_1y, spec.weibull_shape)
 
-    def within(sample: Sample) -> tuple[Floats, np.ndarray]:
+    def within(sample: Sample) -> tuple[Floats, Bools]:
         return inputs.values[sample.kept], inputs.negative_denominator[sample.kept]
 
     weights = card_1y.weights(*within(one)), card_5y.weights(*within(five if card_5y.rows else one))
@@ -93,66 +89,6 @@ def fit_statement_model(rows: pd.DataFrame, spec: StatementSpec, cutoff: date) -
         five_years=Horizon(scorecard=card_5y, gamma=PRIOR_5Y, excluded=five.excluded),
     )
     return calibrate_statement_model(model, rows, one, five, refit_maps=False, refit_cycle=True)
-
-
-def calibrate_statement_model(
-    model: StatementModel, rows: pd.DataFrame, one: Sample, five: Sample, *, refit_maps: bool, refit_cycle: bool
-) -> StatementModel:
-    """Set the level to that of the model's spec, on the rows that the model scores."""
-    rows = model.in_own_money(rows)
-    inputs = model.inputs(rows)
-    unscored = model.reasons(rows, inputs).astype(bool)
-    one, five = one.without(UNSCORED, unscored), five.without(UNSCORED, unscored)
-    cards = model.one_year.scorecard, model.five_years.scorecard
-    first, fifth = (card.score(card.transformed(inputs.values, inputs.negative_denominator), rows) for card in cards)
-    maps = [card.final_map for card in cards]
-    notes = dict(model.notes_by_topic)
-    if refit_maps:
-        maps[0] = fit_final_map(first[one.kept], one.outcome[one.kept], one.rate)
-        if five.has_enough():
-            maps[1] = fit_final_map(fifth[five.kept], five.outcome[five.kept], five.rate)
-            notes.pop("five_years", None)
-            if not cards[1].rows:
-                notes["five_years"] = "The five-year map is fitted, but on the one-year transforms and weights."
-        else:
-            # The old five-year map would keep the slope that the one-year map has just been cured of.
-            cards, fifth = (cards[0], cards[0].model_copy(update={"rows": 0, "defaults": 0})), first
-            maps[1] = maps[0].with_hazard_times(5**model.spec.weibull_shape)
-            shared = tuple(v.model_copy(update={"weight_5y": v.weight_1y}) for v in model.variables)
-            model = model.model_copy(update={"variables": shared})
-            notes["five_years"] = (
-                "The history is too short to refit five years. The five-year PD follows from the one-year PD by a "
-                f"stated term structure, a Weibull curve of shape {model.spec.weibull_shape:g}."
-            )
-    *maps, notes["level"] = level_maps((maps[0], maps[1]), (first, fifth), choose_levels(model.spec, one, five))
-    stated = model.spec.central_tendency_1y, model.spec.central_tendency_5y
-    horizons = {
-        name: horizon.model_copy(
-            update={"scorecard": card.model_copy(update={"final_map": final_map, "central_tendency": tendency})}
-        )
-        for name, horizon, card, final_map, tendency in zip(
-            ("one_year", "five_years"), (model.one_year, model.five_years), cards, maps, stated, strict=True
-        )
-    }
-    pd_1y, pd_5y = maps[0].pd(first), maps[1].pd(fifth)
-    z = column(rows, "z" if model.factor == "sector" else "region_z")
-    for name, sample, pds in (("one_year", one, pd_1y), ("five_years", five, pd_5y)):
-        horizon, kept = horizons[name], sample.kept
-        gamma = horizon.gamma
-        if refit_cycle:
-            gamma = fit_sensitivity(pds[kept], z[kept], sample.outcome[kept], rows["known_on"][kept], gamma.prior)
-        spread = Distribution.of(pds[kept if kept.any() else one.kept])
-        horizons[name] = horizon.model_copy(update={"gamma": gamma, "pd_distribution": spread})
-    notes.pop("cycle", None)
-    if priors := [h for h, part in zip(HORIZONS.values(), horizons.values(), strict=True) if not part.gamma.estimate]:
-        notes["cycle"] = (
-            f"γ is its prior at {' and '.join(priors)}: an estimate needs {FEWEST_YEARS} years of cycle factors "
-            "with mature outcomes, and enough defaults in them."
-        )
-    described = {"pd_distribution": horizons["one_year"].pd_distribution, "sample_rows": one.rows}
-    model = model.model_copy(update={**horizons, **described, "notes_by_topic": notes})
-    some = np.flatnonzero(one.kept)[:: one.rows // 5000 + 1]
-    return model.model_copy(update={"mean_sensitivity": mean_sensitivity(model, rows.iloc[some])})
 
 
 def _prepare(variables: tuple[VariableSpec, ...], inputs: Evaluation, sample: Sample) -> Prepared:

@@ -5,10 +5,8 @@ from datetime import date
 import pandas as pd
 
 from pdwatch.models.kinds import Model
-from pdwatch.models.sample import TooFewDefaults, known_by
+from pdwatch.models.sample import known_by
 from pdwatch.models.specs import MarketSpec, ShadowSpec, Spec
-
-__all__ = ["Model", "TooFewDefaults", "fit_model"]
 
 
 def fit_model(sample: pd.DataFrame, spec: Spec, *, cutoff: date) -> Model:

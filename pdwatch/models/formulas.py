@@ -120,7 +120,6 @@ class Formula:
         for deflator in deflators.values():
             nominal |= np.isnan(deflator)
         negative = np.zeros(rows, dtype=bool)
-
         unindexed = np.zeros(rows, dtype=bool)
 
         def walk(node: _Node) -> Floats:

@@ -89,9 +89,9 @@ def _scored(model: Model, rows: pd.DataFrame, years: int, cutoff: date | None) -
 
 def _adjusted(model: Model, rows: pd.DataFrame, kind: Kind, cutoff: date) -> tuple[Model, str]:
     """The model with a new level or map, and what that was set on."""
+    from pdwatch.models.calibrate_statement import calibrate_statement_model
     from pdwatch.models.fit_market import calibrate_market_model
     from pdwatch.models.fit_shadow import calibrate_shadow_model, remap_shadow_model
-    from pdwatch.models.fit_statement import calibrate_statement_model
 
     if isinstance(model, ShadowModel) and kind == "map":
         shadow = remap_shadow_model(model, rows, cutoff)

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pdwatch.models.arrays import Bools, Ints, Texts
-from pdwatch.models.document import Frozen
 from pdwatch.models.formulas import column, parse_formula
+from pdwatch.models.frozen import Frozen
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pdwatch.models.arrays import Bools, Floats
-from pdwatch.models.document import Frozen
 from pdwatch.models.final_map import FinalMap
+from pdwatch.models.frozen import Frozen
 from pdwatch.models.scope import folded_names
 
 if TYPE_CHECKING:

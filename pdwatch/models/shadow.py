@@ -14,7 +14,7 @@ from pdwatch.models.formulas import column, parse_formula
 from pdwatch.models.money import in_currency
 from pdwatch.models.ratings import AGENCY_SCALE
 from pdwatch.models.scope import in_sectors
-from pdwatch.models.specs import ShadowInput, ShadowSpec
+from pdwatch.models.specs import ShadowInput, ShadowSpec, shadow_items
 from pdwatch.models.term_structure import keep_five_years_above_one
 
 if TYPE_CHECKING:
@@ -72,8 +72,7 @@ class ShadowModel(AccountsModel):
 
     @property
     def items(self) -> frozenset[str]:
-        read = (parse_formula(v.formula).items for v in self.variables if v.formula is not None)
-        return frozenset({"total_assets"}).union(*read)
+        return shadow_items(self.variables)
 
     def logit(self, values: Floats) -> Floats:
         """Of the five-year PD, from a matrix of firms × variables."""

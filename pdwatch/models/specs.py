@@ -2,14 +2,15 @@
 
 import difflib
 import tomllib
+from collections.abc import Iterable
 from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from pdwatch.errors import InputError
-from pdwatch.models.document import Frozen
 from pdwatch.models.formulas import FormulaText, parse_formula
+from pdwatch.models.frozen import Frozen
 from pdwatch.models.money import Currency
 from pdwatch.models.scope import FINANCIAL_SECTORS, Firms, Scope
 from pdwatch.models.scorecard import ShapeChoice
@@ -53,6 +54,12 @@ class ShadowInput(Frozen):
         if (self.formula is None) == (not self.sectors):
             raise ValueError(f"{self.name} needs either a formula or sectors")
         return self
+
+
+def shadow_items(variables: Iterable[ShadowInput]) -> frozenset[str]:
+    """The statement items that these inputs and the size floor read."""
+    read = (parse_formula(variable.formula).items for variable in variables if variable.formula is not None)
+    return frozenset({"total_assets"}).union(*read)
 
 
 class Published(Frozen):
@@ -131,8 +138,7 @@ class ShadowSpec(_Spec):
 
     @property
     def items(self) -> frozenset[str]:
-        read = (parse_formula(v.formula).items for v in self.variables if v.formula is not None)
-        return frozenset({"total_assets"}).union(*read)
+        return shadow_items(self.variables)
 
 
 Spec = StatementSpec | MarketSpec | ShadowSpec

@@ -11,8 +11,9 @@ from pdwatch.models.accounts_model import AccountsModel
 from pdwatch.models.arrays import Floats, Texts
 from pdwatch.models.cycle import CycleSensitivity, adjust_for_cycle
 from pdwatch.models.distribution import Distribution
-from pdwatch.models.document import Frozen, Scores
+from pdwatch.models.document import Scores
 from pdwatch.models.formulas import Evaluation, FormulaText, column, parse_formula
+from pdwatch.models.frozen import Frozen
 from pdwatch.models.money import in_currency
 from pdwatch.models.scope import Scope
 from pdwatch.models.scorecard import Scorecard
@@ -100,6 +101,10 @@ class StatementModel(AccountsModel):
     def inputs(self, statements: "pd.DataFrame") -> Evaluation:
         """From statements in the model's own money."""
         return evaluate_formulas((variable.formula for variable in self.variables), statements)
+
+    def cycle_factors(self, sample: "pd.DataFrame") -> Floats:
+        """The z that it follows, for each row of a development sample."""
+        return column(sample, "z" if self.factor == "sector" else "region_z")
 
     def reasons(self, statements: "pd.DataFrame", inputs: Evaluation) -> Texts:
         """Why each row gets no PD, or None."""

@@ -9,7 +9,6 @@ import pandas as pd
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Bools, Ints
 from pdwatch.models.fitting import fit_model
-from pdwatch.models.formulas import column
 from pdwatch.models.kinds import Model, score_sample
 from pdwatch.models.shadow import ShadowModel
 from pdwatch.models.specs import Spec
@@ -47,8 +46,7 @@ def pds_of(model: Model, rows: pd.DataFrame) -> pd.DataFrame:
     scores = score_sample(model, rows)
     pds = pd.DataFrame({"pd_1": scores.pd_1y, "pd_5": scores.pd_5y, "cca_1": np.nan, "cca_5": np.nan}, rows.index)
     if isinstance(model, StatementModel):
-        z = column(rows, "z" if model.factor == "sector" else "region_z")
-        pds["cca_1"], pds["cca_5"] = model.adjust(scores.pd_1y, scores.pd_5y, z)
+        pds["cca_1"], pds["cca_5"] = model.adjust(scores.pd_1y, scores.pd_5y, model.cycle_factors(rows))
     return pds
 
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 from pdwatch.models.distribution import Distribution
-from pdwatch.models.fitting import TooFewDefaults, fit_model
-from pdwatch.models.sample import select_sample
+from pdwatch.models.fitting import fit_model
+from pdwatch.models.sample import TooFewDefaults, select_sample
 from pdwatch.models.scope import Scope
 from pdwatch.models.specs import StatementSpec
 from pdwatch.models.statement import StatementModel
