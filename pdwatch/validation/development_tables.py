@@ -1,5 +1,7 @@
 """The tables of a development report that describe one fit."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
@@ -33,7 +35,7 @@ def transform_table(model: StatementModel, rows: pd.DataFrame, outcome: Floats) 
     return pd.concat(parts, ignore_index=True)
 
 
-def collinearity_table(model: StatementModel | ShadowModel, rows: pd.DataFrame) -> pd.DataFrame:
+def correlation_table(model: StatementModel | ShadowModel, rows: pd.DataFrame) -> pd.DataFrame:
     """Spearman correlations of the one-year transforms, or of a shadow model's inputs, by variable."""
     return _columns(model, rows).corr(method="spearman")
 
@@ -58,7 +60,14 @@ def continuous_roc(risk: Floats, notch: Floats) -> float:
     """The share of differently rated pairs that are in the right order, with tied scores counting half."""
     if len(np.unique(notch)) < 2:
         return np.nan
-    pairs = len(notch) * (len(notch) - 1) / 2
-    untied = [pairs - sum(n * (n - 1) / 2 for n in np.unique(v, return_counts=True)[1].tolist()) for v in (risk, notch)]
+    untied_risks, untied_notches = _untied_pairs(risk), _untied_pairs(notch)
+    if not untied_risks:
+        return 0.5
     # Somers' D from Kendall's tau-b, since SciPy's own takes quadratic time.
-    return float(1 + kendalltau(risk, notch).statistic * np.sqrt(untied[0] / untied[1])) / 2 if untied[0] else 0.5
+    somers_d = kendalltau(risk, notch).statistic * np.sqrt(untied_risks / untied_notches)
+    return float(1 + somers_d) / 2
+
+
+def _untied_pairs(values: Floats) -> int:
+    counts = np.unique(values, return_counts=True)[1].tolist()
+    return math.comb(len(values), 2) - sum(math.comb(count, 2) for count in counts)
