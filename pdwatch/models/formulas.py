@@ -3,6 +3,7 @@
 import ast
 import re
 import sys
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
@@ -32,6 +33,12 @@ _TAKEN = frozenset(
     | {"z", "region_z", "defaulted_on", "default_known_on", "rating_notch", "rating_known_on", "sovereign_notch"}
     | {"dollars_per_unit", "base_cpi_date", "pd_floor", "pd_cap", "statement_pd"}
 )
+
+
+def item_name(heading: str) -> str:
+    """The name under which a column of the user's own is loaded. `Cash %` is `cash_pct`, and never the cash."""
+    text = unicodedata.normalize("NFC", heading).lower().replace("%", " pct")
+    return re.sub(r"[\W_]+", "_", text).strip("_")
 
 
 def frame_name(item: str) -> str:
@@ -189,8 +196,7 @@ def _translate(node: ast.expr, context: _Item, depth: int) -> _Node:
         case ast.Name(id=name) if name != "sector":
             return replace(context, name=name.lower())
         case ast.Call(func=ast.Name(id="column"), args=[ast.Constant(value=str() as name)], keywords=[]) if name:
-            # The loader spells a file's headings in the same way.
-            return replace(context, name=re.sub(r"[\W_]+", "_", name.lower()).strip("_"))
+            return replace(context, name=item_name(name))
         case ast.Call(func=ast.Name(id="inflation"), args=[], keywords=[]) if not context.prefix:
             return _INFLATION
         case ast.UnaryOp(op=ast.USub(), operand=operand):

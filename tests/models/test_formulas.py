@@ -55,6 +55,10 @@ def test_real_is_money_of_the_base_date():
     assert_allclose(evaluate("real(a)", a=[300], cpi=150, base_cpi=100).values, [200])
 
 
+def test_a_heading_in_percent_is_not_the_item_of_the_same_name():
+    assert_array_equal(evaluate('column("Cash %")', cash=[5000], cash_pct=[12]).values, [12])
+
+
 def test_items_are_those_of_either_year():
     assert parse_formula("log(real(a)) - previous(b / a)").items == {"a", "b"}
 

@@ -13,12 +13,13 @@ import pyarrow.compute as pc
 from pdwatch.data.files import words
 from pdwatch.data.files.dates import read_dates
 from pdwatch.data.files.grid import TYPED, Cells, Distinct, DoubtError, as_text, first, has_text, is_text
-from pdwatch.data.files.headings import Headings, Match, plain_name, says_basis_points, says_percent, stated_multiple
+from pdwatch.data.files.headings import Headings, Match, says_basis_points, says_percent, stated_multiple
 from pdwatch.data.files.layout import Layout
 from pdwatch.data.files.numbers import Numbers, decimal_mark, shifted, survey, without_gaps
 from pdwatch.data.files.options import DECIMAL_MARKS, Hints
 from pdwatch.data.tables import Column, Table
 from pdwatch.errors import InputError
+from pdwatch.models.formulas import item_name
 
 # The warehouse and the models put their own values under these names, beside a statement's items.
 _RESERVED = {"firm", "batch_id", "position", "digest", "other", "known_on", "sector", "region", "age_years"}
@@ -124,7 +125,7 @@ class _Reader:
         """The undeclared columns that hold numbers and nothing else."""
         found: dict[str, tuple[int, Numbers]] = {}
         for place, heading in enumerate(self.layout.header if self.table.takes_other_numbers else []):
-            name = plain_name(heading.replace("%", " pct"))
+            name = item_name(heading)
             reserved = name in _RESERVED or name in self.table.names or name.startswith(("previous_", "unnamed"))
             if not name or reserved or place in self.out.places.values() or self.headings.entry(heading):
                 continue
