@@ -17,7 +17,7 @@ from pdwatch.data.files.headings import Headings, Match, says_basis_points, says
 from pdwatch.data.files.layout import Layout
 from pdwatch.data.files.numbers import Numbers, decimal_mark, shifted, survey, without_gaps
 from pdwatch.data.files.options import DECIMAL_MARKS, Hints
-from pdwatch.data.tables import Column, Table
+from pdwatch.data.tables import MACRO, Column, Table
 from pdwatch.errors import InputError
 from pdwatch.models.formulas import item_name
 
@@ -191,7 +191,7 @@ class _Reader:
         """As plain numbers, or for a spread in basis points."""
         base = 4 if name == "spread_bp" else 0
         result = shifted(values, base + _PLACES[unit]) if unit else values
-        if unit and name == "value":  # the series beside the rate may be levels, such as a price index
+        if unit and self.table is MACRO:  # the series beside the rate may be levels, such as a price index
             result = pc.if_else(pc.equal(self.out.values["series"], "risk_free"), result, values)
         if numbers.units is not None:
             for sign, places in (("%", _PLACES["percent"]), ("bp", _PLACES["basis points"])):

@@ -173,3 +173,9 @@ def test_a_damaged_workbook_is_refused(tmp_path):
         archive.writestr("hello.txt", "hello")
     with pytest.raises(InputError, match="not a readable Excel workbook"):
         list(discover([tmp_path], None))
+
+
+def test_a_statements_own_column_called_value_may_be_in_percent(tmp_path):
+    path = tmp_path / "statements.csv"
+    path.write_text("firm_id,period_end,total_assets,value\nid,date,amount,%\nA,2020-01-31,100,12\n", encoding="utf-8")
+    assert values(read_file(path, "statements"), "other") == [([("value", 0.12)],)]
