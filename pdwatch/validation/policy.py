@@ -31,9 +31,11 @@ class Policy(Section):
     drift_amber: float = Field(default=0.05, gt=0, lt=1)
     """A fall in the accuracy ratio of this much is amber, if its p-value is under drift_amber_p."""
     drift_amber_p: float = Field(default=0.05, gt=0, lt=0.5)
+    """The p-value under which a fall is amber."""
     drift_red: float = Field(default=0.10, gt=0, lt=1)
-    """The same for red."""
+    """A fall of this much is red, if its p-value is under drift_red_p."""
     drift_red_p: float = Field(default=0.01, gt=0, lt=0.5)
+    """The p-value under which a fall is red."""
     stated_accuracy: dict[str, Fraction] = Field(default={}, examples=[{"vendor": 0.75}])
     """An accuracy ratio to measure an outside or starter model's drift from, in place of its first twelve cohorts."""
     correlation: Correlation = 0.08
@@ -54,10 +56,11 @@ class Policy(Section):
     psi_amber: float = Field(default=0.10, gt=0)
     """A population stability index this high is amber, if it is also beyond chance."""
     psi_red: float = Field(default=0.25, gt=0)
+    """The same for red."""
     psi_min_firms: int = Field(default=100, ge=1)
     """Stability is not evaluated on fewer firms than this."""
     data_amber: Fraction = 0.05
-    """It is amber when this share of firms is lost in a month, has stale data, or newly lacks an input."""
+    """It is amber when this share of firms has no PD, is lost in a month, has stale data, or newly lacks an input."""
     data_red: Fraction = 0.20
     """It is red when this share of firms is lost in a month."""
     late_default_days: int = Field(default=90, ge=0)
