@@ -34,7 +34,7 @@ def fit_shadow_model(rows: pd.DataFrame, spec: ShadowSpec, cutoff: date) -> Shad
         name: "too little data" for name, inputs in values.items() if np.isfinite(inputs[rated.kept]).mean() < 0.5
     }
     values = {name: inputs for name, inputs in values.items() if name not in dropped}
-    rated = rated.without(UNSCORED, np.isnan([column(rows, "total_assets"), *values.values()]).any(axis=0))
+    rated = rated.without(UNSCORED, np.isnan([column(rows, "total_assets"), *values.values()]).sum(axis=0) > 0)
     firms = _require_rated_firms(rows, rated)
 
     ranges, clipped = {}, {}
