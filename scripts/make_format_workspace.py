@@ -65,7 +65,8 @@ def build(scratch: Path) -> Folder:
     case = candidates.make_case(bench, candidates.fit_candidate(bench))
     evidence = gather_evidence(bench.snapshot, case)
     # The page's copy of the chart library would be three times the size of everything else.
-    candidates.register(bench, case, replace(evidence, page=evidence.page.replace(plotly_script(), "")), ({}, {}))
+    evidence = replace(evidence, page=evidence.page.replace(plotly_script(), ""))
+    candidates.register(bench, case, evidence, candidates.DevelopmentReport({}, {}))
     workspace.approve("statement", 2, by="approver", reason="A simulated decision.", override=True)
     publish_months(folder, "2024-03", "2024-03")
     return folder

@@ -102,8 +102,7 @@ def _statuses(view: View) -> b.Chart:
 def freshness(view: View) -> b.Table:
     """Of the batches that the month's run had, as far as they were known at its end."""
     latest = " UNION ALL ".join(
-        f"""SELECT '{name}' AS name, max({"date" if "date" in table.names else "period_end"}) AS day
-        FROM {view.inputs.dated(table)} WHERE known_on <= $as_of"""
+        f"SELECT '{name}' AS name, max(date) AS day FROM {view.inputs.calendar(table)} WHERE known_on <= $as_of"
         for name, table in TABLES.items()
         if name != "firms"
     )

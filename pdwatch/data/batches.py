@@ -9,7 +9,7 @@ from pdwatch.data.files.conversion import Converted
 from pdwatch.data.files.options import Hints
 from pdwatch.data.folder import system_account
 from pdwatch.data.schema import refresh_statements_view
-from pdwatch.data.tables import DEFAULTS, EVIDENCE_OF_A_FIRM, SCORES, STATEMENTS, Table
+from pdwatch.data.tables import DEFAULTS, EVIDENCE_OF_A_FIRM, FIRMS, SCORES, STATEMENTS, Table
 from pdwatch.data.warehouse import Connection, now, records, scalar
 from pdwatch.errors import InputError
 
@@ -95,19 +95,30 @@ def store_batch(con: Connection, source: Source, converted: Converted, loaded_at
         whole = f"max(available_on) OVER (PARTITION BY {', '.join(table.snapshot)})"
         rows = f"(SELECT * REPLACE ({whole} AS available_on) FROM {rows})"
     # Rows in date order let a month's queries skip the blocks of other years.
-    order = "date, position" if "date" in table.names else "position"
+    order = "position" if table is FIRMS else f"{table.day}, position"
     con.execute(
         f"INSERT INTO internal.{table.name} BY NAME SELECT {batch_id} AS batch_id, * FROM {rows} ORDER BY {order}"
     )
     con.unregister("new_rows")
-    if table in EVIDENCE_OF_A_FIRM and table is not STATEMENTS:  # their dates depend on other batches
-        con.execute(
-            f"""INSERT INTO internal.batch_firms SELECT batch_id, firm, min(greatest(date, available_on))
-            FROM internal.{table.name} WHERE batch_id = {batch_id} GROUP BY ALL"""
-        )
+    _index_batch(con, table, batch_id)
     if converted.other_columns:
         refresh_statements_view(con)
     return batch_id
+
+
+def _index_batch(con: Connection, table: Table, batch_id: int) -> None:
+    rows = f"internal.{table.name} WHERE batch_id = {batch_id}"
+    if table is not FIRMS:
+        portfolio = "portfolio" if table.snapshot else "NULL"
+        con.execute(
+            f"""INSERT INTO internal.batch_days
+            SELECT batch_id, {portfolio}, {table.day}, available_on, count(*) FROM {rows} GROUP BY ALL"""
+        )
+    if table in EVIDENCE_OF_A_FIRM and table is not STATEMENTS:  # their dates depend on other batches
+        con.execute(
+            f"""INSERT INTO internal.batch_firms
+            SELECT batch_id, firm, min(greatest(date, available_on)) FROM {rows} GROUP BY ALL"""
+        )
 
 
 def withdraw_batch(con: Connection, batch_id: int) -> dict[str, object]:

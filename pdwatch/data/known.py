@@ -1,7 +1,7 @@
 """What was known when. Every query behind a result reads the inputs through here."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -26,13 +26,18 @@ class Inputs:
     batches: tuple[int, ...]
     settings: Data
     all_statements_dated: bool
-    firm: int | None = None
-    """Only this firm's rows, where one is to be explained."""
+    firms: str = "TRUE"
+    """SQL that holds for each `firm` whose rows are wanted."""
 
     @classmethod
     def of(cls, con: Connection, batches: tuple[int, ...], settings: Data) -> "Inputs":
-        undated = f"SELECT 1 FROM internal.statements WHERE available_on IS NULL AND {is_in('batch_id', batches)}"
-        return cls(batches, settings, not scalar(con, f"{undated} LIMIT 1"))
+        inputs = cls(batches, settings, all_statements_dated=True)
+        undated = scalar(con, f"SELECT count(*) > 0 FROM {inputs.days(STATEMENTS)} WHERE available_on IS NULL")
+        return replace(inputs, all_statements_dated=not undated)
+
+    def among(self, firms: str) -> "Inputs":
+        """Only the rows of the firms for which this SQL holds too."""
+        return replace(self, firms=f"{self.firms} AND ({firms})")
 
     def first_seen(self) -> str:
         """A subquery of each firm, with the day `known_on` of its first statement, price, exposure or score."""
@@ -40,9 +45,27 @@ class Inputs:
             SELECT firm, known_on FROM internal.batch_firms WHERE {self._wanted(True)}
             UNION ALL SELECT firm, known_on FROM {self.dated(STATEMENTS)}) GROUP BY firm)"""
 
-    def dated(self, table: Table) -> str:
-        """A subquery of the table's rows, each with the day `known_on` from which it was known."""
-        rows = f"(FROM internal.{table.name} WHERE {self._wanted(table.has_firms)})"
+    def days(self, table: Table) -> str:
+        """A subquery of the `date` and `available_on` that any firm's rows have in each batch, and of `known_on`.
+
+        It is far smaller than the table. For statements and macro series `known_on` is only the earliest possible.
+        """
+        batches = f"SELECT batch_id FROM internal.batches WHERE table_name = {literal(table.name)}"
+        return f"""(SELECT *, greatest(date, available_on) AS known_on FROM internal.batch_days
+            WHERE {self._wanted(False)} AND batch_id IN ({batches}))"""
+
+    def calendar(self, table: Table) -> str:
+        """A subquery of every `date` that the table's rows have, with every `known_on` of such a row."""
+        if table is MACRO or (table is STATEMENTS and not self.all_statements_dated):
+            return f"(SELECT {table.day} AS date, known_on FROM {self.dated(table)})"
+        return self.days(table)
+
+    def dated(self, table: Table, where: str = "TRUE") -> str:
+        """A subquery of the table's rows, each with the day `known_on` from which it was known.
+
+        `where` must keep all the rows about a subject, or none.
+        """
+        rows = f"(FROM internal.{table.name} WHERE {self._wanted(table.has_firms)} AND ({where}))"
         known_on = "greatest(date, available_on)"
         if table is STATEMENTS:
             if not self.all_statements_dated:
@@ -56,7 +79,7 @@ class Inputs:
         return f"(SELECT *, {known_on} AS known_on FROM {rows})"
 
     def _wanted(self, has_firms: bool) -> str:
-        return is_in("batch_id", self.batches) + (f" AND firm = {self.firm:d}" if self.firm and has_firms else "")
+        return is_in("batch_id", self.batches) + (f" AND {self.firms}" if has_firms else "")
 
     def _dated_statements(self, rows: str) -> str:
         """With no available_on, a statement is known after the lag, a change to it from the load that made
@@ -130,7 +153,7 @@ class Known:
         if table is EXPOSURES:
             # Only each portfolio's latest snapshot, since no other says anything about the book.
             return f"""FROM {dated} SEMI JOIN (
-                FROM (SELECT DISTINCT portfolio, date, batch_id FROM {dated})
+                FROM {self.inputs.days(table)} WHERE known_on <= {literal(self.as_of)}
                 QUALIFY row_number() OVER (PARTITION BY portfolio ORDER BY date DESC, batch_id DESC) = 1
             ) USING (portfolio, date, batch_id)"""
         wins = f"row_number() OVER (PARTITION BY {stored(table.subject)} ORDER BY {precedence(table)}) = 1"

@@ -19,6 +19,8 @@ CREATE TABLE internal.batches (
 );
 -- When each batch first speaks of each firm, to spare a month a scan of every price and snapshot.
 CREATE TABLE internal.batch_firms (batch_id INTEGER, firm INTEGER, known_on DATE);
+-- The days that each batch speaks of, and for exposures its snapshots, for the same reason.
+CREATE TABLE internal.batch_days (batch_id INTEGER, portfolio VARCHAR, date DATE, available_on DATE, rows BIGINT);
 CREATE TABLE internal.runs (
     run_id INTEGER PRIMARY KEY, as_of DATE, published_at TIMESTAMP, code_version VARCHAR,
     fingerprint VARCHAR, fingerprint_parts VARCHAR, results_hash VARCHAR, batches INTEGER[],
@@ -39,6 +41,8 @@ CREATE TABLE internal.documents (entry INTEGER, name VARCHAR, content BLOB, PRIM
 CREATE TABLE internal.factor_history (
     inputs VARCHAR, as_of DATE, region VARCHAR, sector VARCHAR, firms INTEGER, factor DOUBLE
 );
+-- A cache: the parts of the fingerprints, under the hash of the batches that they were summed from.
+CREATE TABLE internal.slice_totals (slice VARCHAR, known_in DATE, rows BIGINT, digests HUGEINT);
 
 CREATE VIEW internal.standing_runs AS SELECT as_of, max(run_id) AS run_id FROM internal.runs GROUP BY as_of;
 CREATE VIEW runs AS

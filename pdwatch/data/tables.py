@@ -89,6 +89,11 @@ class Table:
         return tuple(name for name in self.key if name not in ("available_on", "valid_from"))
 
     @property
+    def day(self) -> str:
+        """The column that dates a row."""
+        return next(name for name in self.key if self.column(name).kind == "date")
+
+    @property
     def has_firms(self) -> bool:
         return "firm_id" in self.key
 

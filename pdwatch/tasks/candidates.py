@@ -167,7 +167,7 @@ def register(bench: Workbench, case: Case, evidence: Evidence, development: Deve
         "cause": order.cause,
         "about": case.about,
         "parameters": {name: value for name, value in parameters.items() if value is not None},
-        "data_hash": digest_of(sorted(snapshot.timeline.known_at(bench.known_by).items())),
+        "data_hash": digest_of(sorted(snapshot.input_hashes.known_at(bench.known_by).items())),
         "metrics": development.metrics | evidence.details["metrics"],
     }
     with recording(snapshot.folder) as con:

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -70,7 +69,7 @@ class _Firm:
         self.con, self.run, self.firm = con, run, firm
         self.own = f"run_id = {run['run_id']} AND firm = {firm}"
         self.snapshot = Snapshot(folder, as_run=run["run_id"])
-        self.snapshot.inputs = replace(self.snapshot.inputs, firm=firm)
+        self.snapshot.inputs = self.snapshot.inputs.among(f"firm = {firm:d}")
         assert self.snapshot.run is not None
         self.versions = versions_named(con, json.loads(self.snapshot.run["models"]))
         self.factors = published_factors(con, run["run_id"])

@@ -63,7 +63,7 @@ def extend_history(snapshot: Snapshot, through: date, *, keep: bool, spread: Spr
 
 
 def _priced_months(snapshot: Snapshot) -> list[date]:
-    return snapshot.timeline.months("prices")
+    return snapshot.input_hashes.months("prices")
 
 
 def _remember(snapshot: Snapshot, as_of: date, medians: pd.DataFrame) -> None:

@@ -92,7 +92,7 @@ def check_feeds(folder: Folder) -> list[FeedCheck]:
     return [FeedCheck(*outcome) for outcome in try_feeds(folder)]
 
 
-def require_coverage(folder: Folder, as_of: date) -> None:
+def require_market_data(folder: Folder, as_of: date) -> None:
     """Raise PdwatchError if so much of the universe is missing that the month must not be published."""
     universe = installed_universe(folder)
     if universe and folder.settings.feeds.max_missing < 1:

@@ -13,7 +13,7 @@ from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError
 from pdwatch.months import add_months, month_range, months_between, parse_month
 from pdwatch.registry.versions import in_force
-from pdwatch.tasks.fetching import require_coverage
+from pdwatch.tasks.fetching import require_market_data
 from pdwatch.tasks.inbox import waiting_files
 from pdwatch.tasks.snapshot import Snapshot
 from pdwatch.tasks.universe import UNIVERSE_FILE
@@ -72,7 +72,7 @@ def check_months(folder: Folder, asked: list[date], restate: str | None, *, chos
 
 def data_span(con: Connection, inputs: Inputs) -> tuple[date, date]:
     """The first and last day on which a statement, price, exposure or score became known."""
-    days = " UNION ALL ".join(f"SELECT known_on FROM {inputs.dated(table)}" for table in EVIDENCE_OF_A_FIRM)
+    days = " UNION ALL ".join(f"SELECT known_on FROM {inputs.calendar(table)}" for table in EVIDENCE_OF_A_FIRM)
     [(earliest, latest)] = con.execute(f"SELECT min(known_on), max(known_on) FROM ({days})").fetchall()
     if earliest is None:
         raise InputError(
@@ -114,5 +114,5 @@ def plan_run(folder: Folder, asked: list[date], restate: str | None, chosen: boo
     if filled := sorted(set(to_run) - set(asked)):
         log.info("Also running %s to %s, to leave no gap", f"{filled[0]:%Y-%m}", f"{filled[-1]:%Y-%m}")
     for month in to_run:
-        require_coverage(folder, month)
+        require_market_data(folder, month)
     return Plan(snapshot, asked[-1], to_run, standing)

@@ -41,6 +41,7 @@ def publish(results: Results, reason: str | None) -> PublishedMonth:
         run += [list(snapshot.inputs.batches), settings, models, earlier, reason]
         con.execute(f"INSERT INTO internal.runs VALUES ({', '.join('?' * len(run))})", run)
         cache_medians(con, snapshot, month.as_of)
+        snapshot.input_hashes.keep(con)
         details = {"run_id": run_id, "as_of": month.as_of, "fingerprint": digest_of(parts), "results_hash": digest}
         details["record"] = run_digests(con, f"run_id = {run_id}")[run_id]
         ledger.record(con, "restate" if earlier else "publish", reason=reason, details=details)

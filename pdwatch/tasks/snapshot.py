@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pdwatch
 from pdwatch.data.batches import active_batches
-from pdwatch.data.fingerprint import Timeline, digest_of
+from pdwatch.data.fingerprint import InputHashes, digest_of
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.settings import Settings
@@ -44,9 +44,9 @@ class Snapshot:
         """Each month's median distances to default, as far as they have been read or solved."""
 
     @cached_property
-    def timeline(self) -> Timeline:
+    def input_hashes(self) -> InputHashes:
         with reading(self.folder) as con:
-            return Timeline(con, self.inputs)
+            return InputHashes(con, self.inputs)
 
     @cached_property
     def archive(self) -> "Archive":
@@ -85,7 +85,7 @@ class Snapshot:
         return through, f"{said}, the month of the latest one. State another with load --defaults-through."
 
     def fingerprint_parts(self, as_of: date, versions: list[Version]) -> dict[str, str]:
-        return self.timeline.known_at(as_of) | {
+        return self.input_hashes.known_at(as_of) | {
             "defaults_through": self.outcomes_through(as_of).isoformat(),
             "models": digest_of(*((version.model, version.version, version.sha256) for version in versions)),
             "settings": self.settings.affecting_results().digest(),
@@ -93,6 +93,6 @@ class Snapshot:
 
     def factor_inputs(self, as_of: date) -> str:
         """A hash of everything that a month's sector medians depend on."""
-        rows = self.timeline.known_at(as_of)
+        rows = self.input_hashes.known_at(as_of)
         settings = self.settings.data.digest(), self.settings.market.digest()
         return digest_of(pdwatch.__version__, as_of, *settings, *map(rows.get, _BEHIND_THE_FACTORS))

@@ -7,7 +7,7 @@ import pytest
 from pdwatch.data.batches import ReadOptions, Source, active_batches, store_batch
 from pdwatch.data.files.conversion import convert
 from pdwatch.data.files.readers import read_cells
-from pdwatch.data.fingerprint import Timeline
+from pdwatch.data.fingerprint import InputHashes
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.population import population
@@ -31,7 +31,7 @@ def assets(desk, day):
 
 
 def fingerprint(desk, day):
-    return at(desk, day, lambda known: Timeline(known.con, known.inputs).known_at(known.as_of))
+    return at(desk, day, lambda known: InputHashes(known.con, known.inputs).known_at(known.as_of))
 
 
 def book(desk, day):
@@ -153,3 +153,26 @@ def test_a_changed_row_moves_the_fingerprint_and_withdrawing_it_moves_it_back(de
     assert fingerprint(desk, "2020-01-31") != before
     desk.withdraw(changed.batch_id)
     assert fingerprint(desk, "2020-01-31") == before
+
+
+def test_kept_totals_follow_every_later_load_and_withdrawal(desk):
+    def kept_then_fresh():
+        folder = Folder.open(desk.path)
+        with writing(folder) as con:
+            inputs = Inputs.of(con, active_batches(con), folder.settings.data)
+            kept = InputHashes(con, inputs).known_at(date(2021, 12, 31))
+            con.execute("DELETE FROM internal.slice_totals")
+            fresh = InputHashes(con, inputs)
+            fresh.keep(con)
+        assert kept == fresh.known_at(date(2021, 12, 31))
+        return kept
+
+    desk.give("prices", "firm_id,date,market_cap\nA,2020-01-15,5\nA,2020-02-14,6")
+    desk.give("statements", "firm_id,period_end,available_on,total_assets\nA,2019-12-31,2020-03-01,100")
+    first = kept_then_fresh()
+    changed = desk.give("prices", "firm_id,date,market_cap\nA,2020-02-14,7")
+    assert kept_then_fresh() != first
+    desk.withdraw(changed.batch_id)
+    assert kept_then_fresh() == first
+    desk.give("statements", "firm_id,period_end,total_assets\nA,2018-12-31,90")
+    assert kept_then_fresh() != first

@@ -9,7 +9,7 @@ from datetime import date, datetime, timedelta
 import pytest
 
 from pdwatch.data.batches import active_batches
-from pdwatch.data.fingerprint import Timeline
+from pdwatch.data.fingerprint import InputHashes
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.warehouse import reading
@@ -36,7 +36,7 @@ def findings(desk):
 
 
 def require(desk, as_of):
-    fetching.require_coverage(Folder.open(desk.path), as_of)
+    fetching.require_market_data(Folder.open(desk.path), as_of)
 
 
 def known(desk, as_of, query=None):
@@ -44,7 +44,7 @@ def known(desk, as_of, query=None):
     folder = Folder.open(desk.path)
     with reading(folder) as con:
         inputs = Inputs.of(con, active_batches(con), folder.settings.data)
-        return Known(con, inputs, as_of).scalar(query) if query else Timeline(con, inputs).known_at(as_of)
+        return Known(con, inputs, as_of).scalar(query) if query else InputHashes(con, inputs).known_at(as_of)
 
 
 def small_firms(sources, desk, tickers, **settings):
