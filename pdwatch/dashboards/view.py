@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.dashboards.subject import Subject
-from pdwatch.data.archive import Archive, Track
+from pdwatch.data.archive import Archive
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs
 from pdwatch.data.settings import Settings
 from pdwatch.data.sql import is_in, literal
-from pdwatch.data.warehouse import reading, records
+from pdwatch.data.tracks import Track
+from pdwatch.data.warehouse import large_frame, reading, records
 from pdwatch.months import month_number
 from pdwatch.validation import power_findings
 from pdwatch.validation.assessment import cohort_series, pooled_level
@@ -65,16 +66,11 @@ class View:
         return bool(self.choice.portfolio or self.choice.sector)
 
     def frame(self, query: str, *, large: bool = False) -> pd.DataFrame:
-        """`$run` is the month's run. Each query has a connection of its own, so a writer waits for one at most.
-
-        A `large` result goes by way of Arrow, which is quicker with text.
-        """
+        """`$run` is the month's run. Each query has a connection of its own, so a writer waits for one at most."""
         given = {"run": self.run["run_id"], "as_of": self.as_of}
         with reading(self.folder) as con:
             used = {name: value for name, value in given.items() if f"${name}" in self._unquoted(query)}
-            if large:
-                return con.sql(query, params=used).to_arrow_table().to_pandas(date_as_object=False)
-            return con.execute(query, used).df()
+            return large_frame(con, query, used) if large else con.execute(query, used).df()
 
     @staticmethod
     def _unquoted(query: str) -> str:

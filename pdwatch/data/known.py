@@ -1,6 +1,8 @@
 """What was known when. Every query behind a result reads the inputs through here."""
 
+import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -11,12 +13,13 @@ from pdwatch.data.schema import stored
 from pdwatch.data.settings import Data
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tables import EXPOSURES, FIRMS, MACRO, STATEMENTS, TABLES, Table, with_derived
-from pdwatch.data.warehouse import Connection, scalar
+from pdwatch.data.warehouse import Connection, large_frame, scalar
 
 ALWAYS = date(1, 1, 31)
 
 # Days from a value's date to its publication, where the row doesn't say.
 _MACRO_LAGS = {"cpi": 48, "industrial_production": 48, "gdp": 120}
+_ROWS_IN_A_PART = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Inputs:
     settings: Data
     all_statements_dated: bool
     firms: str = "TRUE"
-    """SQL that holds for each `firm` whose rows are wanted."""
+    """SQL that holds for the wanted rows of the tables that have a `firm`."""
 
     @classmethod
     def of(cls, con: Connection, batches: tuple[int, ...], settings: Data) -> "Inputs":
@@ -36,7 +39,7 @@ class Inputs:
         return replace(inputs, all_statements_dated=not undated)
 
     def among(self, firms: str) -> "Inputs":
-        """Only the rows of the firms for which this SQL holds too."""
+        """Only the rows for which this SQL holds too. It must keep all the rows about a subject, or none."""
         return replace(self, firms=f"{self.firms} AND ({firms})")
 
     def first_seen(self) -> str:
@@ -127,8 +130,25 @@ class Known:
     inputs: Inputs
     as_of: date
 
+    def among(self, firms: str) -> "Known":
+        return replace(self, inputs=self.inputs.among(firms))
+
+    def of_listed_firms(self) -> "Known":
+        """Of those that have a price in any batch, known or not."""
+        batches = "SELECT batch_id FROM internal.batches WHERE table_name = 'prices'"
+        return self.among(f"firm IN (SELECT firm FROM internal.batch_firms WHERE batch_id IN ({batches}))")
+
+    def in_parts(self, table: Table, since: date) -> Iterator["Known"]:
+        """Of some firms at a time, so that no part has very many of the table's rows from that day on."""
+        days = f"{self.inputs.days(table)} WHERE date >= {literal(since)} AND known_on <= {literal(self.as_of)}"
+        parts = math.ceil((scalar(self.con, f"SELECT sum(rows) FROM {days}") or 1) / _ROWS_IN_A_PART)
+        return (self.among(f"firm % {parts} = {part}") if parts > 1 else self for part in range(parts))
+
     def frame(self, query: str) -> pd.DataFrame:
         return self.con.execute(self.expand(query)).df()
+
+    def large_frame(self, query: str) -> pd.DataFrame:
+        return large_frame(self.con, self.expand(query))
 
     def scalar(self, query: str) -> Any:
         return scalar(self.con, self.expand(query))

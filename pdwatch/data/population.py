@@ -1,5 +1,7 @@
 """Who is there at a month's end: the firms, the book, and those in default."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from pdwatch.data.known import Known
@@ -17,14 +19,18 @@ def sector_of() -> str:
     """SQL for a firm's sector: its own text, or else that of its SIC code, or else of its NAICS code."""
     # A spreadsheet drops the leading zero of a farm's SIC code. Codes are taken to have four digits.
     sic = "CASE WHEN regexp_full_match(sic, '(1[0-9]|2[0-9]|7[0-9]|8[0-5]|9[0-7])[0-9]') THEN '0' || sic ELSE sic END"
-    lookups = []
-    for code, sectors in ((sic, SIC), ("naics", NAICS)):
-        for size in sorted({len(prefix) for prefix in sectors}, reverse=True):
-            cases = " ".join(f"WHEN {literal(p)} THEN {literal(s)}" for p, s in sectors.items() if len(p) == size)
-            lookups.append(f"CASE left({code}, {size}) {cases} END")
-    # As a subquery, it is worked out once for each distinct pair of codes rather than for each firm.
-    coded = f"(SELECT coalesce({', '.join(lookups)}) WHERE sic IS NOT NULL OR naics IS NOT NULL)"
+    lookups = [
+        f"{_listed(sectors.values())}[list_position({_listed(sectors)}, left({code}, {size}))]"
+        for code, sectors in ((sic, SIC), ("naics", NAICS))
+        for size in sorted({len(prefix) for prefix in sectors}, reverse=True)
+    ]
+    coded = f"CASE WHEN sic IS NOT NULL OR naics IS NOT NULL THEN coalesce({', '.join(lookups)}) END"
     return f"coalesce(sector, {coded}, 'Unassigned')"
+
+
+def _listed(texts: Iterable[str]) -> str:
+    """SQL for a list. As one constant it is far quicker to plan than as many."""
+    return f"string_split({literal('|'.join(texts))}, '|')"
 
 
 def region_of(settings: Data) -> str:
@@ -39,7 +45,7 @@ def region_of(settings: Data) -> str:
 
 def population(known: Known) -> pd.DataFrame:
     """One row for each firm that is in the book or has not left, indexed by its key, in firm_id order."""
-    return known.frame(
+    return known.large_frame(
         f"""
         WITH seen AS (SELECT firm FROM {known.inputs.first_seen()} WHERE known_on <= $as_of),
         exposed AS (SELECT DISTINCT firm FROM known_exposures),

@@ -1,11 +1,8 @@
-"""The tables of published results, and how a run's rows are stored and hashed."""
+"""The tables of published results, and how a run's rows are stored."""
 
-import hashlib
-from collections.abc import Container
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -17,7 +14,9 @@ from pdwatch.data.warehouse import Connection
 class ResultTable:
     name: str
     columns: str
-    """As in CREATE TABLE, in the order that rows sort by. Each row also has run_id and as_of."""
+    """As in CREATE TABLE. Without a key, rows sort by all of them. Each row also has run_id and as_of."""
+    key: tuple[str, ...] = ()
+    """For a table about firms, the columns that tell a run's rows apart."""
     hidden: tuple[str, ...] = ()
     """Columns that the public view leaves out."""
     public: bool = True
@@ -29,9 +28,9 @@ class ResultTable:
     def names(self) -> list[str]:
         return [column.split()[0] for column in self.columns.split(",")]
 
-    def select(self, *, public: bool) -> str:
+    def select(self) -> str:
         """Every run's rows, with firm_id in place of the firm's key."""
-        shown = [name for name in self.names if not (public and name in self.hidden)]
+        shown = [name for name in self.names if name not in self.hidden]
         listed = ", ".join("firm_id" if name == "firm" else name for name in shown)
         join = " JOIN internal.firm_keys USING (firm)" if "firm" in shown else ""
         return f"SELECT as_of, {listed}, run_id FROM internal.{self.name}{join}"
@@ -49,6 +48,7 @@ RESULTS = {
             "distances",
             """firm INTEGER, sector VARCHAR, equity_value DOUBLE, default_point DOUBLE, asset_value DOUBLE,
             asset_vol DOUBLE, dd DOUBLE, flags VARCHAR""",
+            key=("firm",),
         ),
         ResultTable(
             "sector_factors",
@@ -60,9 +60,9 @@ RESULTS = {
             "region VARCHAR, firms INTEGER, factor DOUBLE, z DOUBLE, mean_z DOUBLE, flags VARCHAR, spread DOUBLE",
             hidden=("spread",),
         ),
-        ResultTable("pds", _PDS, hidden=("risk", "marks")),
+        ResultTable("pds", _PDS, key=("firm", "model", "mode"), hidden=("risk", "marks")),
         ResultTable("candidate_pds", _PDS, hidden=("risk", "marks"), published=False),
-        ResultTable("unscored", "firm INTEGER, model VARCHAR, reason VARCHAR"),
+        ResultTable("unscored", "firm INTEGER, model VARCHAR, reason VARCHAR", key=("firm", "model")),
         ResultTable(
             "portfolios",
             """portfolio VARCHAR, firms INTEGER, ead DOUBLE, pd_1y DOUBLE, expected_loss DOUBLE,
@@ -82,11 +82,13 @@ RESULTS = {
             "watchlist",
             """firm INTEGER, model VARCHAR, severity VARCHAR, since DATE, reason VARCHAR, is_new BOOLEAN,
             pd_1y DOUBLE, percentile DOUBLE, notches INTEGER""",
+            key=("firm", "model"),
         ),
         ResultTable(
             "cds_spreads",
             """firm INTEGER, model VARCHAR, spread_bp DOUBLE, fair_spread_bp DOUBLE, others_spread_bp DOUBLE,
             pd_5y DOUBLE, implied_pd_5y DOUBLE, price_of_risk DOUBLE, lgd DOUBLE, gap DOUBLE, risk DOUBLE""",
+            key=("firm", "model"),
             hidden=("risk",),
         ),
         ResultTable(
@@ -112,9 +114,15 @@ RESULTS = {
             """firm INTEGER, in_book BOOLEAN, in_default BOOLEAN, sector VARCHAR, region VARCHAR, country VARCHAR,
             source VARCHAR, portfolio VARCHAR, audited FLOAT, total_assets FLOAT, sales FLOAT, z_score FLOAT,
             naive_score FLOAT, agency_notch FLOAT, spread_bp DOUBLE""",
+            key=("firm",),
             public=False,
         ),
-        ResultTable("holdings", "portfolio VARCHAR, firm INTEGER, ead DOUBLE, at_risk DOUBLE", public=False),
+        ResultTable(
+            "holdings",
+            "portfolio VARCHAR, firm INTEGER, ead DOUBLE, at_risk DOUBLE",
+            key=("portfolio", "firm"),
+            public=False,
+        ),
     )
 }
 
@@ -127,30 +135,3 @@ def store_rows(con: Connection, table: str, run_id: int, as_of: date, rows: pd.D
     con.register("new_rows", pa.Table.from_pandas(rows[[name for name in names if name in rows]], preserve_index=False))
     con.execute(f"INSERT INTO {table} BY NAME SELECT {run_id:d} AS run_id, {literal(as_of)} AS as_of, * FROM new_rows")
     con.unregister("new_rows")
-
-
-def results_hash(con: Connection, run_id: int, tables: Container[str] = RESULTS) -> str:
-    """SHA-256 of a run's stored rows. It depends on neither their order, the firms' keys nor the run's id.
-
-    `tables` may leave out those in which the run has no rows.
-    """
-    digest = hashlib.sha256()
-    for table in (table for table in RESULTS.values() if table.published and table.name in tables):
-        rows = con.sql(
-            f"SELECT * EXCLUDE (run_id) FROM ({table.select(public=False)}) WHERE run_id = {run_id:d} ORDER BY ALL"
-        ).to_arrow_table()
-        for name, column in zip(rows.column_names, rows.columns, strict=True):
-            # An empty column adds nothing, so a later format can add tables and columns.
-            if column.null_count < len(column):
-                digest.update(f"{table.name}.{name}:{len(column)}".encode())
-                digest.update(np.packbits(column.is_null().to_numpy()).tobytes())
-                digest.update(_as_bytes(column.drop_null()))
-    return digest.hexdigest()
-
-
-def _as_bytes(column: pa.ChunkedArray) -> bytes:
-    if pa.types.is_string(column.type):
-        coded = column.combine_chunks().dictionary_encode()
-        words = "\0".join(coded.dictionary.to_pylist()).encode()
-        return words + bytes(coded.indices.to_numpy().astype("<i4").tobytes())
-    return bytes(column.to_numpy().astype("<f8").tobytes())

@@ -69,7 +69,7 @@ def create_schema(con: Connection, *, simulated: bool) -> None:
         con.execute(f"CREATE TABLE internal.{result.name} (run_id INTEGER, as_of DATE, {result.columns})")
         con.execute(
             f"""CREATE VIEW {"" if result.public else "internal.standing_"}{result.name}
-            AS {result.select(public=True)} WHERE run_id IN (SELECT run_id FROM internal.standing_runs)"""
+            AS {result.select()} WHERE run_id IN (SELECT run_id FROM internal.standing_runs)"""
         )
 
 

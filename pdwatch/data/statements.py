@@ -9,20 +9,26 @@ import pandas as pd
 from pdwatch.data.known import Known
 from pdwatch.data.settings import Settings
 from pdwatch.data.sql import identifier, literal
-from pdwatch.data.tables import RATING_NOTCHES, STATEMENT_ITEMS, STATEMENTS
+from pdwatch.data.tables import RATING_NOTCHES, STATEMENT_ITEMS, STATEMENTS, with_derived
 from pdwatch.models.accounts_model import AccountsModel
+from pdwatch.models.arrays import Floats
 from pdwatch.models.formulas import frame_name
 from pdwatch.models.scope import folded_names
 from pdwatch.models.statement import StatementModel
 from pdwatch.months import add_months
 
 _FLOWS = {column.name for column in STATEMENTS.columns if column.flow}
+# Fiscal years of 52 or 53 weeks end on different days.
+_YEAR_APART = (345, 385)
 _CPI = "(SELECT date, value FROM known_macro WHERE series = 'cpi')"
 
 
+def _oldest_recent(known: Known) -> date:
+    return add_months(known.as_of, -known.inputs.settings.statement_max_age_months)
+
+
 def _recent(known: Known) -> str:
-    oldest = add_months(known.as_of, -known.inputs.settings.statement_max_age_months)
-    return f"period_end >= {literal(oldest)}"
+    return f"period_end >= {literal(_oldest_recent(known))}"
 
 
 def latest_balance_sheets(known: Known) -> pd.DataFrame:
@@ -41,24 +47,42 @@ def scoring_statements(known: Known, items: Iterable[str]) -> pd.DataFrame:
     That is the latest recent one of twelve months, or failing that the latest of another length. A firm
     whose statements are all too old has a row with `recent` false.
     """
+    oldest = _oldest_recent(known)
+    recent = known.inputs.dated(STATEMENTS, where=f"period_end >= {literal(oldest)}")
+    with_recent = f"SELECT firm FROM {recent} WHERE known_on <= {literal(known.as_of)}"
+    needed = f"period_end >= {literal(oldest)} - {_YEAR_APART[1]} OR firm NOT IN ({with_recent})"
+    rows = _with_year_before(known.among(needed), items).set_index("firm")
+    index = known.frame(f"FROM {_CPI} ORDER BY date")
+    ends = rows["period_end"]
+    return rows.assign(cpi=_index_at(index, ends), previous_cpi=_index_at(index, ends - pd.Timedelta(days=365)))
+
+
+def _with_year_before(known: Known, items: Iterable[str]) -> pd.DataFrame:
+    """The statements are chosen on their keys alone, and only then are their items read."""
+    key = "firm, period_end, months, batch_id, position"
+    stored = f"SELECT {with_derived(STATEMENTS)} FROM internal.statements"
     return known.frame(
         f"""
-        WITH statements AS MATERIALIZED (FROM known_statements), this AS (
-            SELECT *, {_recent(known)} AS recent FROM statements
+        WITH keys AS MATERIALIZED (SELECT {key}, known_on FROM known_statements), latest AS MATERIALIZED (
+            SELECT *, {_recent(known)} AS recent FROM keys
             QUALIFY row_number() OVER (
                 PARTITION BY firm ORDER BY recent DESC, months = 12 DESC, period_end DESC, months DESC) = 1
-        )
-        SELECT this.firm, this.period_end, this.recent, this.months <> 12 AS short_period,
-            this.audited, this.known_on, this.batch_id, before.batch_id AS previous_batch_id,
-            cpi.value AS cpi, previous_cpi.value AS previous_cpi, {", ".join(item_columns(items))}
-        FROM this
-        -- Fiscal years of 52 or 53 weeks end on different days.
-        LEFT JOIN statements before ON before.firm = this.firm AND before.months = this.months
-            AND this.period_end - before.period_end BETWEEN 345 AND 385
-        ASOF LEFT JOIN {_CPI} cpi ON this.period_end >= cpi.date
-        ASOF LEFT JOIN {_CPI} previous_cpi ON this.period_end - 365 >= previous_cpi.date
-        QUALIFY row_number() OVER (PARTITION BY this.firm ORDER BY before.period_end DESC) = 1"""
-    ).set_index("firm")
+        ), earlier AS (
+            SELECT keys.* FROM keys JOIN latest USING (firm, months)
+            WHERE latest.period_end - keys.period_end BETWEEN {_YEAR_APART[0]} AND {_YEAR_APART[1]}
+            QUALIFY row_number() OVER (PARTITION BY firm ORDER BY keys.period_end DESC) = 1
+        ),
+        this AS (FROM ({stored}) JOIN latest USING ({key})), before AS (FROM ({stored}) SEMI JOIN earlier USING ({key}))
+        SELECT firm, this.period_end, this.recent, this.months <> 12 AS short_period, this.audited, this.known_on,
+            this.batch_id, before.batch_id AS previous_batch_id, {", ".join(item_columns(items))}
+        FROM this LEFT JOIN before USING (firm)"""
+    )
+
+
+def _index_at(index: pd.DataFrame, days: pd.Series) -> Floats:
+    """Its latest value by each day, or NaN."""
+    places = index["date"].searchsorted(days, side="right")
+    return np.asarray(np.append(np.nan, index["value"].to_numpy(float))[places])
 
 
 def item_columns(items: Iterable[str]) -> list[str]:

@@ -4,10 +4,10 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
@@ -15,7 +15,22 @@ from duckdb import DuckDBPyConnection as Connection
 from pdwatch.data.folder import Folder, out_of_space
 from pdwatch.errors import PdwatchError
 
-__all__ = ["FORMAT_VERSION", "Connection", "connect", "format_of", "now", "reading", "records", "scalar", "writing"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = [
+    "FORMAT_VERSION",
+    "Connection",
+    "connect",
+    "format_of",
+    "kept_open",
+    "large_frame",
+    "now",
+    "reading",
+    "records",
+    "scalar",
+    "writing",
+]
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +45,7 @@ _CONFIG: dict[str, Any] = {
 _SEALED = {"python_enable_replacements": False}
 # A query may always write in the temporary folder, which is inside the workspace, so a sealed one gets none.
 _SEAL = "SET temp_directory = ''; SET enable_external_access = false; SET lock_configuration = true"
+_LARGEST_KEPT_OPEN = 500 << 20
 _sealing = threading.Lock()
 _FORMAT = "SELECT format_version FROM internal.workspace"
 _BUSY = ("lock on file", "different configuration", "used by another process", "already open in")
@@ -53,6 +69,16 @@ def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Ite
     """
     with _connected(folder, read_only=True, sealed=sealed, older=older) as con:
         yield con
+
+
+@contextmanager
+def kept_open(folder: Folder) -> Iterator[None]:
+    """Within the block, connections to a small warehouse share one cache and cost nothing to open.
+
+    A large one is left to close after each query, since its cache would grow to the size of all that was read.
+    """
+    with reading(folder) if folder.warehouse.stat().st_size < _LARGEST_KEPT_OPEN else nullcontext():
+        yield
 
 
 @contextmanager
@@ -131,6 +157,11 @@ def records(con: Connection, query: str, *parameters: object) -> list[dict[str, 
     result = con.execute(query, parameters)
     names = [column[0] for column in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def large_frame(con: Connection, query: str, parameters: object = None) -> "pd.DataFrame":
+    """By way of Arrow, which is far quicker with text. A column of integers or flags should have no gaps."""
+    return con.sql(query, params=parameters).to_arrow_table().to_pandas(date_as_object=False, self_destruct=True)
 
 
 def now() -> datetime:

@@ -10,7 +10,8 @@ from typing import Any
 
 import pdwatch
 from pdwatch.data.folder import Folder
-from pdwatch.data.results import RESULTS, results_hash, store_rows
+from pdwatch.data.results import RESULTS, store_rows
+from pdwatch.data.results_hash import results_hash
 from pdwatch.data.sql import is_in
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError, PdwatchError

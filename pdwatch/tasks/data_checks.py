@@ -26,7 +26,7 @@ _STILL_LISTED_DAYS = 70
 def check_data(month: Month, distances: Distances, factors: Factors, scored: Scored) -> list[Finding]:
     findings = [_factor(month, distances, factors), *_stale(month, distances), *_lost(month, scored)]
     if len(book := month.firms.index[month.firms["in_book"] & ~month.firms["in_default"]]):
-        has_one = np.isin(book, np.concatenate([[], *(rows["firm"] for rows in scored.by_scorer.values())]))
+        has_one = book.isin(scored.firms)
         findings.append(judge.judge_coverage(int((~has_one).sum()), len(book), month.settings.policy))
     through = month.snapshot.outcomes_through(month.as_of)
     findings += judge.judge_old_defaults(through, months_between(through, month.as_of))
@@ -92,9 +92,9 @@ def _lost(month: Month, scored: Scored) -> Iterator[Finding]:
         if earlier.mode == "cca" or not (version or _scores_monthly(month, earlier)):
             continue
         scorer = Scorer(earlier.model, version.version, earlier.mode, version.starter) if version else earlier
-        [before] = month.archive.cohorts(earlier, [last])
+        before = month.archive.cohorts(earlier, [last])["firm"]
         now = scored.by_scorer[scorer]["firm"] if scorer in scored.by_scorer else []
-        lost = ~np.isin(before["firm"], now) & ~np.isin(before["firm"], excused)
+        lost = ~np.isin(before, now) & ~np.isin(before, excused)
         if len(lost):
             yield from scorer.own([judge.judge_lost(int(lost.sum()), len(lost), month.settings.policy)])
 
@@ -103,7 +103,7 @@ def _scores_monthly(month: Month, scorer: Scorer) -> bool:
     months = [month.number - 2, month.number - 1]
     if scorer.mode != "outside" or not set(months) <= set(month.archive.months(scorer)):
         return False
-    first, second = (cohort["firm"] for cohort in month.archive.cohorts(scorer, months))
+    first, second = month.archive.cohorts(scorer, months).by_month("firm")
     return bool(2 * np.isin(first, second).sum() > len(first))
 
 

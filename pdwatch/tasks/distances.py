@@ -1,20 +1,21 @@
 """Solves every listed firm's distance to default for a month."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from pdwatch.data.known import Known
 from pdwatch.data.market import price_window, risk_free
 from pdwatch.data.statements import latest_balance_sheets
+from pdwatch.data.tables import PRICES
 from pdwatch.models.distance_to_default import default_point, estimate_assets
 from pdwatch.models.equity_paths import equity_paths
 from pdwatch.models.flags import join_flags
+from pdwatch.months import add_months
 from pdwatch.tasks.month import Month
 
 IN_DEFAULT, NO_STATEMENT, OLD_STATEMENT = "in default", "no statement", "statement too old"
-
-_SHEET = ["total_liabilities", "current_liabilities", "recent"]
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,33 @@ class Market:
 
 
 def solve_distances(month: Month) -> Distances:
-    return solve_market(read_market(month))
+    """A part of the firms at a time, since a year of a large market's prices takes gigabytes to work on."""
+    with month.snapshot.known_at(month.as_of) as known:
+        priceless = _market_without_prices(month, known)
+        parts = [
+            solve_market(_with_prices(priceless, price_window(part)))
+            for part in known.in_parts(PRICES, since=add_months(month.as_of, -12))
+        ]
+    firms, flags = pd.concat(part.firms for part in parts), pd.concat(part.flags for part in parts)
+    in_order = month.firms.index[month.firms.index.isin(firms.index)]
+    return Distances(firms.loc[in_order], flags.loc[in_order])
 
 
 def read_market(month: Month) -> Market:
     with month.snapshot.known_at(month.as_of) as known:
-        prices, quoted = price_window(known), risk_free(known)
-        sheets = latest_balance_sheets(known) if len(prices) else pd.DataFrame(columns=_SHEET, dtype=float)
-    listed = month.firms.loc[month.firms.index.isin(prices["firm"]), ["region", "sector", "in_default", "under_offer"]]
+        return _with_prices(_market_without_prices(month, known), price_window(known))
+
+
+def _market_without_prices(month: Month, known: Known) -> Market:
+    sheets, quoted = latest_balance_sheets(known.of_listed_firms()), risk_free(known)
+    firms = month.firms[["region", "sector", "in_default", "under_offer"]]
     rate = quoted[1] if quoted else month.settings.market.assumed_risk_free
-    return Market(listed, prices, sheets[sheets.index.isin(listed.index)], rate, quoted is None)
+    return Market(firms, pd.DataFrame(), sheets, rate, quoted is None)
+
+
+def _with_prices(market: Market, prices: pd.DataFrame) -> Market:
+    listed = market.firms[market.firms.index.isin(prices["firm"].unique())]
+    return replace(market, firms=listed, prices=prices, sheets=market.sheets[market.sheets.index.isin(listed.index)])
 
 
 def solve_market(market: Market) -> Distances:

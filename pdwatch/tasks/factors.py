@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from pdwatch.data.sql import is_in
-from pdwatch.data.warehouse import Connection, reading, writing
+from pdwatch.data.warehouse import Connection, kept_open, reading, writing
 from pdwatch.models import factors
 from pdwatch.models.factors import Factors
 from pdwatch.models.flags import join_flags
-from pdwatch.tasks.distances import Distances, Market, read_market, solve_market
+from pdwatch.tasks.distances import Distances, Market, read_market, solve_distances, solve_market
 from pdwatch.tasks.month import Month
 from pdwatch.tasks.snapshot import Snapshot
 
@@ -46,15 +46,20 @@ def extend_history(snapshot: Snapshot, through: date, *, keep: bool, spread: Spr
         _remember(snapshot, wanted[key], rows.dropna(subset="factor"))
     missing = [day for day in months if day not in snapshot.medians]
 
-    def markets(days: list[date]) -> Iterator[Market]:
+    def listed(days: list[date]) -> Iterator[Month]:
         for day in days:
             log.info("Factor history %s (%d of %d)", f"{day:%Y-%m}", missing.index(day) + 1, len(missing))
-            yield read_market(Month(snapshot, day))
+            yield Month(snapshot, day, listed_only=True)
 
     for start in range(0, len(missing), _MONTHS_PER_COMMIT):
         days = missing[start : start + _MONTHS_PER_COMMIT]
-        with reading(snapshot.folder):
-            for day, medians in zip(days, spread(solve_medians, markets(days)), strict=True):
+        with kept_open(snapshot.folder):
+            # Here a month is read in parts, to spare memory. A worker has to be sent all of it.
+            if spread is map:
+                solved: Iterable[pd.DataFrame] = (month_medians(solve_distances(month)) for month in listed(days))
+            else:
+                solved = spread(solve_medians, map(read_market, listed(days)))
+            for day, medians in zip(days, solved, strict=True):
                 _remember(snapshot, day, medians)
         if keep:
             with writing(snapshot.folder) as con:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.archive import Track
 from pdwatch.data.events import exit_months, latest_default
 from pdwatch.data.sql import is_in, literal
+from pdwatch.data.tracks import Track
 from pdwatch.data.warehouse import reading, records
 from pdwatch.months import month_number, numbered_month
 from pdwatch.tasks.baselines import given_baseline
@@ -171,13 +171,13 @@ class _Tests:
 
     def unscored_defaults(self, track: Track, cohort: Panel, number: int) -> int:
         if track.scorer.mode == "outside":
-            [members] = self.archive.members([number], "firm", "in_book")
+            members = self.archive.members([number])
             firms = np.setdiff1d(members["firm"][members["in_book"]], cohort["firm"])
         else:
             with reading(self.month.snapshot.folder) as con:
                 query = f"SELECT firm FROM internal.unscored WHERE run_id = ? AND model = {literal(track.scorer.model)}"
                 firms = con.execute(query, [self.archive.runs[number]]).fetchnumpy()["firm"]
-        fate = track.outcomes.after(np.full(len(firms), number), firms)
+        fate = track.outcomes.after(number, firms)
         return int(np.sum((fate.wait <= YEAR) & ~fate.already))
 
 
@@ -192,6 +192,6 @@ def have_left(track: Track, panel: Panel, exits: pd.Series) -> Any:
     left = exits.reindex(panel["firm"]).to_numpy() <= panel["month"] + YEAR
     for number, rows in panel.slices():
         if track.archive.has_members(number + YEAR):
-            [later] = track.archive.members([number + YEAR], "firm", "in_book")
+            later = track.archive.members([number + YEAR])
             left[rows] |= panel["in_book"][rows] & ~np.isin(panel["firm"][rows], later["firm"][later["in_book"]])
     return left & ~panel.defaulted(YEAR)

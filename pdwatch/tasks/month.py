@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from pdwatch.data.archive import Archive, Track
+from pdwatch.data.archive import Archive
 from pdwatch.data.events import known_outcomes
 from pdwatch.data.population import population
 from pdwatch.data.statements import scoring_statements
-from pdwatch.data.warehouse import reading, records
+from pdwatch.data.tracks import Track
+from pdwatch.data.warehouse import large_frame, reading, records
 from pdwatch.models.market import MarketModel
 from pdwatch.months import month_number
 from pdwatch.registry.documents import read_model
@@ -25,7 +26,10 @@ from pdwatch.validation.outcomes import Outcomes
 class Month:
     """Who is there at `as_of`, and which versions score them. Like a `Snapshot`, it is opaque to Prefect."""
 
-    def __init__(self, snapshot: Snapshot, as_of: date, versions: list[Version] | None = None) -> None:
+    def __init__(
+        self, snapshot: Snapshot, as_of: date, versions: list[Version] | None = None, *, listed_only: bool = False
+    ) -> None:
+        """With `listed_only` the firms are just those with prices, and `in_book` is not to be relied on."""
         self.snapshot, self.settings, self.as_of, self.number = snapshot, snapshot.settings, as_of, month_number(as_of)
         self.versions = versions or []
         self.candidates: list[Version] = []
@@ -34,7 +38,7 @@ class Month:
         self.previous: dict[str, Any] | None = None
         """Last month's run."""
         with snapshot.known_at(as_of) as known:
-            self.firms = population(known)
+            self.firms = population(known.of_listed_firms() if listed_only else known)
 
     @cached_property
     def statements(self) -> pd.DataFrame:
@@ -45,6 +49,10 @@ class Month:
         )
         with self.snapshot.known_at(self.as_of) as known:
             return self.firms.join(scoring_statements(known, items))
+
+    def release_statements(self) -> None:
+        """Free their memory. They are read again if they are asked for."""
+        vars(self).pop("statements", None)
 
     @cached_property
     def outcomes(self) -> Outcomes:
@@ -62,7 +70,7 @@ class Month:
         """Rows of an earlier month's results, by default last month's. There are none if it is not published."""
         run_id = self.archive.runs.get(self.number - 1 if month is None else month, 0)
         with reading(self.snapshot.folder) as con:
-            return con.execute(f"SELECT {columns} FROM internal.{table} WHERE run_id = {run_id:d} AND {where}").df()
+            return large_frame(con, f"SELECT {columns} FROM internal.{table} WHERE run_id = {run_id:d} AND {where}")
 
     def is_in_force(self, scorer: Scorer) -> bool:
         return scorer.version is None or any(

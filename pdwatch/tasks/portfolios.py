@@ -17,7 +17,7 @@ def read_holdings(month: Month) -> pd.DataFrame:
     lgd = f"coalesce(lgd, {literal(month.settings.portfolio.assumed_lgd)})"
     with month.snapshot.known_at(month.as_of) as known:
         # A fixed order keeps the last digit, and so the results' hash, the same on every run.
-        held = known.frame(
+        held = known.large_frame(
             f"""SELECT portfolio, firm, list_sum(list_sort(list(ead))) AS ead, bool_or(lgd IS NULL) AS assumed_lgd,
                 list_sum(list_sort(list(ead * {lgd}))) AS at_risk
             FROM known_exposures GROUP BY portfolio, firm"""
@@ -31,7 +31,7 @@ def read_holdings(month: Month) -> pd.DataFrame:
 
 def primary_pds(pds: Pds, columns: list[str]) -> pd.DataFrame:
     """By firm."""
-    parts = [rows.loc[rows["is_primary"], ["firm", *columns]] for rows in pds.values()]
+    parts = [rows[["firm", *columns]][rows["is_primary"]] for rows in pds.values()]
     return (pd.concat(parts) if parts else stacked({}).reindex(columns=["firm", *columns])).set_index("firm")
 
 

@@ -6,7 +6,8 @@ from datetime import date
 
 import pdwatch
 from pdwatch.data.fingerprint import digest_of
-from pdwatch.data.results import RESULTS, results_hash, store_rows
+from pdwatch.data.results import RESULTS, store_rows
+from pdwatch.data.results_hash import results_hash
 from pdwatch.data.settings import RESULT_SECTIONS
 from pdwatch.data.warehouse import Connection, now, scalar, writing
 from pdwatch.registry import ledger
@@ -46,7 +47,7 @@ def publish(results: Results, reason: str | None) -> PublishedMonth:
         details["record"] = run_digests(con, f"run_id = {run_id}")[run_id]
         ledger.record(con, "restate" if earlier else "publish", reason=reason, details=details)
         published = PublishedMonth(month.as_of, run_id, earlier, _differences(con, earlier, run_id) if earlier else ())
-    month.archive.release()
+    month.archive.release(run_id)
     return published
 
 

@@ -6,8 +6,8 @@ from datetime import date
 
 import pandas as pd
 
-from pdwatch.data.archive import Archive
-from pdwatch.data.warehouse import reading
+from pdwatch.data.archive import TRAITS, Archive
+from pdwatch.data.warehouse import kept_open
 from pdwatch.registry.versions import Version
 from pdwatch.tasks.distances import solve_distances
 from pdwatch.tasks.factors import extend_history, factors_at
@@ -43,14 +43,15 @@ def hold_rescored(
     unscored = [pd.DataFrame(columns=["firm", "model", "reason", "month"])]
     for number, as_of in enumerate(months, 1):
         log.info("Cohort %s (%d of %d)", f"{as_of:%Y-%m}", number, len(months))
-        with reading(snapshot.folder):
+        with kept_open(snapshot.folder):
             month = Month(snapshot, as_of, versions)
             answers = rescore(month)
             pds = arrange(month, merged(answers)) | (outside_pds(month) if outside else {})
             members = describe_firms(month, read_holdings(month))
             if month.number in archive.runs:
                 # Published PDs are tested too, and a later load may have taken their firms out of this month.
-                published = pd.DataFrame(archive.members([month.number])[0])
+                stored = archive.members([month.number])
+                published = pd.DataFrame({name: stored[name] for name in TRAITS})
                 members = pd.concat([members, published[~published["firm"].isin(members["firm"])]])
             archive.hold(month.number, pds, members)
         unscored += [answer.unscored.assign(month=month.number) for answer in answers]

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from pdwatch.data.warehouse import reading
+from pdwatch.data.warehouse import kept_open
 from pdwatch.tasks.attribution import attribute
 from pdwatch.tasks.data_checks import check_data, gather_findings
 from pdwatch.tasks.distances import solve_distances
@@ -41,8 +41,7 @@ class Results:
 
 def compute_month(snapshot: Snapshot, as_of: date, step: Step = plainly, also: Sequence[Finding] = ()) -> Results:
     """The factor history must reach the month before. `also` are findings about the run rather than the month."""
-    # While one connection is open, the steps' own share its cache and cost nothing to open.
-    with reading(snapshot.folder):
+    with kept_open(snapshot.folder):
         month = open_month(snapshot, as_of)
         distances = step(solve_distances, month)
         factors = step(build_factors, month, distances)
@@ -53,8 +52,9 @@ def compute_month(snapshot: Snapshot, as_of: date, step: Step = plainly, also: S
         members = describe_firms(month, holdings)
         coverage = enrol_cohorts(month, scored, members)
         checked = step(check_data, month, distances, factors, scored)
-        monitored = step(monitor, month)
         stable = step(check_stability, month)
+        month.release_statements()
+        monitored = step(monitor, month)
         watchlist = step(list_watched, month)
         spreads = step(compare_spreads, month)
         findings = gather_findings(month, [*checked, *monitored.findings, *stable, *spreads.findings, *also])

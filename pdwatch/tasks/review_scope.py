@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.archive import Track
 from pdwatch.data.events import exit_months, known_outcomes
 from pdwatch.data.folder import Folder
+from pdwatch.data.tracks import Track
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
 from pdwatch.months import add_months, month_number, month_range, numbered_month, parse_month

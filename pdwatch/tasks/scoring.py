@@ -8,7 +8,7 @@ import pandas as pd
 from pdwatch.data.archive import marks_of
 from pdwatch.data.opinions import outside_scores
 from pdwatch.data.statements import with_model_inputs
-from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.document import Scores
 from pdwatch.models.factors import Factors
 from pdwatch.models.flags import join_flags
@@ -45,6 +45,11 @@ class Scored:
     @property
     def pds(self) -> pd.DataFrame:
         return stacked(self.by_scorer)
+
+    @property
+    def firms(self) -> Ints:
+        """Those that have a PD, once for each."""
+        return np.concatenate([np.empty(0, np.int32), *(rows["firm"] for rows in self.by_scorer.values())])
 
 
 def stacked(pds: Pds) -> pd.DataFrame:

@@ -105,7 +105,7 @@ class MonthPages:
             f"hash {run['results_hash'][:16]}."
         )
         subtitle = ", ".join([f"{view.as_of:%B %Y}", *chosen])
-        return b.Page(PAGES[name], subtitle, builders[name](), stale * run["stale"] + self.notices, footer)
+        return b.Page(PAGES[name], subtitle, builders[name](), (stale if run["stale"] else []) + self.notices, footer)
 
     def _stress(self, view: View) -> list[b.Section]:
         if self.book.firms.empty:

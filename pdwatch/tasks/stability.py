@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdwatch.data.archive import Track
 from pdwatch.data.sql import literal
+from pdwatch.data.tracks import Track
 from pdwatch.models.arrays import Floats
 from pdwatch.models.distribution import Distribution
 from pdwatch.models.statement import StatementModel, evaluate_formulas

@@ -9,9 +9,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.archive import Track
 from pdwatch.data.events import known_outcomes
 from pdwatch.data.names import with_names
+from pdwatch.data.tracks import Track
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.months import add_months, month_end, month_number, month_range
 from pdwatch.registry.documents import Model

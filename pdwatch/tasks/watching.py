@@ -73,8 +73,8 @@ def list_watched(month: Month) -> pd.DataFrame:
 
 
 def _reason(percentile: float, notches: float, high: bool, rising: bool) -> str:
-    reasons = [f"PD above {int(100 * percentile)}% of its peers"] * high
-    return "; ".join(reasons + [f"down {notches:.0f} notches in twelve months"] * rising)
+    level, fall = f"PD above {int(100 * percentile)}% of its peers", f"down {notches:.0f} notches in twelve months"
+    return f"{level}; {fall}" if high and rising else level if high else fall
 
 
 def compare_spreads(month: Month) -> Spreads:

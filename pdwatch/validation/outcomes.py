@@ -30,6 +30,8 @@ class Outcomes:
         self.firm = self.events["firm"].to_numpy(np.int64)
         self.month = month_numbers(self.events["date"])
         self.bailout = self.events["type"].to_numpy(object) == "bailout"
+        self._has_events = np.zeros(self.firm.max(initial=0) + 2, dtype=bool)
+        self._has_events[self.firm] = True
         self._keys = self.firm * _MONTHS_APART + self.month
         # Keys rise with the firm, so a running maximum never carries one firm's cure over to the next.
         self._cured = np.maximum.accumulate(self.firm * _MONTHS_APART + month_numbers(self.events["cured_on"]))
@@ -37,17 +39,17 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self.events)
 
-    def after(self, month: Ints, firm: Ints) -> Fate:
+    def after(self, month: Ints | int, firm: Ints) -> Fate:
         wait, event = np.full(len(firm), NEVER, dtype=np.int16), np.full(len(firm), -1, dtype=np.int32)
         already = np.zeros(len(firm), dtype=bool)
-        if len(rows := np.flatnonzero(np.isin(firm, self.firm))):
-            own = firm[rows].astype(np.int64)
-            keys = own * _MONTHS_APART + month[rows]
+        if len(rows := np.flatnonzero(self._has_events.take(firm, mode="clip"))):
+            own, months = firm[rows].astype(np.int64), np.broadcast_to(month, len(firm))
+            keys = own * _MONTHS_APART + months[rows]
             following = np.searchsorted(self._keys, keys, side="right")
             already[rows] = (following > 0) & (self._cured[following - 1] > keys)
             has_one = (following < len(self)) & (self.firm.take(following, mode="clip") == own)
             rows, following = rows[has_one], following[has_one]
-            wait[rows], event[rows] = self.month[following] - month[rows], following
+            wait[rows], event[rows] = self.month[following] - months[rows], following
         return Fate(wait, event, already)  # type: ignore[arg-type]
 
 
