@@ -316,9 +316,11 @@ class Workspace:
         folder = self._open()
         module, function = name.split(".")
         from pdwatch.flows.server import prefect_server
+        from pdwatch.registry.tracking import import_mlflow
 
-        with prefect_server(folder):
-            return getattr(import_module(f"pdwatch.flows.{module}"), function)(self.path, *arguments)
+        import_flow = partial(import_module, f"pdwatch.flows.{module}")
+        with prefect_server(folder, meanwhile=lambda: (import_flow(), import_mlflow())):
+            return getattr(import_flow(), function)(self.path, *arguments)
 
     def _decide(self, action: Callable[..., Decision], name: str, by: str, reason: str, **options: object) -> Decision:
         folder = self._open()

@@ -67,7 +67,8 @@ def paths_section(name: str, panel: Panel, defaulters: Bools, back_test: pd.Data
     warned = lead[lead > 0]
     said = f"{len(warned):,} of {len(lead):,} defaulters were in the riskiest fifth at their last score"
     said += f", and had been for {warned.median():.0f} months at the median." if len(warned) else "."
-    by_month, by_wait = calendar_paths(panel, defaulters), approach_paths(panel, defaulters)
+    by_month = calendar_paths(panel, defaulters)
+    by_wait = approach_paths(panel, defaulters, by_month)
     columns = [b.text("rule"), b.percent("listed", "share of firms listed"), b.count("defaults"), b.count("caught")]
     columns += [b.percent("share_caught"), b.number("notice", "months of notice"), b.percent("false_alarms")]
     note = "Caught: listed at its last score. A false alarm is a listing that no default followed within a year."

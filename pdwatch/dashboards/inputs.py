@@ -11,7 +11,7 @@ from pdwatch.dashboards.findings import finding_rows, findings_table, pick
 from pdwatch.dashboards.formats import scorer
 from pdwatch.dashboards.overview import freshness
 from pdwatch.dashboards.view import View
-from pdwatch.data.names import NAMES
+from pdwatch.data.names import named
 from pdwatch.validation.findings import Row, headlines, is_open
 
 _OF_THE_DATA = ("firms_lost", "missing_input")
@@ -43,11 +43,12 @@ def inputs(view: View, drift_reports: Sequence[b.Link]) -> list[b.Section]:
             FROM (SELECT model, mode, flags, count(*) AS firms FROM internal.pds WHERE {chosen} GROUP BY ALL))
         WHERE flag <> '' GROUP BY ALL ORDER BY model, mode, firms DESC"""
     )
+    with_none = f"""FROM internal.unscored WHERE {chosen} AND reason <> 'in default'
+        AND firm IN (SELECT firm FROM internal.members WHERE run_id = $run AND in_book)
+        AND firm NOT IN (SELECT firm FROM internal.pds WHERE run_id = $run)"""
     unscored = view.frame(
         f"""SELECT firm_id, name, string_agg(concat_ws(': ', model, reason), '; ' ORDER BY model) AS reasons
-        FROM internal.unscored JOIN {NAMES} USING (firm) WHERE {chosen} AND reason <> 'in default'
-            AND firm IN (SELECT firm FROM internal.members WHERE run_id = $run AND in_book)
-            AND firm NOT IN (SELECT firm FROM internal.pds WHERE run_id = $run) GROUP BY ALL ORDER BY firm_id"""
+        FROM {named(with_none)} GROUP BY ALL ORDER BY firm_id"""
     )
     gaps = [row for row in pick(checks, "missing_input") if not is_open(row)]
     blocks: list[b.Block] = [

@@ -12,7 +12,7 @@ from pdwatch.dashboards.formats import scorer as name_of
 from pdwatch.dashboards.levels import levels_section
 from pdwatch.dashboards.power import power_section
 from pdwatch.dashboards.view import View
-from pdwatch.data.names import NAMES
+from pdwatch.data.names import named
 from pdwatch.data.sql import is_in, literal
 from pdwatch.months import numbered_month
 from pdwatch.validation import cds
@@ -22,6 +22,7 @@ from pdwatch.validation.watchlist import Watch, back_test
 
 _NO_PDS = [b.Section("No PDs", "No model scored a firm in this month. The Data page gives the reasons.")]
 _CDS_MONTHS = 60
+_MONTH_NUMBER = "datediff('month', DATE '1970-01-01', as_of)"
 
 
 def power(view: View) -> list[b.Section]:
@@ -52,10 +53,10 @@ def _watchlist(view: View, scorer: Scorer) -> b.Section:
     own = f"run_id = {run_id} AND model = {literal(scorer.model)}"
     modes = view.frame(f"SELECT mode FROM internal.coverage WHERE {own} ORDER BY firms DESC, mode")
     scorer = replace(scorer, mode=modes["mode"].iloc[0])  # the list is of the mode that covers the most firms
+    listed = f"""FROM internal.watchlist WHERE {own} AND {view.among(run_id=run_id)}
+        AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = {view.run["run_id"]} AND in_default)"""
     rows = view.frame(
-        f"""FROM (FROM internal.watchlist WHERE {own} AND {view.among(run_id=run_id)}
-            AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = {view.run["run_id"]} AND in_default))
-        JOIN {NAMES} USING (firm) JOIN (SELECT firm, sector FROM internal.members WHERE run_id = {run_id}) USING (firm)
+        f"""FROM {named(listed)} JOIN (SELECT firm, sector FROM internal.members WHERE run_id = {run_id}) USING (firm)
         LEFT JOIN (SELECT firm, sum(ead) AS ead FROM internal.holdings WHERE run_id = {run_id} GROUP BY firm)
             USING (firm)
         ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm_id""",
@@ -73,7 +74,7 @@ def _paths(view: View, scorer: Scorer) -> b.Section:
     """For the last twelve months' defaulters, over the year before each."""
     last = min(view.through, view.month)
     panel = view.panel(scorer, last - 2 * YEAR + 1, last)
-    when = panel["month"] + panel["wait"].astype(np.int64)
+    when = panel["month"] + panel["wait"].astype(np.int32)
     defaulters, tested = (when > last - YEAR) & (when <= last), pd.DataFrame()
     if (defaulters & panel["in_book"]).any():
         book = panel.where(panel["in_book"])
@@ -85,26 +86,31 @@ def _as_published(view: View, scorer: Scorer, panel: Panel) -> Watch:
     """The lists that readers were given in those months. Only which firms were on them is kept."""
     runs = is_in("run_id", (view.archive.runs[month] for month in panel.months))
     rows = view.frame(
-        f"""SELECT datediff('month', DATE '1970-01-01', as_of) AS month, firm, notches, severity <> 'rising' AS high,
+        f"""SELECT {_MONTH_NUMBER} AS month, firm, notches, severity <> 'rising' AS high,
             severity <> 'high' AS rising FROM internal.watchlist WHERE {runs} AND model = {literal(scorer.model)}
         ORDER BY month""",
         large=True,
     )
     lists = Panel.of({name: rows[name].to_numpy() for name in ("month", "firm")})
-    notches, high, rising = (
-        panel.matched(lists, rows[name].to_numpy(float, na_value=np.nan)) for name in ("notches", "high", "rising")
-    )
-    return Watch(np.full(len(panel), np.nan), notches, high == 1, rising == 1)
+    places = panel.matched(lists, np.arange(len(rows)))
+    listed = np.flatnonzero(~np.isnan(places))
+    rows = rows.iloc[places[listed].astype(np.int64)]
+    unknown = np.broadcast_to(np.nan, len(panel))
+    watched = Watch(unknown, unknown.copy(), np.zeros(len(panel), dtype=bool), np.zeros(len(panel), dtype=bool))
+    watched.notches[listed] = rows["notches"].to_numpy(float, na_value=np.nan)
+    watched.high[listed], watched.rising[listed] = rows["high"], rows["rising"]
+    return watched
 
 
 def spreads(view: View) -> list[b.Section]:
     sections = []
     for scorer in view.chosen:
-        stored = view.frame(
-            f"""SELECT datediff('month', DATE '1970-01-01', as_of) AS month, * FROM internal.cds_spreads
-            JOIN internal.standing_runs USING (run_id, as_of) JOIN {NAMES} USING (firm)
+        priced = f"""FROM internal.cds_spreads JOIN internal.standing_runs USING (run_id, as_of)
             WHERE as_of <= $as_of AND as_of > $as_of - INTERVAL {_CDS_MONTHS} MONTH AND model = {literal(scorer.model)}
-                AND {view.among()} ORDER BY as_of, firm_id"""
+            AND {view.among()}"""
+        stored = view.frame(
+            f"SELECT {_MONTH_NUMBER} AS month, * FROM {named(priced)} ORDER BY as_of, firm_id",
+            large=True,
         )
         findings = [row for row in view.findings if row["model"] == scorer.model and row["test"].startswith("cds_")]
         if findings and len(latest := stored[stored["month"] == view.month]):

@@ -8,7 +8,7 @@ from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.formats import largest_cause, percent, words
 from pdwatch.dashboards.migration import grades_chart, migration_blocks
 from pdwatch.dashboards.view import View
-from pdwatch.data.names import NAMES
+from pdwatch.data.names import named
 from pdwatch.models.attribution import CAUSES
 from pdwatch.validation.migration import concentration, migrate
 from pdwatch.validation.panel import YEAR, Panel
@@ -23,19 +23,19 @@ _METHOD = (
 
 
 def portfolio(view: View) -> list[b.Section]:
-    firms = _firms(view, view.run["run_id"], named=True)
+    firms = _firms(view, view.run["run_id"], in_full=True)
     last_month = _firms(view, view.archive.runs.get(view.month - 1, 0)).set_index("firm")["pd_1y"]
     firms["change"] = firms["pd_1y"] - firms["firm"].map(last_month)
     return [_moves(view, firms), _grades(view, firms)]
 
 
-def _firms(view: View, run_id: int, *, named: bool = False) -> pd.DataFrame:
+def _firms(view: View, run_id: int, *, in_full: bool = False) -> pd.DataFrame:
     booked = f"FROM internal.pds WHERE run_id = {run_id:d} AND is_primary AND in_book AND {view.among(run_id=run_id)}"
-    if not named:
+    if not in_full:
         return view.frame(f"SELECT firm, pd_1y, pd_5y {booked}")
     return view.frame(
         f"""SELECT firm, firm_id, name, sector, mode, rating, pd_1y, pd_5y, ead, at_risk * pd_1y AS expected_loss
-        FROM ({booked}) JOIN {NAMES} USING (firm) LEFT JOIN (
+        FROM {named(f"SELECT firm, sector, mode, rating, pd_1y, pd_5y {booked}")} LEFT JOIN (
             SELECT firm, sum(ead) AS ead, sum(at_risk) AS at_risk FROM internal.holdings
             WHERE run_id = {run_id:d} AND {view.only("portfolio")} GROUP BY firm) USING (firm)
         ORDER BY expected_loss DESC, pd_1y DESC, firm""",

@@ -29,7 +29,7 @@ _TYPES = {"INTEGER": np.int32, "BOOLEAN": bool, "FLOAT": np.float32, "DOUBLE": n
 TRAITS = {name: _TYPES[kind] for name, kind in map(str.split, RESULTS["members"].columns.split(","))}
 _MEMBERS = "members"
 _CACHE_BYTES = 128 << 20
-_SMALL_BOOK = 20_000
+_FEW_ROWS, _MANY_ROWS = 1_200_000, 4_000_000
 
 
 def marks_of(flags: pd.Series, in_book: Bools) -> Ints:
@@ -49,7 +49,7 @@ class Archive:
         self.runs: dict[int, int] = {}
         """The standing run of each month."""
         self._scored: dict[Scorer, set[int]] = {}
-        self._most_firms = 0
+        self._most_firms: dict[Hashable, int] = {}
         self._held: dict[tuple[int, Hashable], Columns] = {}
         self._kept: LRUCache[tuple[int, Hashable, str], Any] = LRUCache(_CACHE_BYTES, getsizeof=_size)
 
@@ -63,7 +63,8 @@ class Archive:
             WHERE {is_in("run_id", self.runs.values())} ORDER BY model, version, mode"""
         ).fetchall():
             self._scored.setdefault(Scorer(*scorer), set()).add(month_number(as_of))
-            self._most_firms = max(self._most_firms, firms)
+            for whose in (Scorer(*scorer), _MEMBERS):
+                self._most_firms[whose] = max(self._most_firms.get(whose, 0), firms)
 
     def hold(self, month: int, pds: dict[Scorer, pd.DataFrame], members: pd.DataFrame) -> None:
         """Stand in for what is published of these scorers in that month, until `release`."""
@@ -113,10 +114,12 @@ class Archive:
         def read(run_ids: list[int], name: str) -> dict[int, Any]:
             found = {run_id: self._kept.get((run_id, whose, name)) for run_id in run_ids}
             if absent := [run_id for run_id, values in found.items() if values is None]:
-                # A small book's other columns cost less than another query would.
-                wanted = {name: types[name]} if self._most_firms > _SMALL_BOOK else types
+                # The other columns of a few rows cost less than another query would. Very many would empty the cache.
+                size = self._most_firms.get(whose, 0) * len(absent)
+                wanted = types if size < _FEW_ROWS else {name: types[name]}
                 for run_id, column, values in _read_runs(self.folder, rows, absent, wanted):
-                    self._keep((run_id, whose, column), values)
+                    if size < _MANY_ROWS:
+                        self._keep((run_id, whose, column), values)
                     if column == name:
                         found[run_id] = values
             return found
@@ -164,7 +167,7 @@ def _columns(rows: pd.DataFrame, types: dict[str, Any]) -> Columns:
 
 def _from_arrow(column: pa.ChunkedArray, kind: Any) -> Any:
     if kind == "category":
-        return column.combine_chunks().dictionary_encode().to_pandas().array
+        return column.dictionary_encode().to_pandas().array
     return column.to_numpy().astype(kind)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,11 +71,11 @@ class _Columns:
         return self._joined(self._trait(name), TRAITS[name])
 
     def _trait(self, name: str) -> Iterator[Any]:
-        """Every firm with a PD is among its month's members."""
-        for wanted, everyone, values in zip(self.firms, *map(self.members.by_month, ("firm", name)), strict=True):
-            place = np.zeros(int(everyone.max(initial=0)) + 1, dtype=np.int32)
-            place[everyone] = np.arange(len(everyone))
-            yield values[place[wanted]]
+        return (values[places] for values, places in zip(self.members.by_month(name), self._places, strict=True))
+
+    @cached_property
+    def _places(self) -> list[Ints]:
+        return list(map(_places_among, self.members.by_month("firm"), self.firms))
 
     def _joined(self, parts: Iterable[Any], kind: Any) -> Any:
         if kind == "category":
@@ -87,6 +88,13 @@ class _Columns:
             joined[start : start + size] = part
             start += size
         return joined
+
+
+def _places_among(members: Ints, wanted: Ints) -> Ints:
+    """Every firm with a PD is among its month's members."""
+    place = np.zeros(int(members.max(initial=0)) + 1, dtype=np.int32)
+    place[members] = np.arange(len(members))
+    return np.asarray(place[wanted])
 
 
 def _without(values: Any, rows: Ints) -> Any:

@@ -7,9 +7,8 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 
 import httpx
 from filelock import FileLock
@@ -39,17 +38,19 @@ finally:
     os._exit(1)
 """
 _TEMPORARY = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
+_started: list["_TemporaryServer"] = []
 
 
 @contextmanager
-def prefect_server(folder: Folder) -> Iterator[None]:
+def prefect_server(folder: Folder, meanwhile: Callable[[], object] = tuple) -> Iterator[None]:
+    """`meanwhile` is work to do if a temporary server has to be waited for."""
     operations = folder.settings.operations
     given = operations.prefect_api_url or PREFECT_API_URL.value()
     if operations.dask_address and not given:
         raise InputError("operations.dask_address needs operations.prefect_api_url, a server that workers can reach.")
-    if not given and not _temporary_server().is_running:
-        _temporary_server.cache_clear()
-    url = given or _temporary_server().url
+    if not given and not (_started and _started[-1].is_running):
+        _started.append(_start_temporary_server(meanwhile))
+    url = given or _started[-1].url
     with temporary_settings({PREFECT_API_URL: url}):
         if given:
             _require_answer(url)
@@ -59,7 +60,7 @@ def prefect_server(folder: Folder) -> Iterator[None]:
             if not str(error.request.url).startswith(url):
                 raise
             if not given:
-                raise _temporary_server().failure("failed") from None
+                raise _started[-1].failure("failed") from None
             raise PdwatchError(f"The Prefect server at {url} failed ({error}). Run the command again.") from None
 
 
@@ -123,8 +124,7 @@ class _TemporaryServer:
         )
 
 
-@cache
-def _temporary_server() -> _TemporaryServer:
+def _start_temporary_server(meanwhile: Callable[[], object]) -> _TemporaryServer:
     log.info("Starting Prefect")
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
@@ -135,6 +135,7 @@ def _temporary_server() -> _TemporaryServer:
         if not database.exists():
             unfinished.touch()
         server = _TemporaryServer()
+        meanwhile()
         if not (started := server.answers()) and was_cut_off:
             for part in list(home.glob(f"{database.name}*")):
                 part.replace(home / f"unfinished-{os.getpid()}-{part.name}")

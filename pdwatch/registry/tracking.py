@@ -25,22 +25,9 @@ class Tracking:
 
     @classmethod
     def open(cls, folder: Folder) -> "Tracking":
-        # Pooled connections would outlive the command, and hold a workspace that is then moved or replaced.
-        os.environ.setdefault("MLFLOW_SQLALCHEMYSTORE_POOLCLASS", "NullPool")
-        os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
-        # Its own seven retries would hold a command for minutes when a server is down.
-        os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
-        os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
-        os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
-        from mlflow import MlflowClient
-
-        # MLflow reads its level when first imported, which may have been before now.
-        logging.getLogger("mlflow").setLevel(os.environ["MLFLOW_LOGGING_LEVEL"].upper())
-        # It logs a traceback for each database error, and then raises it too.
-        logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
-        logging.getLogger("alembic").setLevel(logging.WARNING)
+        mlflow = import_mlflow()
         uri = folder.settings.operations.mlflow_uri or _local_store(folder)
-        return cls(folder, MlflowClient(uri, uri))
+        return cls(folder, mlflow.MlflowClient(uri, uri))
 
     def named(self, name: str) -> str:
         return self.folder.settings.operations.mlflow_prefix + name
@@ -69,6 +56,25 @@ class Tracking:
         found = self.client.search_registered_models(f"name = '{self.named(model)}'")
         given = self.client.get_registered_model(self.named(model)).aliases if found else {}
         return {alias: str(number) for alias, number in given.items()}
+
+
+def import_mlflow() -> Any:
+    """It takes seconds, and reads its switches as it does."""
+    # Pooled connections would outlive the command, and hold a workspace that is then moved or replaced.
+    os.environ.setdefault("MLFLOW_SQLALCHEMYSTORE_POOLCLASS", "NullPool")
+    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
+    # Its own seven retries would hold a command for minutes when a server is down.
+    os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+    os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    import mlflow
+
+    # MLflow reads its level when first imported, which may have been before now.
+    logging.getLogger("mlflow").setLevel(os.environ["MLFLOW_LOGGING_LEVEL"].upper())
+    # It logs a traceback for each database error, and then raises it too.
+    logging.getLogger("mlflow.store.db.utils").setLevel(logging.CRITICAL)
+    logging.getLogger("alembic").setLevel(logging.WARNING)
+    return mlflow
 
 
 def _local_store(folder: Folder) -> str:

@@ -1,8 +1,10 @@
 """Evidently's report of input drift, scored with our own stability index."""
 
 import html
+import json
 import logging
 import warnings
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,13 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.data.folder import replacing
+from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Floats
 from pdwatch.models.statement import StatementModel
 from pdwatch.registry.documents import read_model
+from pdwatch.registry.versions import versions_named
 from pdwatch.tasks.month import Month
+from pdwatch.tasks.snapshot import Snapshot
 from pdwatch.tasks.stability import Input, current_inputs
 
 log = logging.getLogger(__name__)
@@ -26,41 +31,60 @@ def drift_report_name(model: str) -> str:
     return f"drift-{model}.html"
 
 
-def write_drift_reports(month: Month, into: Path, notices: list[str]) -> None:
-    for version in month.versions:
+def write_drift_reports(snapshot: Snapshot, into: Path, notices: list[str]) -> None:
+    """The snapshot is that of the month's run."""
+    assert snapshot.run is not None
+    policy = snapshot.settings.policy
+    with reading(snapshot.folder) as con:
+        versions = versions_named(con, json.loads(snapshot.run["models"]))
+    for version in versions:
         if isinstance(model := read_model(version.document), StatementModel):
-            inputs = current_inputs(month, model)
-            if inputs and len(inputs[0].values) >= month.settings.policy.psi_min_firms:
+            inputs = current_inputs(Month(_sampled(snapshot, version.model), snapshot.run["as_of"], [version]), model)
+            if inputs and len(inputs[0].values) >= policy.psi_min_firms:
                 log.info("Making the drift report of %s", version.model)
-                if snapshot := drift_snapshot(inputs, month.settings.policy.psi_amber):
+                if drift := drift_snapshot(inputs, policy.psi_amber):
                     with replacing(into / drift_report_name(version.model)) as draft:
-                        draft.write_text(_offline(snapshot.get_html_str(as_iframe=False), notices), encoding="utf-8")
+                        draft.write_text(_offline(drift.get_html_str(as_iframe=False), notices), encoding="utf-8")
+
+
+def _sampled(snapshot: Snapshot, model: str) -> Snapshot:
+    """If the model is for too many firms, it sees only a seeded sample of them."""
+    assert snapshot.run is not None
+    own = "SELECT firm FROM internal.{} WHERE run_id = $1 AND model = $2"
+    query = f"""SELECT firm FROM internal.members WHERE run_id = $1 AND in_book AND NOT in_default
+        AND firm IN ({own.format("pds")} UNION ALL {own.format("unscored")}) ORDER BY firm"""
+    with reading(snapshot.folder) as con:
+        firms = con.execute(query, [snapshot.run["run_id"], model]).fetchnumpy()["firm"]
+    if len(firms) <= MOST_FIRMS:
+        return snapshot
+    drawn = ",".join(map(str, np.random.default_rng(0).choice(firms, MOST_FIRMS, replace=False)))
+    sampled = copy(snapshot)
+    sampled.inputs = snapshot.inputs.among(f"firm IN (SELECT unnest('[{drawn}]'::INTEGER[]))")
+    return sampled
 
 
 def drift_snapshot(inputs: list[Input], threshold: float) -> Any:
-    """On a seeded sample of the firms. None if no input has a value, since Evidently can't draw an empty column."""
+    """None if no input has a value, since Evidently can't draw an empty column."""
     from evidently import DataDefinition, Dataset, Report
     from evidently.legacy.calculations.stattests.registry import StatTest, register_stattest
     from evidently.legacy.core import ColumnType
     from evidently.presets import DataDriftPreset
 
-    firms = len(inputs[0].values)
-    rows = np.sort(np.random.default_rng(0).choice(firms, min(firms, MOST_FIRMS), replace=False))
-    drawn = {one.name: one for one in inputs if not np.isnan(one.values[rows]).all()}
+    drawn = {one.name: one for one in inputs if not np.isnan(one.values).all()}
     if not drawn:
         return None
 
     # Evidently's own PSI has bins of equal width, which one outlier blinds, and it never sees missing values.
     def frozen_psi(reference: pd.Series, current: pd.Series, kind: object, limit: float) -> tuple[float, bool]:
         one = drawn[str(current.name)]
-        value = one.bins.compare(one.values[rows]).value
+        value = one.bins.compare(one.values).value
         return value, value >= limit
 
     register_stattest(StatTest("frozen_psi", "PSI on frozen deciles", [ColumnType.Numerical], threshold), frozen_psi)
     current, reference = (
         Dataset.from_pandas(pd.DataFrame(columns), DataDefinition(numerical_columns=list(drawn)))
         for columns in (
-            {name: _drawable(one, one.values[rows]) for name, one in drawn.items()},
+            {name: _drawable(one, one.values) for name, one in drawn.items()},
             {name: _drawable(one, _development_sample(one)) for name, one in drawn.items()},
         )
     )

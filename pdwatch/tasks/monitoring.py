@@ -79,9 +79,9 @@ class _Tests:
         last = self.through - horizon
         return last - 11, last
 
-    def panel(self, scorer: Scorer, horizon: int) -> Panel:
+    def panel(self, scorer: Scorer, horizon: int, since: int = EARLIEST) -> Panel:
         first, last = self.window(horizon)
-        panel = self.month.track(scorer).panel(first, last if self.has_defaults(scorer) else first - 1)
+        panel = self.month.track(scorer).panel(max(first, since), last if self.has_defaults(scorer) else first - 1)
         return panel.where(~np.isnan(panel["pd_5y"])) if horizon > YEAR else panel
 
     def of(self, scorer: Scorer) -> list[Finding]:
@@ -89,7 +89,10 @@ class _Tests:
         findings = self.at_twelve_months(scorer) if in_force or len(self.pooled[scorer]) else []
         for horizon in HORIZONS if in_force else ():
             if horizon != YEAR and len(panel := self.panel(scorer, horizon)):
-                latest = levels.latest_cohort(panel, staggered=self.is_staggered(scorer, panel))
+                staggered = self.is_staggered(scorer, panel)
+                # A panel of the last month alone spares reading the other months' PDs.
+                needed = panel if staggered else self.panel(scorer, horizon, since=panel.months[-1])
+                latest = levels.latest_cohort(needed, staggered=staggered)
                 level = levels.level_finding(levels.tested_rows(latest, horizon, policy), horizon, policy)
                 findings += [power.accuracy_finding(panel, horizon, policy), level]
         return [replace(finding, in_force=in_force) for finding in scorer.own(findings)]

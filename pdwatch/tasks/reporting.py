@@ -7,10 +7,9 @@ from pathlib import Path
 from pdwatch.dashboards.blocks import Link
 from pdwatch.dashboards.pages import Site, plotly_script, render
 from pdwatch.data.folder import write_text
-from pdwatch.data.warehouse import reading, scalar
+from pdwatch.data.warehouse import kept_open, reading, scalar
 from pdwatch.registry.evidence import file_of
 from pdwatch.tasks.drift_report import write_drift_reports
-from pdwatch.tasks.month import open_month
 from pdwatch.tasks.site import PAGES, Addresses, MonthPages
 from pdwatch.tasks.snapshot import Snapshot
 
@@ -20,24 +19,22 @@ _PLOTLY, _STAMP = "plotly.min.js", ".made-from"
 
 
 def write_report(snapshot: Snapshot, as_of: date) -> Path:
-    """It is left as it is if it is whole, and nothing has been published or decided since."""
+    """The caller holds the lock. A whole report is left as it is, if nothing has been published or decided since."""
     folder, into = snapshot.folder, snapshot.folder.reports / f"{as_of:%Y-%m}"
     files = {name: into / f"{name}.html" for name in PAGES}
     with reading(folder) as con:
         head = scalar(con, "SELECT ledger_head FROM internal.workspace")
-        if (
-            all(map(Path.exists, [*files.values(), into / _PLOTLY, into / _STAMP]))
-            and (into / _STAMP).read_text() == head
-        ):
-            return files["index"]
-        log.info("Writing the report")
         snapshot.archive.refresh(con)
+    if all(map(Path.exists, [*files.values(), into / _PLOTLY, into / _STAMP])) and (into / _STAMP).read_text() == head:
+        return files["index"]
+    log.info("Writing the report")
+    with kept_open(folder):
         pages = MonthPages(folder, snapshot.archive, as_of)
         write_text(into / _PLOTLY, plotly_script())
         for old in into.glob("drift-*.html"):
             old.unlink()
         if folder.settings.operations.drift_report:
-            write_drift_reports(open_month(pages.snapshot, as_of), into, pages.notices)
+            write_drift_reports(pages.snapshot, into, pages.notices)
         addresses = Addresses(
             lambda *document: f"../{file_of(folder, *document).relative_to(folder.reports).as_posix()}", str
         )

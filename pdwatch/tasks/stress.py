@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.data.folder import Folder
-from pdwatch.data.warehouse import reading
+from pdwatch.data.warehouse import large_frame, reading
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.factors import Factors
@@ -63,17 +63,18 @@ class Book:
         with reading(snapshot.folder) as con:
             self.versions = versions_named(con, json.loads(snapshot.run["models"]))
             self.factors, self.notices = published_factors(con, run_id), notices(con, self.versions)
-            self.firms = con.execute(
+            self.firms = large_frame(
+                con,
                 """WITH run AS (FROM internal.pds WHERE run_id = $1 AND in_book)
                 SELECT firm, own.model, own.mode, own.sector, region, own.pd_1y, own.pd_5y, -own.risk AS dd,
                     fso.pd_1y - fso.margin_1y AS fso_1y, fso.pd_5y - fso.margin_5y AS fso_5y
                 FROM (FROM run WHERE is_primary) own LEFT JOIN (FROM run WHERE mode = 'fso') fso USING (firm, model)
                 JOIN (SELECT firm, region FROM internal.members WHERE run_id = $1) USING (firm) ORDER BY firm""",
                 [run_id],
-            ).df()
-            self.holdings = con.execute(
-                "SELECT portfolio, firm, ead, at_risk FROM internal.holdings WHERE run_id = ?", [run_id]
-            ).df()
+            )
+            self.holdings = large_frame(
+                con, "SELECT portfolio, firm, ead, at_risk FROM internal.holdings WHERE run_id = ?", [run_id]
+            )
 
     def under(self, z: float | None, sectors: Sequence[str] = (), replay: date | None = None) -> Stress:
         firms, named = self.firms, self._sectors_named(sectors)

@@ -34,9 +34,9 @@ def calendar_paths(panel: Panel, defaulters: Bools) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def approach_paths(panel: Panel, defaulters: Bools, months: int = 36) -> pd.DataFrame:
-    """The same by months before default. Everyone's quartiles are averaged over the defaulters' own months."""
-    everyone = calendar_paths(panel, np.zeros(len(panel), dtype=bool)).set_axis(panel.months)
+def approach_paths(panel: Panel, defaulters: Bools, by_month: pd.DataFrame, months: int = 36) -> pd.DataFrame:
+    """The same by months before default. Everyone's, from `by_month`, are averaged over the defaulters' own months."""
+    everyone = by_month.set_axis(panel.months)
     own = panel.where(defaulters & panel.defaulted(months))
     peers = everyone.filter(like="all_p").loc[own["month"]].groupby(own["wait"]).mean()
     rows = [{"months_before": wait, **_quartiles(own["pd_1y"][own["wait"] == wait])} for wait in peers.index]

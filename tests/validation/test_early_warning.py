@@ -33,7 +33,7 @@ def test_calendar_paths_have_both_sets_of_quartiles():
 
 
 def test_paths_to_default_line_firms_up_by_their_own_dates():
-    paths = approach_paths(PANEL, DEFAULTERS)
+    paths = approach_paths(PANEL, DEFAULTERS, calendar_paths(PANEL, DEFAULTERS))
     assert paths[["months_before", "firms"]].to_numpy().tolist() == [[1, 1], [2, 2], [3, 2], [4, 2], [5, 1]]
     assert paths["p50"].tolist() == pytest.approx([0.5, 0.35, 0.15, 0.25, 0.1])
     assert paths["all_p50"].tolist() == pytest.approx([0.05, 0.045, 0.035, 0.03, 0.03])
@@ -41,7 +41,7 @@ def test_paths_to_default_line_firms_up_by_their_own_dates():
 
 def test_no_defaulters_have_no_paths_and_no_curve():
     nobody = np.zeros(len(PANEL), dtype=bool)
-    assert approach_paths(PANEL, nobody).empty
+    assert approach_paths(PANEL, nobody, calendar_paths(PANEL, nobody)).empty
     assert once_per_defaulter(PANEL, nobody, long_run=False) is None
 
 
