@@ -35,15 +35,16 @@ lint: install
 	$(BIN)/lint-imports
 
 bench: install
-	$(BIN)/python -m benchmarks.distance_to_default
-	$(BIN)/python -m benchmarks.statistics
-	$(BIN)/python -m benchmarks.commands $(REAL_DATA)
-	$(BIN)/python -m benchmarks.large_book 4000 96000
-	$(BIN)/python -m benchmarks.spreading
-	$(BIN)/python -m benchmarks.alarms
 	$(UV) venv --quiet --allow-existing --python $(BIN)/python $(PEERS)
 	$(UV) pip install --quiet --python $(PEERS) --group peers
+	$(PEERS)/bin/python -m benchmarks.distance_to_default
 	$(PEERS)/bin/python -m benchmarks.scorecards $(REAL_DATA)
+	$(BIN)/python -m benchmarks.statistics
+	$(BIN)/python -m benchmarks.commands $(REAL_DATA)
+	$(BIN)/python -m benchmarks.long_history $(REAL_DATA)
+	$(BIN)/python -m benchmarks.large_book
+	$(BIN)/python -m benchmarks.spreading
+	$(BIN)/python -m benchmarks.alarms
 	$(BIN)/python -m benchmarks.cycle_sensitivity
 
 screenshots: demo

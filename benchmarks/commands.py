@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
@@ -31,30 +33,31 @@ def measure(*command: str | Path) -> tuple[float, float]:
     return time.perf_counter() - started, peak / 1e9
 
 
-def report(name: str, *command: str | Path, repeats: int = 1) -> None:
+def report(name: str, *command: str | Path, repeats: int = 1) -> float:
+    """Prints the median time, and returns it."""
     seconds, gigabytes = zip(*(measure(*command) for _ in range(repeats)), strict=True)
     memory = f"{max(gigabytes):5.2f} GB" if repeats == 1 else ""
     print(f"{name:<44}{median(seconds):7.2f} s  {memory}", flush=True)
+    return median(seconds)
 
 
-def main(real_data: Path) -> None:
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """With a Prefect home of its own, so that the first flow pays for Prefect's first start."""
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.pop("PREFECT_API_URL", None)
         os.environ["PREFECT_HOME"] = str(Path(scratch, "prefect"))
-        workspace = Path(scratch, "ws")
+        yield Path(scratch)
+
+
+def main(real_data: Path) -> None:
+    with scratch_folder() as scratch:
+        workspace = scratch / "ws"
         here = (PDWATCH, "-w", workspace)
         report("init", PDWATCH, "init", workspace)
         report("load us_listed", *here, "load", real_data / "us_listed")
-        report(
-            "19-month backfill, Prefect's first start",
-            *here,
-            "run",
-            "--from",
-            "2015-09",
-            "--as-of",
-            "2017-03",
-        )
-        report("one month again, restated", *here, "run", "--as-of", "2017-03", "--restate", "benchmark")
+        report("18-month backfill, Prefect's first start", *here, "run", "--from", "2015-09", "--as-of", "2017-02")
+        report("one more month, with its report", *here, "run", "--as-of", "2017-03")
         report("  peer: an empty Prefect flow", sys.executable, "-c", EMPTY_FLOW)
         report("--help", PDWATCH, "--help", repeats=5)
         report("status", *here, "status", repeats=5)
@@ -62,10 +65,12 @@ def main(real_data: Path) -> None:
         report("  peer: importing DuckDB and pandas", sys.executable, "-c", "import duckdb, pandas", repeats=5)
         report("review of those months", *here, "review")
 
-        annual = (PDWATCH, "-w", Path(scratch, "annual"))
+        annual = (PDWATCH, "-w", scratch / "annual")
         measure(PDWATCH, "init", annual[-1])
         measure(*annual, "load", real_data / "us_annual")
         report("fit auto on us_annual until 2011-12", *annual, "fit", "statement", "--until", "2011-12")
+    with scratch_folder() as scratch:
+        report("the demo, with Prefect's first start", PDWATCH, "demo", scratch / "demo")
 
 
 if __name__ == "__main__":

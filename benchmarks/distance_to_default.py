@@ -1,17 +1,18 @@
-"""Time the distance-to-default kernel beside a vectorised NumPy version, and check that they agree."""
+"""Time the distance-to-default kernel beside vectorised NumPy and the package merton, and check that they agree."""
 
 import sys
 import time
 
 import numba
 import numpy as np
+from merton.calibration.vassalou_xing import vassalou_xing
 from scipy.special import ndtr
 
 from pdwatch import estimate_assets
 
-FIRMS = 10_000
+FIRMS, MERTON_FIRMS = 10_000, 50
 RATE = 0.02
-REQUIRED_SPEEDUP = 3
+REQUIRED_SPEEDUP = 5
 
 
 def listed_firms(firms, days=253):
@@ -55,6 +56,12 @@ def numpy_dd(paths, default_point, rate, block=250):
     return np.concatenate([numpy_block(paths[i : i + block], default_point[i : i + block], rate) for i in starts])
 
 
+def merton_vols(paths, default_point, rate):
+    """The package solves one firm at a time."""
+    firms = zip(paths, default_point, strict=True)
+    return np.array([vassalou_xing(equity=path, debt=debt, rf=rate, T=1.0).asset_vol for path, debt in firms])
+
+
 def best_time(work, repeats=5):
     seconds = []
     for _ in range(repeats):
@@ -77,9 +84,14 @@ def main():
         print(f"  {label:<22}{FIRMS / seconds:>9,.0f} firms/s  {baseline / seconds:.1f}x")
     difference = np.abs(dd - expected).max()
     print(f"  largest difference in DD: {difference:.1e}")
+    few = paths[:MERTON_FIRMS], default_point[:MERTON_FIRMS], RATE
+    merton_seconds, vols = best_time(lambda: merton_vols(*few), repeats=1)
+    apart = np.abs(estimate_assets(*few).asset_vol - vols).max()
+    print(f"  {'merton':<22}{MERTON_FIRMS / merton_seconds:>9,.0f} firms/s, on {MERTON_FIRMS} firms")
+    print(f"  largest difference in asset volatility: {apart:.1e}")
     # The NumPy version stops at a move of 1e-6 in σ, a little short of the fixed point.
-    if not difference < 1e-3:
-        sys.exit("The kernel and the NumPy version disagree.")
+    if not (difference < 1e-3 and apart < 1e-4):
+        sys.exit("The kernel and a peer disagree.")
     if baseline / seconds < REQUIRED_SPEEDUP:
         sys.exit(f"The kernel is less than {REQUIRED_SPEEDUP} times as fast as the NumPy version.")
 

@@ -1,20 +1,18 @@
-"""One month of a large simulated book with 24 months behind it, and then each page of the dashboard.
+"""One month of a large simulated book with 24 months behind it, after the same and the dashboard for a tenth of it.
 
-Run it as `python -m benchmarks.large_book LISTED PRIVATE`. Publishing the 24 earlier months takes most of its time.
+Simulating the full book takes 12 GB, and publishing its 24 earlier months most of the time.
 """
 
-import os
+import argparse
 import shutil
 import signal
 import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from benchmarks.commands import PDWATCH, measure, report
+from benchmarks.commands import PDWATCH, measure, report, scratch_folder
 from pdwatch.data.simulation import simulate_economy
 from pdwatch.tasks.site import PAGES
 
@@ -42,9 +40,7 @@ def time_pages(workspace: Path) -> None:
             server.send_signal(signal.SIGINT)
 
 
-def main(listed: int, private: int, scratch: Path) -> None:
-    os.environ.pop("PREFECT_API_URL", None)
-    os.environ["PREFECT_HOME"] = str(scratch / "prefect")
+def one_more_month(listed: int, private: int, scratch: Path) -> float:
     firms, workspace = listed + private, scratch / "ws"
     economy = simulate_economy(
         firms=firms, listed_share=listed / firms, years=3, seed=1, episodes=False, snapshot_months=3
@@ -57,12 +53,24 @@ def main(listed: int, private: int, scratch: Path) -> None:
     measure(PDWATCH, "init", workspace)
     report("load", *here, "load", scratch / "inputs", "--defaults-through", "2024-12")
     report("24-month backfill", *here, "run", "--from", "2022-01", "--as-of", "2023-12")
-    report("one more month, with its report", *here, "run", "--as-of", "2024-01")
+    seconds = report("one more month, with its report", *here, "run", "--as-of", "2024-01")
     size = sum(file.stat().st_size for file in (workspace / "reports" / "2024-01").iterdir())
     print(f"  its report is {size / 1e6:.1f} MB")
-    time_pages(workspace)
+    return seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--listed", type=int, default=40_000)
+    parser.add_argument("--private", type=int, default=1_000_000)
+    asked = parser.parse_args()
+    with scratch_folder() as scratch:
+        tenth = one_more_month(asked.listed // 10, asked.private // 10, scratch)
+        time_pages(scratch / "ws")
+    with scratch_folder() as scratch:
+        whole = one_more_month(asked.listed, asked.private, scratch)
+    print(f"Ten times the firms take {whole / tenth:.1f} times as long.")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        main(int(sys.argv[1]), int(sys.argv[2]), Path(folder))
+    main()

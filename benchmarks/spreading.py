@@ -66,7 +66,7 @@ def measure(home, address, listed, borrowers):
             tables = simulate_economy(firms=firms, listed_share=1, years=1, seed=1, episodes=False).tables
             kept = {name: tables[name] for name in ("firms", "statements", "prices", "macro")}
             snapshot = snapshot_of(home / f"listed-{firms}", kept)
-            read = partial(lambda of, day: read_market(Month(of, day)), snapshot)
+            read = partial(lambda of, day: read_market(Month(of, day, listed_only=True)), snapshot)
             market = read(END)
             compare(f"a month of {len(market.firms):,} firms", spread, solve_medians, market, 3)
             print(f"  reading it, which stays here: {cost(map, read, END, 2)[0]:.3f} s")
