@@ -1,83 +1,31 @@
 """The published check values, through the commands of a wheel installed outside the checkout."""
 
 import json
-import os
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from pdwatch.telemetry import SWITCHES
 from tests.conftest import Desk
 from tests.test_docs import examples
 
 pytestmark = pytest.mark.slow
 
-PROJECT = Path(__file__).parents[2]
 WALKTHROUGH = [[shlex.split(line)[1:] for line in block.splitlines()] for block in examples("walkthrough.md", "sh")]
 
-# Runs at the start of every Python process, Prefect's server included. It notes each host, and stops any but ours.
-WATCH_SOCKETS = """
-import os, sys
-
-def note(event, arguments):
-    if event == "socket.getaddrinfo" or (event == "socket.connect" and isinstance(arguments[1], tuple)):
-        host = arguments[0] if event == "socket.getaddrinfo" else arguments[1][0]
-        host = host.decode() if isinstance(host, bytes) else host
-        with open(os.environ["HOSTS_FILE"], "a") as file:
-            print(host, file=file)
-        if host not in ("127.0.0.1", "localhost"):
-            raise OSError(f"{host} is not this machine")
-
-sys.addaudithook(note)
-"""
-
 
 @pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """Runs the installed command in a folder of its own."""
-    home, uv = tmp_path_factory.mktemp("installed"), Path(sys.executable).with_name("uv")
-    subprocess.run([uv, "build", "--quiet", "--wheel", "--out-dir", home, PROJECT], check=True)
-    subprocess.run([uv, "venv", "--quiet", "--python", sys.executable, home / "env"], check=True)
-    install = [uv, "pip", "install", "--quiet", "--compile-bytecode", "--python", home / "env"]
-    subprocess.run([*install, "-c", PROJECT / "requirements.txt", *home.glob("*.whl")], check=True)
-    watch = tmp_path_factory.mktemp("watch")
-    (watch / "sitecustomize.py").write_text(WATCH_SOCKETS)
-    # Without the switches that this process set, the installed package has to turn telemetry off itself.
-    environment = {name: value for name, value in os.environ.items() if name not in SWITCHES}
-    environment |= {"PYTHONPATH": str(watch), "HOSTS_FILE": str(watch / "hosts")}
-
-    def command(*arguments):
-        done = subprocess.run(
-            [home / "env/bin/pdwatch", *arguments], cwd=home, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        assert "Traceback" not in done.stderr
-        return done.stdout
-
-    command.home, command.hosts = home, watch / "hosts"
-    return command
-
-
-@pytest.fixture(scope="module")
-def listed(real_data, installed):
-    (installed.home / "my_data").symlink_to(real_data / "us_listed")
+def listed(real_data, from_wheel, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("listed")
+    (folder / "my_data").symlink_to(real_data / "us_listed")
     for arguments in WALKTHROUGH[0]:
-        installed(*arguments)
-    return Desk(installed.home / "ws")
+        from_wheel.pdwatch(folder, *arguments)
+    return Desk(folder / "ws")
 
 
-def test_nothing_is_written_outside_the_workspace(listed, installed):
-    assert {path.name for path in installed.home.iterdir() if path.suffix != ".whl"} <= {
-        ".gitignore",
-        "env",
-        "my_data",
-        "portfolios.xlsx",
-        "ws",
-    }
+def test_nothing_is_written_outside_the_workspace(listed):
+    assert {path.name for path in listed.path.parent.iterdir()} <= {"my_data", "portfolios.xlsx", "ws"}
 
 
 def test_listed_firms_distances_in_january_2016(listed):
@@ -107,8 +55,9 @@ def test_nearly_every_listed_firm_with_a_statement_is_scored_and_the_rest_have_r
     assert firms("unscored WHERE as_of = '2016-06-30' AND model = 'statement'") == firms("firms") - scored
 
 
-def test_the_rest_of_the_walkthrough(listed, installed):
-    said = {line[2]: json.loads(installed(*line, "--json")) for block in WALKTHROUGH[1:] for line in block}
+def test_the_rest_of_the_walkthrough(listed, from_wheel):
+    lines = [line for block in WALKTHROUGH[1:] for line in block]
+    said = {line[2]: json.loads(from_wheel.pdwatch(listed.path.parent, *line, "--json")) for line in lines}
     assert len(said["sql"]) == 10
     assert said["explain"]["what_if"][0]["pd_1y"] < said["explain"]["pds"][0]["pd_1y"]
     assert said["stress"]["portfolios"][0]["stressed_pd_1y"] > said["stress"]["portfolios"][0]["pd_1y"]
@@ -163,5 +112,5 @@ def test_financial_firms_through_the_crisis(desk, real_data):
         ]
 
 
-def test_none_of_the_installed_commands_called_out_to_the_network(listed, installed):
-    assert set(installed.hosts.read_text().split()) - {"localhost"} == {"127.0.0.1"}
+def test_none_of_the_installed_commands_called_out_to_the_network(listed, from_wheel):
+    assert from_wheel.hosts() == {"127.0.0.1"}
