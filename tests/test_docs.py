@@ -27,7 +27,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"^\| \[.*\]\(docs/(.*)\)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE))
+    listed = set(re.findall(r"^\|.*\| \[.*\]\(docs/(.*)\)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE))
     assert listed == {page.name for page in PAGES[1:]}
 
 
