@@ -67,6 +67,26 @@ class Installation:
         return done
 
 
+def clonable(checkout, scratch):
+    """The checkout, or if it is shallow a new repository of the files in its commit.
+
+    pip asks for a partial clone, and from a shallow repository git 2.39 then starts thousands of nested fetches.
+    """
+
+    def git(folder, *arguments):
+        return subprocess.run(["git", "-C", folder, *arguments], check=True, stdout=subprocess.PIPE, text=True).stdout
+
+    if git(checkout, "rev-parse", "--is-shallow-repository").strip() == "false":
+        return checkout
+    copy = scratch / "repository"
+    git(checkout, "archive", "--output", scratch / "head.zip", "HEAD")
+    shutil.unpack_archive(scratch / "head.zip", copy)
+    git(copy, "init", "--quiet")
+    git(copy, "add", "--force", ".")
+    git(copy, "-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "--no-gpg-sign", "-m", "Copy")
+    return copy
+
+
 @pytest.fixture(scope="session")
 def from_wheel(tmp_path_factory):
     """The working tree's wheel, with the pinned dependencies, on which the check values were measured."""
@@ -84,6 +104,6 @@ def from_git(tmp_path_factory):
     """The commit that is checked out, with whichever dependencies pip picks, as it would for a user."""
     installation = Installation(tmp_path_factory.mktemp("git"))
     installation.create()
-    installation.install(f"git+{PROJECT.as_uri()}")
+    installation.install(f"git+{clonable(PROJECT, installation.home).as_uri()}")
     yield installation
     shutil.rmtree(installation.home)
