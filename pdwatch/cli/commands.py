@@ -1,6 +1,5 @@
 """The commands that make, run and query a workspace."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -39,7 +38,7 @@ def init(
     else:
         say(f"Made the workspace {workspace.path}.")
         summaries.show_notices(status.notices)
-        say(f"\nNext: {status.next_step}".replace("pdwatch ", f"pdwatch -w {shlex.quote(str(folder))} "))
+        summaries.show_next_step(status, folder)
 
 
 @app.command()
@@ -63,7 +62,7 @@ def run(
 @app.command()
 def status(context: Context, as_json: Json = False) -> None:
     """Show what is loaded and published, and what to do next."""
-    show(workspace_at(context.obj).status(), summaries.show_status, as_json)
+    show(workspace_at(context.obj).status(), lambda found: summaries.show_status(found, context.obj), as_json)
 
 
 @app.command()

@@ -1,6 +1,8 @@
 """The commands' results, in words."""
 
+import shlex
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdwatch.cli.console import say, say_table
@@ -45,7 +47,7 @@ def show_run(run: "RunSummary") -> None:
     say(f"\nReport: {run.report}")
 
 
-def show_status(status: "Status") -> None:
+def show_status(status: "Status", folder: Path) -> None:
     if status.tables:
         say_table(
             ["loaded", "batches", "rows", "first", "last"],
@@ -67,7 +69,13 @@ def show_status(status: "Status") -> None:
         say("No month has been published.")
     say(f"In force: {_versions(status.models)}. Decisions waiting: {_versions(status.decisions_waiting)}.")
     show_notices(status.notices)
-    say(f"\nNext: {status.next_step}")
+    show_next_step(status, folder)
+
+
+def show_next_step(status: "Status", folder: Path) -> None:
+    """With the workspace in each command, so that it can be pasted as it stands."""
+    command = "pdwatch " if folder == Path() else f"pdwatch -w {shlex.quote(str(folder))} "
+    say(f"\nNext: {status.next_step.replace('pdwatch ', command)}")
 
 
 def show_notices(notices: list[str]) -> None:

@@ -109,13 +109,16 @@ def _ratios(firm: Explanation) -> list[b.Section]:
     if not firm.variables:
         return []
     by_model = pd.DataFrame(firm.variables).groupby("model", sort=False)
-    return [_ratios_in(model, rows) for model, rows in by_model][::-1]
+    scored = {row["model"] for row in firm.pds}
+    return [_ratios_in(model, rows, scored=model in scored) for model, rows in by_model][::-1]
 
 
-def _ratios_in(model: str, rows: pd.DataFrame) -> b.Section:
+def _ratios_in(model: str, rows: pd.DataFrame, *, scored: bool) -> b.Section:
     rows = rows.infer_objects().astype(dict.fromkeys(("percentile", "contribution", "relative_sensitivity"), float))
     worst = rows.loc[rows["contribution"].fillna(0).idxmax()]
-    if worst["contribution"] > 0:
+    if not scored:
+        said = f"The model {model} gave it no PD."
+    elif worst["contribution"] > 0:
         said = f"{words(worst['variable']).capitalize()} raises its PD the most."
     elif rows["contribution"].notna().any():
         said = "No variable puts it above the average firm."

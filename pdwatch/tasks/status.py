@@ -107,7 +107,12 @@ def _next_step(tables: list[Row], last_run: Row | None, stale: list[date]) -> st
     # Statements are known some months after their periods end.
     reach = max(ends.values()) if set(ends) - {"statements"} else add_months(ends["statements"], 6)
     target = min(month_end(reach), add_months(date.today(), -1))
-    if last_run is None or last_run["as_of"] < target:
+    if last_run is None:
+        return (
+            f"Publish the latest month that the data reaches: pdwatch run --as-of {target:%Y-%m}\n"
+            "Add --from YYYY-MM to publish earlier months too. A one-year PD can be tested only a year after its month."
+        )
+    if last_run["as_of"] < target:
         return f"Publish the months that the data reaches: pdwatch run --as-of {target:%Y-%m}"
     following = add_months(last_run["as_of"], 1)
     return f"Load the data for {following:%Y-%m} once it has ended, then: pdwatch run --as-of {following:%Y-%m}"

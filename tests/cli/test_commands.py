@@ -107,3 +107,10 @@ def test_the_demo_says_that_it_is_simulated(blank, tmp_path):
     assert len(said["published"]) == 12
     assert "simulated" in said["notices"][0]
     assert said["notices"][0] in (tmp_path / "demo/reports/2024-12/index.html").read_text(encoding="utf-8")
+
+
+def test_the_next_step_can_be_pasted_and_says_how_to_get_a_history(desk):
+    desk.give("statements", "firm_id,period_end,total_assets,equity\nA,2018-12-31,9e8,1e8")
+    said = desk.cli("status").stdout
+    assert f"pdwatch -w {desk.path} run --as-of 2019-06\n" in said
+    assert "--from YYYY-MM" in said

@@ -65,6 +65,14 @@ def test_what_if_carries_a_change_into_the_items_derived_from_it(desk):
     assert answer["pd_1y"] == desk.value("SELECT pd_1y FROM pds WHERE firm_id = 'B'")
 
 
+def test_no_ratio_is_said_to_raise_a_pd_that_the_model_did_not_give(desk):
+    desk.give("statements", "firm_id,period_end,total_assets,equity,net_income\nA,2018-12-31,9e8,1e8,-9e7")
+    desk.run(as_of="2020-01")
+    said = desk.cli("explain", "A").stdout
+    assert "The model shadow gave it no PD. Missing: net debt to ebitda" in said
+    assert said.count("raises its PD the most") == 1
+
+
 def test_a_firm_without_a_pd_gets_its_reason_and_an_unknown_one_a_hint(published):
     firm = published.value(f"SELECT min(firm_id) FROM unscored WHERE as_of = {DAY} AND reason = 'in default'")
     assert "has no PD in 2023-02: in default" in published.cli("explain", firm).stdout
