@@ -31,9 +31,16 @@ def test_the_readme_lists_every_page():
     assert listed == {page.name for page in PAGES[1:]}
 
 
-@pytest.mark.parametrize("page", ["workspace.md", "approvals.md"])
+@pytest.mark.parametrize("page", ["workspace.md", "approvals.md", "statement-model.md"])
 def test_python_examples_pass_their_own_assertions(page, blank, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{blank.path / 'mlflow.db'}")
     [example] = examples(page, "python")
     assert "assert" in example
     exec(example, {})
+
+
+def test_the_walkthroughs_least_file_gives_a_pd(desk):
+    [example] = examples("walkthrough.md", "csv")
+    desk.give("statements", example)
+    desk.run(as_of="2016-06")
+    assert desk.rows("SELECT firm_id, mode FROM pds WHERE is_primary") == [("A001", "fso")]
