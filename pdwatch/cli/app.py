@@ -51,6 +51,9 @@ def options(
     ] = Path(),
     version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
 ) -> None:
-    """Keep default probabilities (PDs) current, and see whether they can still be trusted."""
+    """Keep default probabilities (PDs) current, and see whether they can still be trusted.
+
+    Start with init, load and run, or try demo. After that, status names the next step.
+    """
     context.obj = workspace
     context.with_resource(reporting())

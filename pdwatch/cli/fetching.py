@@ -17,7 +17,7 @@ def fetch(
     check: Annotated[bool, Option("--check", help="Try each feed with one request, and store nothing.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Load the files in inbox/, and pull what is new from the feeds."""
+    """Load inbox/, and pull what is new from the feeds."""
     result = workspace_at(context.obj).fetch(check=check)
     if isinstance(result, list):
         show(result, _show_checks, as_json)

@@ -38,7 +38,7 @@ def fit(
     target_5y: Target5y = None,
     as_json: Json = False,
 ) -> None:
-    """Develop a model on your own data, and register it as a candidate."""
+    """Develop a candidate model on your own data."""
     made = workspace_at(context.obj).fit(name, spec=spec, until=until, by=by, target_1y=target_1y, target_5y=target_5y)
     show(made, _show_candidate, as_json)
 
@@ -74,7 +74,7 @@ def renew(
     by: Annotated[str | None, Option(metavar="WHO", help="Your name.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Make a candidate's evidence again, against the version now in force."""
+    """Make a candidate's evidence again. It is set against the version now in force."""
     show(workspace_at(context.obj).renew(name, version, by=by), _show_candidate, as_json)
 
 
@@ -139,7 +139,7 @@ def audit(
     recompute: Annotated[str | None, month_option("Also compute this month again, from what its run saw.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Print the ledger, and check it, the models, the evidence and the results."""
+    """Print the ledger, and check the record. That covers the models, the evidence and the results."""
     result = workspace_at(context.obj).audit(recompute=recompute)
     show(result, _show_audit, as_json)
     if not result.passed:
