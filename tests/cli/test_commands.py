@@ -20,10 +20,10 @@ print(heavy, os.environ['DO_NOT_TRACK'], os.environ['MLFLOW_DISABLE_TELEMETRY'])
 
 
 def test_status_leads_a_new_user_on(desk, published):
-    assert "pdwatch load" in desk.cli("status").stdout
+    assert f"pdwatch -w {desk.path} load" in desk.cli("status").stdout
     said = published.cli("status").stdout
     assert f"Last month published: {LAST}" in said
-    assert "pdwatch run --as-of 2024-12" in said
+    assert f"pdwatch -w {published.path} run --as-of 2024-12" in said
     assert "starter model" in said
     assert published.json("status")["last_run"]["run_id"] == 14
 
