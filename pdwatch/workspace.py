@@ -318,9 +318,14 @@ class Workspace:
         from pdwatch.flows.server import prefect_server
         from pdwatch.registry.tracking import import_mlflow
 
-        import_flow = partial(import_module, f"pdwatch.flows.{module}")
-        with prefect_server(folder, meanwhile=lambda: (import_flow(), import_mlflow())):
-            return getattr(import_flow(), function)(self.path, *arguments)
+        def import_ahead() -> None:
+            import_module(f"pdwatch.flows.{module}")
+            import_mlflow()
+            if module in ("monthly", "demonstration") and folder.settings.operations.drift_report:
+                import_module("evidently.presets")
+
+        with prefect_server(folder, meanwhile=import_ahead):
+            return getattr(import_module(f"pdwatch.flows.{module}"), function)(self.path, *arguments)
 
     def _decide(self, action: Callable[..., Decision], name: str, by: str, reason: str, **options: object) -> Decision:
         folder = self._open()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ _TYPES = {"INTEGER": np.int32, "BOOLEAN": bool, "FLOAT": np.float32, "DOUBLE": n
 TRAITS = {name: _TYPES[kind] for name, kind in map(str.split, RESULTS["members"].columns.split(","))}
 _MEMBERS = "members"
 _CACHE_BYTES = 128 << 20
+_LARGE_BOOK = 50_000
 _FEW_ROWS, _MANY_ROWS = 1_200_000, 4_000_000
 
 
@@ -102,11 +104,30 @@ class Archive:
         sources = [self._held.get((month, _MEMBERS)) or self.runs[month] for month in months]
         return Rows(sources, self._reader(_MEMBERS, "internal.members WHERE TRUE", TRAITS))
 
+    def members_among(self, months: Sequence[int], firms: Ints) -> "Rows":
+        """At least these firms' rows, in any order. Of a large book, a few firms' are far quicker to read than all."""
+        everyone = self.members(months)
+        most = self._most_firms.get(_MEMBERS, 0)
+        if most < _LARGE_BOOK or len(firms) > most * len(months) / 8:
+            return everyone
+
+        @cache
+        def of_run(run_id: int) -> Columns:
+            with reading(self.folder) as con:
+                con.register("wanted", pa.table({"firm": distinct()}))
+                table = con.sql(
+                    f"FROM internal.members SEMI JOIN wanted USING (firm) WHERE run_id = {run_id:d}"
+                ).to_arrow_table()
+            return {name: _from_arrow(table[name], kind) for name, kind in TRAITS.items()}
+
+        distinct = cache(lambda: pd.unique(firms))
+        return Rows(everyone.sources, lambda run_ids, name: {run_id: of_run(run_id)[name] for run_id in run_ids})
+
     def cohorts(self, scorer: Scorer, months: Sequence[int]) -> "Rows":
         """Tests are of the estimate, without any margin. The market model's are on all listed firms."""
         rows = f"""(SELECT * REPLACE (pd_1y - coalesce(margin_1y, 0) AS pd_1y, pd_5y - coalesce(margin_5y, 0) AS pd_5y)
             FROM internal.pds) WHERE model = {literal(scorer.model)} AND mode = {literal(scorer.mode)}
-            AND (in_book OR mode = 'market')"""
+            {"" if scorer.mode == "market" else "AND in_book"}"""
         sources = [self._held.get((month, scorer)) or self.runs[month] for month in months]
         return Rows(sources, self._reader(scorer, rows, COHORT))
 

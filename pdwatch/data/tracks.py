@@ -41,12 +41,12 @@ class _Columns:
     def __init__(self, track: Track, first: int, last: int, *, performing_only: bool) -> None:
         self.track, self.months = track, [month for month in track.months if first <= month <= last]
         self.cohorts = track.archive.cohorts(track.scorer, self.months)
-        self.members = track.archive.members(self.months)
         everyone = self.cohorts.by_month("firm")
         fates = map(track.outcomes.after, self.months, everyone)
         self.left_out = [np.flatnonzero(fate.already & performing_only) for fate in fates]
         self.sizes = [len(firms) - len(rows) for firms, rows in zip(everyone, self.left_out, strict=True)]
         self.firm = self._joined(map(_without, everyone, self.left_out), np.int32)
+        self.members = track.archive.members_among(self.months, self.firm)
         self.firms = np.split(self.firm, np.cumsum(self.sizes)[:-1])[: len(self.months)]
 
     def column(self, name: str) -> Any:

@@ -4,7 +4,8 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -45,7 +46,8 @@ _CONFIG: dict[str, Any] = {
 _SEALED = {"python_enable_replacements": False}
 # A query may always write in the temporary folder, which is inside the workspace, so a sealed one gets none.
 _SEAL = "SET temp_directory = ''; SET enable_external_access = false; SET lock_configuration = true"
-_LARGEST_KEPT_OPEN = 500 << 20
+_keeper: ContextVar["_Keeper | None"] = ContextVar("keeper", default=None)
+_SECONDS_OF_READING_CACHED = 1.0
 _sealing = threading.Lock()
 _FORMAT = "SELECT format_version FROM internal.workspace"
 _BUSY = ("lock on file", "different configuration", "used by another process", "already open in")
@@ -68,17 +70,42 @@ def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Ite
     `older` accepts a format that has yet to be migrated.
     """
     with _connected(folder, read_only=True, sealed=sealed, older=older) as con:
+        started = time.monotonic()
         yield con
+    if keeper := _keeper.get():
+        keeper.count_reading(time.monotonic() - started)
 
 
 @contextmanager
 def kept_open(folder: Folder) -> Iterator[None]:
-    """Within the block, connections to a small warehouse share one cache and cost nothing to open.
+    """Within the block, reading connections share one cache, and cost nothing to open."""
+    with closing(_Keeper(folder)) as keeper:
+        token = _keeper.set(keeper)
+        try:
+            yield
+        finally:
+            _keeper.reset(token)
 
-    A large one is left to close after each query, since its cache would grow to the size of all that was read.
-    """
-    with reading(folder) if folder.warehouse.stat().st_size < _LARGEST_KEPT_OPEN else nullcontext():
-        yield
+
+class _Keeper:
+    """Holds the warehouse open, but starts afresh now and then, or the cache would grow to all that was read."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self._stack, self._seconds = folder, ExitStack(), 0.0
+        self._open()
+
+    def _open(self) -> None:
+        self._stack.enter_context(_connected(self.folder, read_only=True, sealed=False, older=False))
+
+    def count_reading(self, seconds: float) -> None:
+        self._seconds += seconds
+        if self._seconds > _SECONDS_OF_READING_CACHED:
+            self._seconds = 0.0
+            self.close()
+            self._open()
+
+    def close(self) -> None:
+        self._stack.close()
 
 
 @contextmanager

@@ -23,6 +23,7 @@ from pdwatch.validation.panel import EARLIEST, HORIZONS, YEAR, Panel
 from pdwatch.validation.segments import MONTHLY_CUTS
 
 _YEARS_IN_LEVEL_TEST = 5
+_READ_BY_RIVALS = ("month", "firm", "risk")
 _Row = dict[str, Any]
 
 
@@ -87,6 +88,7 @@ class _Tests:
     def of(self, scorer: Scorer) -> list[Finding]:
         policy, in_force = self.month.settings.policy.for_model(scorer.model), self.month.is_in_force(scorer)
         findings = self.at_twelve_months(scorer) if in_force or len(self.pooled[scorer]) else []
+        self.pooled[scorer].forget_all_but(*_READ_BY_RIVALS)
         for horizon in HORIZONS if in_force else ():
             if horizon != YEAR and len(panel := self.panel(scorer, horizon)):
                 staggered = self.is_staggered(scorer, panel)
@@ -121,10 +123,11 @@ class _Tests:
         latest = years[-1]
         counted = [(cohort, levels.count_test(cohort, YEAR, policy)) for cohort in years if len(cohort) and len(latest)]
         findings += levels.with_years(levels.level_finding(latest, YEAR, policy), counted, policy)
-        findings += power.bailout_findings(panel, policy)
+        findings += power.bailout_findings(panel, policy) if self.month.outcomes.bailout.any() else []
         if is_main:
             rivals = {rival.name: self.pooled[rival] for rival in rivals_of(scorer, self.scorers, self.main)}
             findings += power.rival_findings(panel, rivals, policy)
+            panel.forget_all_but(*_READ_BY_RIVALS, "wait", "event", "hindsight")
             findings += power.segment_findings(panel, MONTHLY_CUTS, policy)
             findings += levels.supervisory_findings(latest, policy) + levels.speculative_findings(latest, policy)
         return findings

@@ -43,6 +43,10 @@ class Panel:
     def __len__(self) -> int:
         return len(self["month"])
 
+    def forget_all_but(self, *names: str) -> None:
+        """Free the other columns' memory. They are worked out again if they are asked for."""
+        self._columns = {name: values for name, values in self._columns.items() if name in names}
+
     def where(self, rows: Bools | Ints | slice) -> "Panel":
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             if rows.all():

@@ -101,13 +101,16 @@ def _slots(levels: Floats, values: Floats) -> Ints:
     finite = levels[np.isfinite(levels)]
     # An outlier must not crowd the other levels into one bucket.
     low, high = (float(finite[at]) for at in (len(finite) // 500, -1 - len(finite) // 50)) if len(finite) else (0, 0)
+    # PDs crowd near zero. The bits of a positive number rise with it, much as its logarithm does.
+    kind = np.int64 if low > 0 else np.float64
+    low, high = np.array([low, high], dtype=np.float64).view(kind).tolist()
     scale = buckets / (high - low) if high > low else math.inf
     if not 0 < scale < math.inf:
         return _searched(levels, values)
 
     def bucket_of(some: Floats) -> Ints:
         with np.errstate(over="ignore"):
-            return np.asarray(np.clip((some - low) * scale + 1, 0, buckets + 2).astype(np.int64))
+            return np.asarray(np.clip((some.view(kind) - float(low)) * scale + 1, 0, buckets + 2).astype(np.int64))
 
     within = np.bincount(bucket_of(levels), minlength=buckets + 3)
     known = np.where(within, -1, 2 * within.cumsum()).astype(np.int32)
