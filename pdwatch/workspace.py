@@ -54,8 +54,8 @@ class Workspace:
         create_workspace(self.path, universe=listed)
         return self
 
-    def demo(self, *, firms: int = 2500, years: int = 10, seed: int = 5) -> "RunSummary":
-        """Make this folder a workspace, fill it from the simulated economy, and run every month."""
+    def demo(self, *, firms: int = 2500, years: int = 5, seed: int = 5) -> "RunSummary":
+        """Make this folder a workspace, fill it from the simulated economy, and run its last `years`."""
         from pdwatch.tasks.demonstration import build_demo
 
         first, last = build_demo(self.path, firms=firms, years=years, seed=seed)

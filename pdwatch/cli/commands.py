@@ -14,7 +14,7 @@ from pdwatch.cli.console import say, say_json, say_table
 def demo(
     folder: NewFolder,
     firms: Annotated[int, Option(help="The number of firms.")] = 2500,
-    years: Annotated[int, Option(help="The number of years to run.")] = 10,
+    years: Annotated[int, Option(help="How many years to run, at the end of an economy of ten or more.")] = 5,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same economy.")] = 5,
     as_json: Json = False,
 ) -> None:

@@ -1,6 +1,6 @@
 """Compares this month's firms with those that each model was made for, and with last year's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from pdwatch.validation.stability import Bins
 from pdwatch.validation.stability_findings import judge_stability
 
 _SAMPLE = "the development sample"
+_NOTABLE_GAP = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,17 @@ def current_inputs(month: Month, model: StatementModel) -> list[Input]:
 
 
 def input_findings(inputs: list[Input], policy: Policy) -> list[Finding]:
-    return [judge_stability(one.name, one.bins.compare(one.values), policy, against=_SAMPLE) for one in inputs]
+    findings = (judge_stability(one.name, one.bins.compare(one.values), policy, against=_SAMPLE) for one in inputs)
+    return [_with_gaps_named(finding, one) for finding, one in zip(findings, inputs, strict=True)]
+
+
+def _with_gaps_named(finding: Finding, one: Input) -> Finding:
+    """Missing values are a bin of their own, so a gap in the data can look like a shift in the firms."""
+    if finding.status not in ("amber", "red"):
+        return finding
+    now, then = np.isnan(one.values).mean(), one.reference.missing_share
+    gaps = f" It is missing for {now:.0%} of firms, against {then:.0%} there."
+    return replace(finding, message=finding.message + gaps) if abs(now - then) >= _NOTABLE_GAP else finding
 
 
 def pd_stability(track: Track, model: Model | None, month: int, policy: Policy) -> Finding:

@@ -33,6 +33,7 @@ def results(workspace, day):
     return {view: workspace.rows(query.format(view, day)) for view, table in RESULTS.items() if table.public}
 
 
+@pytest.mark.slow
 def test_months_run_one_by_one_on_only_what_was_known_equal_the_backfill(desk, economy, published):
     """No look-ahead: the backfill had two more years of every input in front of it."""
     desk.give_frames(known_by(economy.tables, "2022-12-31"), defaults_through="2022-12")
@@ -165,3 +166,8 @@ def test_findings_agree_with_a_count_from_the_simulated_defaults(published, econ
 def test_no_cohort_is_judged_before_it_is_mature(published):
     early = "FROM findings WHERE as_of < '2023-01-31' AND test IN ('level', 'accuracy_ratio') AND horizon = 12"
     assert published.rows(f"SELECT DISTINCT status, value {early}") == [("not_evaluated", None)]
+
+
+def test_a_market_solved_in_parts_gives_the_same_month(published, monkeypatch):
+    monkeypatch.setattr("pdwatch.data.known._ROWS_IN_A_PART", 5_000)
+    assert published.audit(recompute=LAST).problems == []

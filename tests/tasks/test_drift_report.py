@@ -35,3 +35,15 @@ def test_the_runs_drift_report_opens_offline_with_the_findings_figures(ready, vi
     assert len(indices) == 7
     for (value,) in indices:
         assert str(round(value, 6)) in page.inner_text("body")
+
+
+def test_a_large_books_report_is_made_from_a_sample(ready, monkeypatch):
+    sizes = []
+    monkeypatch.setattr("pdwatch.tasks.drift_report.MOST_FIRMS", 200)
+    monkeypatch.setattr(
+        "pdwatch.tasks.drift_report.drift_snapshot", lambda inputs, _: sizes.append(len(inputs[0].values))
+    )
+    ready.configure("[operations]\ndrift_report = true\n[approval]\npropose_after_months = 1000")
+    ready.run(as_of=LAST)
+    [size] = sizes
+    assert 190 <= size <= 200  # a few firms have no usable statement

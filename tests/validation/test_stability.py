@@ -5,6 +5,7 @@ from riskvalidation.validation import stability as peer
 
 from pdwatch import InputError, population_stability
 from pdwatch.models.distribution import Distribution
+from pdwatch.tasks.stability import Input, input_findings
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.stability import Bins, Stability, stability_of_counts
 from pdwatch.validation.stability_findings import judge_stability
@@ -101,3 +102,13 @@ def test_bins_from_percentiles_agree_with_bins_from_the_sample(shape):
 def test_bad_input_is_refused(arguments):
     with pytest.raises(InputError):
         population_stability(*arguments)
+
+
+def test_an_input_that_shifts_by_going_missing_says_so():
+    reference = Distribution.of(np.arange(1.0, 1001))
+    columns = {"gaps": np.where(np.arange(1000) % 4, np.arange(1.0, 1001), np.nan), "shifted": np.arange(501.0, 1501)}
+    inputs = [Input(name, reference, Bins.of_distribution(reference, 1000), values) for name, values in columns.items()]
+    gaps, shifted = input_findings(inputs, Policy())
+    assert gaps.status == shifted.status == "red"
+    assert gaps.message.endswith("It is missing for 25% of firms, against 0% there.")
+    assert "missing" not in shifted.message
