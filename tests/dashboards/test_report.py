@@ -3,11 +3,12 @@ import pytest
 from pdwatch.tasks.site import PAGES
 from tests.conftest import LAST
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<script>alert(1)</script><b>x</b>"
 
 
 @pytest.mark.parametrize("name", PAGES)
-@pytest.mark.slow
 def test_each_page_draws_offline_fits_a_phone_and_says_what_is_a_starter(published, visit, name):
     page = visit(published.path / "reports" / LAST / f"{name}.html")
     assert page.locator(".chart .main-svg").count() >= 1

@@ -15,6 +15,8 @@ from pdwatch.tasks.dashboard import Dashboard
 from pdwatch.tasks.site import PAGES
 from tests.conftest import LAST
 
+pytestmark = pytest.mark.slow
+
 
 def client_of(workspace):
     return TestClient(application(Dashboard(Folder.open(workspace.path))), base_url="http://127.0.0.1:8765")
@@ -75,7 +77,6 @@ def test_an_open_dashboard_holds_up_no_run_shows_its_month_and_keeps_text_as_tex
         assert "<script>alert" not in client.get("/firm", params={"firm": asked}).text
 
 
-@pytest.mark.slow
 def test_selectors_search_sorting_and_paging_in_a_browser(published, visit):
     command = [sys.executable, "-m", "pdwatch", "-w", published.path, "dashboard", "--port", "0"]
     with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:

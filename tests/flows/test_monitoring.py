@@ -16,6 +16,8 @@ from pdwatch.tasks.snapshot import Snapshot
 from tests.conftest import LAST
 from tests.vendor import vendor_book
 
+pytestmark = pytest.mark.slow
+
 
 def publish_plainly(desk, first, last=None):
     """The flow's own tasks, without the time that its report takes."""

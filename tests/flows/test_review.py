@@ -7,6 +7,8 @@ from tests.conftest import FIRST, LAST
 from tests.flows.test_monitoring import publish_plainly
 from tests.vendor import vendor_book
 
+pytestmark = pytest.mark.slow
+
 YEARS = pd.to_datetime(["2016-12-31", "2017-12-31", "2018-12-31"])
 
 
@@ -129,7 +131,6 @@ def test_without_defaults_nothing_is_green(desk):
     assert "load the defaults" in one(findings, "level")["message"]
 
 
-@pytest.mark.slow
 def test_rescoring_a_version_gives_what_it_published_and_filters_apply(published):
     asked = {"model": "statement", "from_": "2022-12", "to": LAST}
     as_published, rescored = (published.review(**asked, version=version).findings for version in (None, 1))

@@ -2,6 +2,8 @@
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 STATEMENTS = """
     firm_id,period_end,available_on,total_assets,equity,current_assets,current_liabilities,sales,ebit,net_income
     A,2013-12-31,2014-03-01,9e8,4e8,3e8,2e8,8e8,9e7,5e7
@@ -55,7 +57,6 @@ def test_portfolios_keep_defaulted_and_unscored_exposure_apart(desk):
     assert q == (1, 9, None, None, 0, 0, 9)
 
 
-@pytest.mark.slow
 def test_a_missing_defaults_table_never_reads_as_no_defaults(desk):
     desk.give("statements", STATEMENTS)
     findings = desk.json("run", "--from", "2014-06", "--as-of", "2015-06")["findings"]
@@ -64,7 +65,6 @@ def test_a_missing_defaults_table_never_reads_as_no_defaults(desk):
     assert "load the defaults" in tested[0]["message"]
 
 
-@pytest.mark.slow
 def test_prices_without_a_rate_give_a_reason_until_one_is_assumed(desk, economy):
     prices = economy.tables["prices"].query("'2021-08-01' < date < '2022-03-01'")
     desk.give_frames({"prices": prices, "statements": economy.tables["statements"]})
@@ -76,7 +76,6 @@ def test_prices_without_a_rate_give_a_reason_until_one_is_assumed(desk, economy)
     assert desk.rows(carried) == [(2, False), (3, True), (4, True)]
 
 
-@pytest.mark.slow
 def test_a_firm_under_offer_leaves_the_factor_and_its_market_pd_is_not_booked(ready):
     firm, sector = ready.rows(
         "SELECT firm_id, sector FROM pds WHERE as_of = '2023-02-28' AND mode = 'market' AND in_book ORDER BY pd_1y, 1"

@@ -32,6 +32,7 @@ def test_each_run_logs_its_headline_figures_once(published):
     assert logged[LAST]["expected_loss"] == pytest.approx(loss)
 
 
+@pytest.mark.slow
 def test_a_copy_works_with_its_original_deleted(desk, tmp_path, monkeypatch):
     desk.give(
         "statements",
