@@ -70,7 +70,7 @@ def fit(path):
         version = candidates.fit_candidate(bench)
         # The development report writes nothing until it is registered, and would take most of the time.
         case = candidates.make_case(bench, version)
-        candidates.register(bench, case, gather_evidence(bench.snapshot, case), ({}, {}))
+        candidates.register(bench, case, gather_evidence(bench.snapshot, case), candidates.DevelopmentReport({}, {}))
 
 
 def approve(path):
