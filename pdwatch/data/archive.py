@@ -30,7 +30,7 @@ _TYPES = {"INTEGER": np.int32, "BOOLEAN": bool, "FLOAT": np.float32, "DOUBLE": n
 TRAITS = {name: _TYPES[kind] for name, kind in map(str.split, RESULTS["members"].columns.split(","))}
 _MEMBERS = "members"
 _CACHE_BYTES = 128 << 20
-_LARGE_BOOK = 50_000
+_LARGE_BOOK, _SMALL_SHARE = 50_000, 1 / 8
 _FEW_ROWS, _MANY_ROWS = 1_200_000, 4_000_000
 
 
@@ -108,19 +108,19 @@ class Archive:
         """At least these firms' rows, in any order. Of a large book, a few firms' are far quicker to read than all."""
         everyone = self.members(months)
         most = self._most_firms.get(_MEMBERS, 0)
-        if most < _LARGE_BOOK or len(firms) > most * len(months) / 8:
+        if most < _LARGE_BOOK or len(firms) > _SMALL_SHARE * most * len(months):
             return everyone
+        wanted = pa.table({"firm": pd.unique(firms)})
 
         @cache
         def of_run(run_id: int) -> Columns:
             with reading(self.folder) as con:
-                con.register("wanted", pa.table({"firm": distinct()}))
+                con.register("wanted", wanted)
                 table = con.sql(
                     f"FROM internal.members SEMI JOIN wanted USING (firm) WHERE run_id = {run_id:d}"
                 ).to_arrow_table()
             return {name: _from_arrow(table[name], kind) for name, kind in TRAITS.items()}
 
-        distinct = cache(lambda: pd.unique(firms))
         return Rows(everyone.sources, lambda run_ids, name: {run_id: of_run(run_id)[name] for run_id in run_ids})
 
     def cohorts(self, scorer: Scorer, months: Sequence[int]) -> "Rows":

@@ -55,6 +55,7 @@ def solve_distances(month: Month) -> Distances:
 
 
 def read_market(month: Month) -> Market:
+    """All of it at once, for a worker or for one firm."""
     with month.snapshot.known_at(month.as_of) as known:
         return _with_prices(_market_without_prices(month, known), price_window(known))
 
