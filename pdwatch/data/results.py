@@ -132,6 +132,6 @@ def store_rows(con: Connection, table: str, run_id: int, as_of: date, rows: pd.D
     if rows.empty:
         return
     names = RESULTS[table.rpartition(".")[2]].names
-    con.register("new_rows", pa.Table.from_pandas(rows[[name for name in names if name in rows]], preserve_index=False))
+    con.register("new_rows", pa.table({name: pa.array(rows[name], from_pandas=True) for name in names if name in rows}))
     con.execute(f"INSERT INTO {table} BY NAME SELECT {run_id:d} AS run_id, {literal(as_of)} AS as_of, * FROM new_rows")
     con.unregister("new_rows")

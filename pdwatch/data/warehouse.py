@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from pathlib import Path
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = [
     "FORMAT_VERSION",
     "Connection",
+    "Hold",
     "connect",
     "format_of",
     "kept_open",
@@ -48,6 +49,8 @@ _SEALED = {"python_enable_replacements": False}
 _SEAL = "SET temp_directory = ''; SET enable_external_access = false; SET lock_configuration = true"
 _keeper: ContextVar["_Keeper | None"] = ContextVar("keeper", default=None)
 _SECONDS_OF_READING_CACHED = 1.0
+_held: set[Path] = set()
+_LONGEST_HOLD_SECONDS, _MAKING_WAY_SECONDS, _READER_POLL_SECONDS = 10.0, 60.0, 0.05
 _sealing = threading.Lock()
 _FORMAT = "SELECT format_version FROM internal.workspace"
 _BUSY = ("lock on file", "different configuration", "used by another process", "already open in")
@@ -117,6 +120,42 @@ def writing(folder: Folder, *, older: bool = False) -> Iterator[Connection]:
         con.commit()
 
 
+class Hold:
+    """Keeps the warehouse open for writing from one commit to the next, which spares each one a checkpoint.
+
+    Meanwhile this process's threads can read while one of them writes, but other processes are shut out. So it makes
+    way for a reader that knocks, and lets go now and then for one that can't. The caller holds the folder's lock.
+    """
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self._stack = folder, ExitStack()
+        self._since: float | None = None
+        self._not_before = 0.0
+        folder.knock.unlink(missing_ok=True)
+
+    def renew(self) -> bool:
+        """Whether it is now held. No other connection may be open."""
+        if self.folder.knock.exists():
+            self.folder.knock.unlink(missing_ok=True)
+            self._not_before = time.monotonic() + _MAKING_WAY_SECONDS
+        if time.monotonic() < self._not_before:
+            self.close()
+            return False
+        if self._since is not None and time.monotonic() - self._since > _LONGEST_HOLD_SECONDS:
+            self.close()
+            time.sleep(2 * _READER_POLL_SECONDS)
+        if self._since is None:
+            self._stack.enter_context(_connected(self.folder, read_only=False, sealed=False, older=False))
+            _held.add(self.folder.warehouse)
+            self._since = time.monotonic()
+        return True
+
+    def close(self) -> None:
+        _held.discard(self.folder.warehouse)
+        self._since = None
+        self._stack.close()
+
+
 def format_of(folder: Folder) -> int:
     """This format or an older one. A newer one is refused, and nothing is written."""
     with reading(folder, older=True) as con:
@@ -143,7 +182,8 @@ def _wait_for(folder: Folder, *, read_only: bool, sealed: bool) -> Connection:
     started, told = time.monotonic(), False
     while True:
         try:
-            return connect(folder.warehouse, read_only=read_only, sealed=sealed)
+            shared = folder.warehouse in _held and not sealed  # DuckDB opens a file only one way in a process
+            return connect(folder.warehouse, read_only=read_only and not shared, sealed=sealed)
         except duckdb.Error as error:
             if not any(sign in str(error) for sign in _BUSY):
                 raise _unusable(folder, error) from None
@@ -155,7 +195,10 @@ def _wait_for(folder: Folder, *, read_only: bool, sealed: bool) -> Connection:
             if waited > 2 and not told:
                 log.info("Waiting for another connection to the warehouse to close")
                 told = True
-            time.sleep(0.05 if read_only else 0.005)
+            if read_only:
+                with suppress(OSError):  # a reader may have no right to write there
+                    folder.knock.touch()
+            time.sleep(_READER_POLL_SECONDS if read_only else 0.005)
 
 
 def _check_format(folder: Folder, con: Connection, *, older: bool) -> None:

@@ -1,6 +1,5 @@
 """The monthly update. Workspaces store the name of `monthly_update`, so it must not move."""
 
-import logging
 from datetime import date
 from pathlib import Path
 
@@ -12,19 +11,16 @@ from pdwatch.data.warehouse import reading, scalar
 from pdwatch.flows.engine import open_for_flow, step
 from pdwatch.flows.messages import leave_summary, notify, tell_of_crash, telling_of_failure
 from pdwatch.flows.spreading import spreading
-from pdwatch.months import add_months
 from pdwatch.registry.mirror import sync_mlflow
-from pdwatch.tasks.factors import extend_history
+from pdwatch.tasks.backfill import for_each_month
 from pdwatch.tasks.fetching import feed_findings, fetch
 from pdwatch.tasks.governance import check_record
 from pdwatch.tasks.planning import Plan, plan_run, requested_months
 from pdwatch.tasks.proposals import propose_recalibrations
 from pdwatch.tasks.publishing import PublishedMonth, publish
 from pdwatch.tasks.reporting import write_report
-from pdwatch.tasks.results import compute_month
+from pdwatch.tasks.results import ScoredMonth, check_month
 from pdwatch.tasks.summary import RunSummary, summarise
-
-log = logging.getLogger(__name__)
 
 
 @flow(persist_result=False, on_crashed=[tell_of_crash])
@@ -72,10 +68,11 @@ def publish_months(
     """The caller holds the lock."""
     step(check_record, folder)
     plan, published = step(plan_run, folder, asked, restate, chosen), []
+
+    def finish(scored: ScoredMonth) -> None:
+        about_the_run = feed_findings(folder) if scored.month.as_of == plan.last else ()
+        published.append(step(publish, check_month(scored, step, about_the_run), restate))
+
     with spreading(folder) as spread:
-        for number, as_of in enumerate(plan.to_run, 1):
-            step(extend_history, plan.snapshot, add_months(as_of, -1), keep=True, spread=spread)
-            log.info("Month %s (%d of %d)", f"{as_of:%Y-%m}", number, len(plan.to_run))
-            about_the_run = feed_findings(folder) if as_of == plan.last else ()
-            published.append(step(publish, compute_month(plan.snapshot, as_of, step, about_the_run), restate))
+        for_each_month(plan.snapshot, plan.to_run, step, spread, finish)
     return plan, published

@@ -29,7 +29,7 @@ _NODES_TO_SERIES[0] /= 2
 
 _Function = TypeVar("_Function")
 _compiled: Callable[[_Function], _Function] = njit(cache=True, error_model="numpy")
-_parallel: Callable[[_Function], _Function] = njit(cache=True, error_model="numpy", parallel=True)
+_parallel: Callable[[_Function], _Function] = njit(cache=True, error_model="numpy", parallel=True, nogil=True)
 
 
 @_compiled

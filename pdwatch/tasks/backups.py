@@ -26,7 +26,7 @@ from pdwatch.registry.relocation import relocate_mlflow
 
 MANIFEST = "pdwatch-backup.json"
 
-_TRANSIENT = {".lock", ".lock-holder", ".alerts-lock", f"{WAREHOUSE_FILE}.tmp", MANIFEST}
+_TRANSIENT = {".lock", ".lock-holder", ".alerts-lock", ".reader-waiting", f"{WAREHOUSE_FILE}.tmp", MANIFEST}
 _DAMAGE = (BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError)
 
 

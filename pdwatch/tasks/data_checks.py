@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.events import exit_months, of_unknown_firm
+from pdwatch.data.events import of_unknown_firm
 from pdwatch.data.population import counted_defaults
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import reading, records
@@ -53,7 +53,7 @@ def _factor(month: Month, distances: Distances, factors: Factors) -> Finding:
         cause = (
             f"for most listed firms the reason is: {reasons.mode().iloc[0]}" if len(reasons) else "all are under offer"
         )
-    earlier = (medians for day, medians in month.snapshot.medians.items() if day < month.as_of)
+    earlier = (medians for day, medians in month.snapshot.medians.copy().items() if day < month.as_of)
     had = {region for medians in earlier for region in medians["region"].unique()}
     booked = set(month.firms.loc[month.firms["in_book"], "region"].unique())
     without = sorted(booked - set(factors.regions["region"]))
@@ -83,8 +83,7 @@ def _stale(month: Month, distances: Distances) -> Iterator[Finding]:
 
 def _lost(month: Month, scored: Scored) -> Iterator[Finding]:
     """For each model that is due to score every month. A retired one is not, nor is one with occasional scores."""
-    with month.snapshot.known_at(month.as_of) as known:
-        excused = np.concatenate([exit_months(known).index, month.firms.index[month.firms["in_default"]]])
+    excused = np.concatenate([month.exits.index, month.firms.index[month.firms["in_default"]]])
     versions = {version.model: version for version in month.versions}
     last = month.number - 1
     for earlier in month.archive.scorers(last, last):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.events import exit_months, latest_default
+from pdwatch.data.events import latest_default
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tracks import Track
 from pdwatch.data.warehouse import reading, records
@@ -63,12 +63,11 @@ class _Tests:
         self.main = main_modes(cohorts, month.settings.portfolio.primary_order)
         self.new_baselines: list[_Row] = []
         earlier = is_in("run_id", (run for number, run in self.archive.runs.items() if number < month.number))
-        with month.snapshot.known_at(month.as_of) as known:
-            self.baselines = records(known.con, f"FROM internal.baselines WHERE {earlier} ORDER BY as_of")
-            summarised = known.con.execute(
+        with reading(month.snapshot.folder) as con:
+            self.baselines = records(con, f"FROM internal.baselines WHERE {earlier} ORDER BY as_of")
+            summarised = con.execute(
                 f"SELECT model, version, mode, horizon, max(cohort) FROM internal.cohorts WHERE {earlier} GROUP BY ALL"
             ).fetchall()
-            self.exits = exit_months(known)
         self.summarised = {(Scorer(*row[:3]), row[3]): month_number(row[4]) for row in summarised}
 
     def has_defaults(self, scorer: Scorer) -> bool:
@@ -169,7 +168,7 @@ class _Tests:
             yield row
             return
         yield row | {
-            "firms_left": int(have_left(track, cohort, self.exits).sum()),
+            "firms_left": int(have_left(track, cohort, self.month.exits).sum()),
             "unscored_defaults": self.unscored_defaults(track, cohort, number),
         }
         if track.scorer in self.main and len(risky := levels.speculative(cohort)):

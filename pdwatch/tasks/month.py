@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from pdwatch.data.archive import Archive
-from pdwatch.data.events import known_outcomes
+from pdwatch.data.events import exit_months, known_outcomes
 from pdwatch.data.population import population
 from pdwatch.data.statements import scoring_statements
 from pdwatch.data.tracks import Track
-from pdwatch.data.warehouse import large_frame, reading, records
+from pdwatch.data.warehouse import large_frame, reading
 from pdwatch.models.market import MarketModel
-from pdwatch.months import month_number
+from pdwatch.months import add_months, month_number
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import Version, in_force, versions_named, waiting
 from pdwatch.tasks.snapshot import Snapshot
@@ -36,9 +36,15 @@ class Month:
         self.replaced: list[Version] = []
         """The versions that scored last month, and no longer do."""
         self.previous: dict[str, Any] | None = None
-        """Last month's run."""
+        """Last month's run, once `look_back` has found it."""
         with snapshot.known_at(as_of) as known:
             self.firms = population(known.of_listed_firms() if listed_only else known)
+
+    def look_back(self) -> None:
+        """Learn what has been published."""
+        with reading(self.snapshot.folder) as con:
+            self.archive.refresh(con)
+            self.previous = self.snapshot.run_of(con, add_months(self.as_of, -1))
 
     @cached_property
     def statements(self) -> pd.DataFrame:
@@ -59,6 +65,11 @@ class Month:
         with self.snapshot.known_at(self.as_of) as known:
             return known_outcomes(known)
 
+    @cached_property
+    def exits(self) -> pd.Series:
+        with self.snapshot.known_at(self.as_of) as known:
+            return exit_months(known)
+
     @property
     def archive(self) -> Archive:
         return self.snapshot.archive
@@ -78,16 +89,21 @@ class Month:
         )
 
 
-def open_month(snapshot: Snapshot, as_of: date) -> Month:
-    """A month to publish, or to compute again if the snapshot is that of its run."""
+def open_month(snapshot: Snapshot, as_of: date, after: Month | None = None) -> Month:
+    """A month to publish, or to compute again if the snapshot is that of its run.
+
+    `after` is the month before, if that is still to be published.
+    """
     month = Month(snapshot, as_of)
     with reading(snapshot.folder) as con:
-        month.archive.refresh(con)
         if snapshot.run:
             month.versions = versions_named(con, json.loads(snapshot.run["models"]))
         else:
             month.versions, month.candidates = in_force(con, as_of), waiting(con)
-        for run in records(con, "FROM internal.runs WHERE run_id = ?", month.archive.runs.get(month.number - 1)):
-            before = versions_named(con, json.loads(run["models"]))
-            month.previous, month.replaced = run, [version for version in before if version not in month.versions]
+        if after:
+            before = after.versions
+        else:
+            run = snapshot.run_of(con, add_months(as_of, -1))
+            before = versions_named(con, json.loads(run["models"])) if run else []
+    month.replaced = [version for version in before if version not in month.versions]
     return month

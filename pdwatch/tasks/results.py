@@ -8,15 +8,16 @@ from typing import Any, Protocol
 import pandas as pd
 
 from pdwatch.data.warehouse import kept_open
+from pdwatch.models.factors import Factors
 from pdwatch.tasks.attribution import attribute
 from pdwatch.tasks.data_checks import check_data, gather_findings
-from pdwatch.tasks.distances import solve_distances
+from pdwatch.tasks.distances import Distances, solve_distances
 from pdwatch.tasks.factors import build_factors, with_flags
 from pdwatch.tasks.members import describe_firms, enrol_cohorts
 from pdwatch.tasks.monitoring import monitor
 from pdwatch.tasks.month import Month, open_month
 from pdwatch.tasks.portfolios import read_holdings, roll_up
-from pdwatch.tasks.scoring import score_firms, stacked
+from pdwatch.tasks.scoring import Scored, score_firms, stacked
 from pdwatch.tasks.snapshot import Snapshot
 from pdwatch.tasks.stability import check_stability
 from pdwatch.tasks.watching import compare_spreads, list_watched
@@ -26,11 +27,24 @@ from pdwatch.validation.findings import Finding
 class Step(Protocol):
     """Runs a function, plainly or as a task of a flow."""
 
-    def __call__(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
+    def __call__(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any: ...
 
 
-def plainly(function: Callable[..., Any], /, *arguments: Any) -> Any:
-    return function(*arguments)
+def plainly(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Any:
+    return function(*arguments, **options)
+
+
+@dataclass(frozen=True)
+class ScoredMonth:
+    """The part of a month that needs no earlier month's results."""
+
+    month: Month
+    distances: Distances
+    factors: Factors
+    scored: Scored
+    holdings: pd.DataFrame
+    portfolios: pd.DataFrame
+    members: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -39,19 +53,31 @@ class Results:
     tables: dict[str, pd.DataFrame]
 
 
-def compute_month(snapshot: Snapshot, as_of: date, step: Step = plainly, also: Sequence[Finding] = ()) -> Results:
-    """The factor history must reach the month before. `also` are findings about the run rather than the month."""
+def compute_month(snapshot: Snapshot, as_of: date) -> Results:
+    return check_month(score_month(snapshot, as_of))
+
+
+def score_month(snapshot: Snapshot, as_of: date, step: Step = plainly, after: Month | None = None) -> ScoredMonth:
+    """The factor history must reach the month before. `after` is that month, if it is still to be published."""
     with kept_open(snapshot.folder):
-        month = open_month(snapshot, as_of)
+        month = open_month(snapshot, as_of, after)
         distances = step(solve_distances, month)
         factors = step(build_factors, month, distances)
         scored = step(score_firms, month, distances, factors)
         holdings = read_holdings(month)
         portfolios = step(roll_up, month, scored.by_scorer, holdings)
-        attribution = step(attribute, month, scored, holdings)
         members = describe_firms(month, holdings)
-        coverage = enrol_cohorts(month, scored, members)
-        checked = step(check_data, month, distances, factors, scored)
+    return ScoredMonth(month, distances, factors, scored, holdings, portfolios, members)
+
+
+def check_month(done: ScoredMonth, step: Step = plainly, also: Sequence[Finding] = ()) -> Results:
+    """Earlier months must have been published. `also` are findings about the run rather than the month."""
+    month, scored = done.month, done.scored
+    with kept_open(month.snapshot.folder):
+        month.look_back()
+        attribution = step(attribute, month, scored, done.holdings)
+        coverage = enrol_cohorts(month, scored, done.members)
+        checked = step(check_data, month, done.distances, done.factors, scored)
         stable = step(check_stability, month)
         month.release_statements()
         monitored = step(monitor, month)
@@ -59,13 +85,13 @@ def compute_month(snapshot: Snapshot, as_of: date, step: Step = plainly, also: S
         spreads = step(compare_spreads, month)
         findings = gather_findings(month, [*checked, *monitored.findings, *stable, *spreads.findings, *also])
     tables = {
-        "distances": distances.solved.reset_index(),
-        "sector_factors": with_flags(factors.sectors),
-        "region_factors": with_flags(factors.regions),
+        "distances": done.distances.solved.reset_index(),
+        "sector_factors": with_flags(done.factors.sectors),
+        "region_factors": with_flags(done.factors.regions),
         "pds": scored.pds,
         "candidate_pds": stacked(scored.candidates),
         "unscored": scored.unscored,
-        "portfolios": portfolios,
+        "portfolios": done.portfolios,
         "findings": findings,
         "attribution": attribution,
         "watchlist": watchlist,
@@ -73,7 +99,7 @@ def compute_month(snapshot: Snapshot, as_of: date, step: Step = plainly, also: S
         "cohorts": monitored.cohorts,
         "baselines": monitored.baselines,
         "coverage": coverage,
-        "members": members,
-        "holdings": holdings,
+        "members": done.members,
+        "holdings": done.holdings,
     }
     return Results(month, tables)

@@ -12,7 +12,7 @@ from pdwatch.data.fingerprint import InputHashes, digest_of
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.settings import Settings
-from pdwatch.data.warehouse import reading, records
+from pdwatch.data.warehouse import Connection, reading, records
 from pdwatch.months import add_months, month_end
 from pdwatch.registry.versions import Version
 
@@ -41,7 +41,10 @@ class Snapshot:
             self.inputs = Inputs.of(con, batches, folder.settings.data)
             self.defaults_through = self.inputs.defaults_through(con)
         self.medians: dict[date, pd.DataFrame] = {}
-        """Each month's median distances to default, as far as they have been read or solved."""
+        """Each month's median distances to default, as far as they have been read or solved.
+
+        A backfill's other thread may be adding the next month's.
+        """
 
     @cached_property
     def input_hashes(self) -> InputHashes:
@@ -59,6 +62,12 @@ class Snapshot:
         with reading(self.folder) as con:
             archive.refresh(con)
         return archive
+
+    def run_of(self, con: Connection, as_of: date) -> dict[str, Any] | None:
+        """That month's standing run, or the one that stood when the snapshot's own was published."""
+        earlier = f"run_id < {self.run['run_id']:d}" if self.run else "TRUE"
+        query = f"FROM internal.runs WHERE as_of = ? AND {earlier} ORDER BY run_id DESC LIMIT 1"
+        return next(iter(records(con, query, as_of)), None)
 
     @contextmanager
     def known_at(self, as_of: date) -> Iterator[Known]:
