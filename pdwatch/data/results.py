@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING
 
-import pandas as pd
 import pyarrow as pa
 
 from pdwatch.data.sql import literal
 from pdwatch.data.warehouse import Connection
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,7 @@ RESULTS = {
 }
 
 
-def store_rows(con: Connection, table: str, run_id: int, as_of: date, rows: pd.DataFrame) -> None:
+def store_rows(con: Connection, table: str, run_id: int, as_of: date, rows: "pd.DataFrame") -> None:
     """Add rows to a table with a result's columns, in their order. NaN is stored as NULL."""
     if rows.empty:
         return

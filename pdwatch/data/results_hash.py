@@ -17,8 +17,9 @@ def results_hash(con: Connection, run_id: int, tables: Container[str] = RESULTS)
     `tables` may leave out those in which the run has no rows.
     """
     digest = hashlib.sha256()
+    firms = con.sql("SELECT firm, firm_id FROM internal.firm_keys ORDER BY firm_id").to_arrow_table().combine_chunks()
     for table in (table for table in RESULTS.values() if table.published and table.name in tables):
-        for name, column in _columns_in_order(con, table, run_id):
+        for name, column in _columns_in_order(con, table, run_id, firms):
             # An empty column adds nothing, so a later format can add tables and columns.
             if column.null_count < len(column):
                 digest.update(f"{table.name}.{name}:{len(column)}".encode())
@@ -27,7 +28,9 @@ def results_hash(con: Connection, run_id: int, tables: Container[str] = RESULTS)
     return digest.hexdigest()
 
 
-def _columns_in_order(con: Connection, table: ResultTable, run_id: int) -> Iterator[tuple[str, pa.Array]]:
+def _columns_in_order(
+    con: Connection, table: ResultTable, run_id: int, firms: pa.Table
+) -> Iterator[tuple[str, pa.Array]]:
     """A table about firms is large, so only its key goes through the sort."""
     query = f"SELECT * EXCLUDE (run_id) FROM internal.{table.name} WHERE run_id = {run_id:d}"
     if not table.key:
@@ -35,14 +38,10 @@ def _columns_in_order(con: Connection, table: ResultTable, run_id: int) -> Itera
         yield from ((name, rows[name].combine_chunks()) for name in rows.column_names)
         return
     rows = con.sql(query).to_arrow_table()
-    con.register("keys", rows.select(table.key).append_column("place", pa.arange(0, len(rows))))
-    order = ", ".join("firm_id" if name == "firm" else name for name in table.key)
-    named = con.sql(
-        f"SELECT place, firm_id FROM keys LEFT JOIN internal.firm_keys USING (firm) ORDER BY {order}, place"
-    )
-    places, firm_ids = (column.combine_chunks() for column in named.to_arrow_table().columns)
-    con.unregister("keys")
-    yield "firm_id", firm_ids
+    rank = pc.index_in(rows["firm"], firms["firm"]).combine_chunks()
+    keys = pa.table({name: rank if name == "firm" else rows[name] for name in table.key})
+    places = pc.sort_indices(keys.combine_chunks(), [(name, "ascending") for name in table.key])
+    yield "firm_id", firms["firm_id"].combine_chunks().take(rank.take(places))
     yield from ((name, rows[name].combine_chunks().take(places)) for name in rows.column_names if name != "firm")
 
 

@@ -1,6 +1,7 @@
-"""Connections to the DuckDB warehouse: short, patient with other processes, and writable only to commit."""
+"""Connections to the DuckDB warehouse. They wait for other processes, and keep them waiting as little as they can."""
 
 import logging
+import os
 import threading
 import time
 from collections.abc import Iterator
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "FORMAT_VERSION",
+    "READER_POLL_SECONDS",
     "Connection",
-    "Hold",
     "connect",
     "format_of",
+    "held_open",
     "kept_open",
     "large_frame",
     "now",
@@ -37,6 +39,7 @@ __all__ = [
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
+READER_POLL_SECONDS = 0.05
 
 _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -50,7 +53,6 @@ _SEAL = "SET temp_directory = ''; SET enable_external_access = false; SET lock_c
 _keeper: ContextVar["_Keeper | None"] = ContextVar("keeper", default=None)
 _SECONDS_OF_READING_CACHED = 1.0
 _held: set[Path] = set()
-_LONGEST_HOLD_SECONDS, _MAKING_WAY_SECONDS, _READER_POLL_SECONDS = 10.0, 60.0, 0.05
 _sealing = threading.Lock()
 _FORMAT = "SELECT format_version FROM internal.workspace"
 _BUSY = ("lock on file", "different configuration", "used by another process", "already open in")
@@ -72,11 +74,13 @@ def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Ite
 
     `older` accepts a format that has yet to be migrated.
     """
-    with _connected(folder, read_only=True, sealed=sealed, older=older) as con:
-        started = time.monotonic()
-        yield con
-    if keeper := _keeper.get():
-        keeper.count_reading(time.monotonic() - started)
+    keeper = _keeper.get()
+    if keeper and keeper.folder.root == folder.root and not sealed:
+        with keeper.lend() as con:
+            yield con
+    else:
+        with _connected(folder, read_only=True, sealed=sealed, older=older) as con:
+            yield con
 
 
 @contextmanager
@@ -91,24 +95,29 @@ def kept_open(folder: Folder) -> Iterator[None]:
 
 
 class _Keeper:
-    """Holds the warehouse open, but starts afresh now and then, or the cache would grow to all that was read."""
+    """Lends the same connections again. It starts afresh now and then, or the cache would grow to all that was read."""
 
     def __init__(self, folder: Folder) -> None:
-        self.folder, self._stack, self._seconds = folder, ExitStack(), 0.0
-        self._open()
+        self.folder, self._seconds = folder, 0.0
+        self._idle: list[Connection] = []
 
-    def _open(self) -> None:
-        self._stack.enter_context(_connected(self.folder, read_only=True, sealed=False, older=False))
-
-    def count_reading(self, seconds: float) -> None:
-        self._seconds += seconds
+    @contextmanager
+    def lend(self) -> Iterator[Connection]:
+        with _explaining_faults(self.folder):
+            con = self._idle.pop() if self._idle else _open(self.folder, read_only=True, sealed=False, older=False)
+            started = time.monotonic()
+            try:
+                yield con
+            finally:
+                self._idle.append(con)
+        self._seconds += time.monotonic() - started
         if self._seconds > _SECONDS_OF_READING_CACHED:
-            self._seconds = 0.0
             self.close()
-            self._open()
 
     def close(self) -> None:
-        self._stack.close()
+        self._seconds = 0.0
+        while self._idle:
+            self._idle.pop().close()
 
 
 @contextmanager
@@ -120,40 +129,19 @@ def writing(folder: Folder, *, older: bool = False) -> Iterator[Connection]:
         con.commit()
 
 
-class Hold:
-    """Keeps the warehouse open for writing from one commit to the next, which spares each one a checkpoint.
+@contextmanager
+def held_open(folder: Folder) -> Iterator[None]:
+    """Within the block, commits share one checkpoint, and this process's threads can read while one of them writes.
 
-    Meanwhile this process's threads can read while one of them writes, but other processes are shut out. So it makes
-    way for a reader that knocks, and lets go now and then for one that can't. The caller holds the folder's lock.
+    Other processes are shut out. The caller holds the folder's lock, and has no other connection open.
     """
-
-    def __init__(self, folder: Folder) -> None:
-        self.folder, self._stack = folder, ExitStack()
-        self._since: float | None = None
-        self._not_before = 0.0
-        folder.knock.unlink(missing_ok=True)
-
-    def renew(self) -> bool:
-        """Whether it is now held. No other connection may be open."""
-        if self.folder.knock.exists():
-            self.folder.knock.unlink(missing_ok=True)
-            self._not_before = time.monotonic() + _MAKING_WAY_SECONDS
-        if time.monotonic() < self._not_before:
-            self.close()
-            return False
-        if self._since is not None and time.monotonic() - self._since > _LONGEST_HOLD_SECONDS:
-            self.close()
-            time.sleep(2 * _READER_POLL_SECONDS)
-        if self._since is None:
-            self._stack.enter_context(_connected(self.folder, read_only=False, sealed=False, older=False))
-            _held.add(self.folder.warehouse)
-            self._since = time.monotonic()
-        return True
-
-    def close(self) -> None:
-        _held.discard(self.folder.warehouse)
-        self._since = None
-        self._stack.close()
+    with _connected(folder, read_only=False, sealed=False, older=False) as con:
+        con.execute(f"SET checkpoint_threshold = '256MB'; SET threads = {max(1, (os.cpu_count() or 1) // 2)}")
+        _held.add(folder.warehouse)
+        try:
+            yield
+        finally:
+            _held.discard(folder.warehouse)
 
 
 def format_of(folder: Folder) -> int:
@@ -164,10 +152,22 @@ def format_of(folder: Folder) -> int:
 
 @contextmanager
 def _connected(folder: Folder, *, read_only: bool, sealed: bool, older: bool) -> Iterator[Connection]:
+    with _explaining_faults(folder), closing(_open(folder, read_only=read_only, sealed=sealed, older=older)) as con:
+        yield con
+
+
+def _open(folder: Folder, *, read_only: bool, sealed: bool, older: bool) -> Connection:
+    with ExitStack() as on_failure:
+        con = on_failure.enter_context(closing(_wait_for(folder, read_only=read_only, sealed=sealed)))
+        _check_format(folder, con, older=older)
+        on_failure.pop_all()
+    return con
+
+
+@contextmanager
+def _explaining_faults(folder: Folder) -> Iterator[None]:
     try:
-        with closing(_wait_for(folder, read_only=read_only, sealed=sealed)) as con:
-            _check_format(folder, con, older=older)
-            yield con
+        yield
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise _unusable(folder, error) from None
 
@@ -198,7 +198,7 @@ def _wait_for(folder: Folder, *, read_only: bool, sealed: bool) -> Connection:
             if read_only:
                 with suppress(OSError):  # a reader may have no right to write there
                     folder.knock.touch()
-            time.sleep(_READER_POLL_SECONDS if read_only else 0.005)
+            time.sleep(READER_POLL_SECONDS if read_only else 0.005)
 
 
 def _check_format(folder: Folder, con: Connection, *, older: bool) -> None:

@@ -1,14 +1,16 @@
 """Takes a run's months in turn. A small book's next month is scored while this one is tested and published."""
 
 import logging
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from contextvars import copy_context
 from datetime import date
 from itertools import pairwise
 
-from pdwatch.data.warehouse import Hold
+from pdwatch.data.folder import Folder
+from pdwatch.data.warehouse import READER_POLL_SECONDS, held_open
 from pdwatch.months import add_months
 from pdwatch.tasks.factors import Spread, extend_history
 from pdwatch.tasks.results import ScoredMonth, Step, score_month
@@ -18,6 +20,8 @@ log = logging.getLogger(__name__)
 
 # A larger month would keep readers waiting too long, and two of them at once take too much memory.
 _SMALL_BOOK = 20_000
+_LONGEST_HOLD_SECONDS = 10.0
+_MAKING_WAY_SECONDS = 60.0
 
 
 def for_each_month(
@@ -25,7 +29,7 @@ def for_each_month(
 ) -> None:
     """Score each month, and hand it to `finish`, which publishes it. The caller holds the lock."""
     ahead: Future[ScoredMonth] | None = None
-    with closing(Hold(snapshot.folder)) as hold, ThreadPoolExecutor(1) as thread:
+    with closing(_Hold(snapshot.folder)) as hold, ThreadPoolExecutor(1) as thread:
         for number, (as_of, following) in enumerate(pairwise([*days, None]), 1):
             assert as_of is not None
             if not ahead:
@@ -39,3 +43,32 @@ def for_each_month(
                 hold.close()
             finish(scored)
             del scored  # or it would still take up memory while the next one is scored
+
+
+class _Hold:
+    """Holds the warehouse open, but makes way for a reader that knocks, and lets go now and then for one that can't."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self._stack = folder, ExitStack()
+        self._since: float | None = None
+        self._not_before = 0.0
+        folder.knock.unlink(missing_ok=True)
+
+    def renew(self) -> bool:
+        """Whether it is now held."""
+        if self.folder.knock.exists():
+            self.folder.knock.unlink(missing_ok=True)
+            self._not_before = time.monotonic() + _MAKING_WAY_SECONDS
+        if time.monotonic() < self._not_before:
+            return False
+        if self._since is not None and time.monotonic() - self._since > _LONGEST_HOLD_SECONDS:
+            self.close()
+            time.sleep(2 * READER_POLL_SECONDS)
+        if self._since is None:
+            self._stack.enter_context(held_open(self.folder))
+            self._since = time.monotonic()
+        return True
+
+    def close(self) -> None:
+        self._since = None
+        self._stack.close()

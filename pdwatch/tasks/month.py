@@ -70,6 +70,10 @@ class Month:
         with self.snapshot.known_at(self.as_of) as known:
             return exit_months(known)
 
+    def read_events(self) -> None:
+        """Now rather than when a test asks, which in a backfill is in the busier thread."""
+        _ = self.outcomes, self.exits
+
     @property
     def archive(self) -> Archive:
         return self.snapshot.archive

@@ -67,6 +67,7 @@ def score_month(snapshot: Snapshot, as_of: date, step: Step = plainly, after: Mo
         holdings = read_holdings(month)
         portfolios = step(roll_up, month, scored.by_scorer, holdings)
         members = describe_firms(month, holdings)
+        month.read_events()
     return ScoredMonth(month, distances, factors, scored, holdings, portfolios, members)
 
 
