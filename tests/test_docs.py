@@ -1,16 +1,10 @@
 """The manual's links lead somewhere, and its Python examples run."""
 
 import re
-from pathlib import Path
 
 import pytest
 
-PROJECT = Path(__file__).parents[1]
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
-
-
-def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (PROJECT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+from tests.manual import PAGES, examples
 
 
 def anchors(page):
@@ -18,7 +12,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         linked = page.parent / target if target else page
@@ -27,8 +21,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"^\|.*\| \[.*\]\(docs/(.*)\)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE))
-    assert listed == {page.name for page in PAGES[1:]}
+    readme = PAGES["README.md"].read_text(encoding="utf-8")
+    listed = set(re.findall(r"^\|.*\| \[.*\]\(docs/(.*)\)", readme, re.MULTILINE))
+    assert listed == PAGES.keys() - {"README.md"}
 
 
 @pytest.mark.parametrize("page", ["workspace.md", "approvals.md", "statement-model.md"])

@@ -1,18 +1,17 @@
 """The published check values, through the commands of a wheel installed outside the checkout."""
 
 import json
-import shlex
 from pathlib import Path
 
 import pytest
 from sklearn.metrics import roc_auc_score
 
 from tests.conftest import Desk
-from tests.test_docs import examples
+from tests.manual import commands
 
 pytestmark = pytest.mark.slow
 
-WALKTHROUGH = [[shlex.split(line)[1:] for line in block.splitlines()] for block in examples("walkthrough.md", "sh")]
+WALKTHROUGH = commands("walkthrough.md")
 
 
 @pytest.fixture(scope="module")

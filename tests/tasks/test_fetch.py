@@ -17,6 +17,7 @@ from pdwatch.errors import PdwatchError
 from pdwatch.tasks import fetching
 from pdwatch.tasks.universe import install_universe, read_universe
 from tests.data.feeds.sources import KEY, Reply, sleeps, sources, trading
+from tests.manual import examples
 
 __all__ = ["sleeps", "sources"]
 
@@ -104,7 +105,7 @@ def test_wolfspeed_has_one_default_until_the_user_voids_it_for_good(desk, source
     assert "has no statements" in failures(summary)["CIK0000895419"]  # they were not recorded
     assert desk.rows("SELECT date, type, available_on FROM defaults") == [("2025-07-01", "bankruptcy", "2025-07-01")]
     batch = desk.value("SELECT batch_id FROM defaults")
-    desk.give("defaults", "firm_id,date,void\nCIK0000895419,2025-07-01,true")
+    desk.give("defaults", examples("feeds.md", "csv")[0].replace("WOLF", "CIK0000895419"))
     desk.withdraw(batch)
     assert fetch(desk).rows == {}
     assert desk.rows("FROM defaults") == []

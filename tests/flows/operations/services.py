@@ -13,13 +13,15 @@ from pathlib import Path
 import httpx
 import psutil
 
-ROOT = Path(__file__).parents[3]
-MANUAL = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8")
+from tests import manual
+
+ROOT = manual.PROJECT
+MANUAL = manual.PAGES["operations.md"].read_text(encoding="utf-8")
 PATIENCE = 600
 
 
 def examples(language):
-    return re.findall(rf"```{language}\n(.*?)```", MANUAL, re.DOTALL)
+    return manual.examples("operations.md", language)
 
 
 def documented(start):

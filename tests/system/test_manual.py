@@ -1,0 +1,98 @@
+"""The manual's commands, as they are written. The walkthrough's run on real data, and operations' on real servers."""
+
+import json
+import signal
+import subprocess
+import sys
+from urllib.request import urlopen
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from pdwatch.cli import app
+from pdwatch.data.simulation import simulate_economy
+from tests.conftest import Desk
+from tests.data.feeds.sources import sleeps, sources, trading
+from tests.manual import PAGES, commands, examples
+from tests.vendor import vendor_book
+
+__all__ = ["sleeps", "sources"]
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(*calls):
+    """What the last call prints."""
+    for arguments in calls:
+        result = CliRunner().invoke(app, [*arguments, "--json"], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def test_every_page_with_commands_has_a_test():
+    tested = {"README.md", "feeds.md", "loading.md", "recovery.md", "validation.md", "walkthrough.md"}
+    assert {page for page in PAGES if commands(page)} == tested
+
+
+def test_the_readme(tmp_path):
+    simulate_economy(firms=150, years=10, seed=2).write(tmp_path / "my_data")
+    [[*first, dashboard]] = commands("README.md")
+    assert len(run(*first)["published"]) == 19
+    command = [sys.executable, "-m", "pdwatch", *dashboard, "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            with urlopen(server.stdout.readline().strip()) as page:
+                assert "2017-03" in page.read().decode()
+        finally:
+            server.send_signal(signal.SIGINT)
+
+
+def test_feeds(sources, sleeps, tmp_path):
+    [[init, check, fetch]] = commands("feeds.md")
+    run(init)
+    assert "AAPL" in (tmp_path / "ws/universe.csv").read_text(encoding="utf-8")
+    sources.configure(Desk("ws"), "AAPL")
+    sources.prices["AAPL"] = trading("2020-01-01", pd.Timestamp.today())
+    assert [one["ok"] for one in run(check)] == [True, True]
+    assert run(fetch)["rows"]["prices"] > 1000
+
+
+def test_loading(desk, monkeypatch):
+    monkeypatch.chdir(desk.path)
+    desk.configure(examples("loading.md", "toml")[0])
+    (desk.path / "exports").mkdir()
+    (desk.path / "exports/exposures.csv").write_text("Kunde,Stichtag,ead\n1001,2020-01-31,5000\n")
+    pd.DataFrame({"firm_id": ["N01234"], "date": ["2020-01-31"], "pd_1y": [0.5]}).to_excel("vendor.xlsx", index=False)
+    [[dry_run, *loads]] = commands("loading.md")
+    run(dry_run)
+    assert desk.rows("FROM batches") == []
+    run(*loads)
+    assert desk.rows("SELECT firm_id, ead, pd_1y FROM exposures JOIN scores USING (firm_id)") == [("1001", 5000, 0.005)]
+
+
+def test_recovery(published, tmp_path):
+    published.copy(tmp_path / "ws")
+    [calls] = commands("recovery.md")
+    assert run(*calls)["passed"]
+    assert Desk("ws-restored").rows("FROM runs") == published.rows("FROM runs")
+
+
+def test_a_vendors_review():
+    tables = vendor_book(pd.to_datetime(["2022-12-31", "2023-12-31"]))
+    for name, table in tables.items():
+        table.to_csv(f"{name}.csv", index=False)
+    [calls] = commands("validation.md")
+    counted = [row["defaults"] for row in run(*calls)["findings"] if row["test"] == "accuracy_ratio"]
+    assert len(tables["defaults"]) in counted
+
+
+def test_the_simulated_economy(tmp_path):
+    [example] = examples("simulated-economy.md", "python")
+    exec(example, {})
+    assert len(list((tmp_path / "inputs").glob("*.parquet"))) == 9
