@@ -183,9 +183,9 @@ class Workspace:
 
     def spec(self, preset: str) -> str:
         """A preset's TOML, to save and edit as your own spec."""
-        from pdwatch.registry.specs import read_spec
+        from pdwatch.registry.specs import preset_text
 
-        return read_spec(preset)[0]
+        return preset_text(preset)
 
     def recalibrate(
         self,

@@ -39,7 +39,7 @@ def unavailable(reason):
 def real_data():
     folder = Path(__file__).parents[1] / os.environ.get("PDWATCH_REAL_DATA", "../shared/data")
     if not folder.is_dir():
-        unavailable(f"the real data sets are not in {folder}; set REAL_DATA to their folder")
+        unavailable(f"the real data sets are not in {folder}; give make REAL_DATA, or set PDWATCH_REAL_DATA")
     return folder.resolve()
 
 

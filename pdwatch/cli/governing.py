@@ -157,7 +157,7 @@ def _show_candidate(made: "Candidate") -> None:
 
 
 def _show_versions(rows: list[dict[str, Any]]) -> None:
-    names = "model", "version", "state", "in_force", "made_by", "proposed_by", "approved_by"
+    names = "model", "version", "state", "months_in_force", "made_as", "proposed_by", "approved_by"
     say_table([name.replace("_", " ") for name in names], [[row[name] for name in names] for row in rows])
     for row in rows:
         called = f"{row['model']} version {row['version']}"

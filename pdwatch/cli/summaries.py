@@ -42,7 +42,7 @@ def show_run(run: "RunSummary") -> None:
     say()
     show_findings(run.findings)
     for row in run.proposed:
-        say(f"\nThe run proposed {row['model']} version {row['version']}. Evidence: {row['report']}")
+        say(f"\nThe run proposed {row['model']} version {row['version']}. Evidence: {row['evidence']}")
     show_notices(run.notices)
     say(f"\nReport: {run.report}")
 

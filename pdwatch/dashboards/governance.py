@@ -32,8 +32,8 @@ def governance(view: View, link_to: Callable[[Entry, str], str]) -> list[b.Secti
         b.text("model"),
         b.count("version"),
         b.text("state"),
-        b.phrase("in_force", "months in force"),
-        b.text("made_by", "made as"),
+        b.phrase("months_in_force", "months in force"),
+        b.text("made_as", "made as"),
     ]
     columns += [b.phrase("proposed_by"), b.phrase("approved_by"), b.phrase("gates_not_passed")]
     entries = view.frame(

@@ -30,7 +30,7 @@ def overview(view: View) -> list[b.Section]:
     decisions = [
         b.text("model"),
         b.count("version"),
-        b.text("made_by", "kind"),
+        b.text("made_as", "kind"),
         b.text("proposed_by"),
         b.text("approved_by"),
     ]

@@ -97,7 +97,7 @@ RESULTS = {
         ResultTable(
             "cohorts",
             f"""{_SCORER}, horizon INTEGER, segment VARCHAR, cohort DATE, firms INTEGER, defaults INTEGER,
-            firms_left INTEGER, unscored_defaults INTEGER, accuracy_ratio DOUBLE, accuracy_low DOUBLE,
+            firms_exited INTEGER, unscored_defaults INTEGER, accuracy_ratio DOUBLE, accuracy_low DOUBLE,
             accuracy_high DOUBLE, mean_pd DOUBLE, rate DOUBLE, low DOUBLE, median DOUBLE, high DOUBLE,
             percentile DOUBLE, in_sample BOOLEAN""",
         ),

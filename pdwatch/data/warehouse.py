@@ -1,7 +1,6 @@
 """Connections to the DuckDB warehouse. They wait for other processes, and keep them waiting as little as they can."""
 
 import logging
-import os
 import threading
 import time
 from collections.abc import Iterator
@@ -24,10 +23,11 @@ __all__ = [
     "FORMAT_VERSION",
     "READER_POLL_SECONDS",
     "Connection",
+    "cached_reads",
     "connect",
     "format_of",
     "held_open",
-    "kept_open",
+    "is_open_elsewhere",
     "large_frame",
     "now",
     "reading",
@@ -84,7 +84,7 @@ def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Ite
 
 
 @contextmanager
-def kept_open(folder: Folder) -> Iterator[None]:
+def cached_reads(folder: Folder) -> Iterator[None]:
     """Within the block, reading connections share one cache, and cost nothing to open."""
     with closing(_Keeper(folder)) as keeper:
         token = _keeper.set(keeper)
@@ -136,12 +136,26 @@ def held_open(folder: Folder) -> Iterator[None]:
     Other processes are shut out. The caller holds the folder's lock, and has no other connection open.
     """
     with _connected(folder, read_only=False, sealed=False, older=False) as con:
-        con.execute(f"SET checkpoint_threshold = '256MB'; SET threads = {max(1, (os.cpu_count() or 1) // 2)}")
+        threads = max(1, scalar(con, "SELECT current_setting('threads')") // 2)
+        con.execute(f"SET checkpoint_threshold = '256MB'; SET threads = {threads}")
         _held.add(folder.warehouse)
         try:
             yield
         finally:
             _held.discard(folder.warehouse)
+
+
+def is_open_elsewhere(folder: Folder) -> bool:
+    """The caller holds the folder's lock, and has no connection open."""
+    try:
+        connect(folder.warehouse).close()
+    except duckdb.Error as error:
+        return _is_busy(error)
+    return False
+
+
+def _is_busy(error: duckdb.Error) -> bool:
+    return any(sign in str(error) for sign in _BUSY)
 
 
 def format_of(folder: Folder) -> int:
@@ -185,7 +199,7 @@ def _wait_for(folder: Folder, *, read_only: bool, sealed: bool) -> Connection:
             shared = folder.warehouse in _held and not sealed  # DuckDB opens a file only one way in a process
             return connect(folder.warehouse, read_only=read_only and not shared, sealed=sealed)
         except duckdb.Error as error:
-            if not any(sign in str(error) for sign in _BUSY):
+            if not _is_busy(error):
                 raise _unusable(folder, error) from None
             waited = time.monotonic() - started
             if waited >= folder.settings.operations.wait_seconds:

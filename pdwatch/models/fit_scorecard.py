@@ -28,7 +28,7 @@ MOST_SECTORS, FEWEST_IN_A_SECTOR = 40, 30
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Regressor:
     name: str
     shape: ShapeChoice = "auto"
     zero_apart: bool = False
@@ -56,7 +56,7 @@ class Prepared:
 def fit_scorecard(
     values: Floats,
     defaulted: Floats,
-    candidates: Sequence[Candidate],
+    candidates: Sequence[Regressor],
     *,
     central_tendency: float | None = None,
     smoothing: float = 1.0,
@@ -69,7 +69,7 @@ def fit_scorecard(
 def prepare(
     values: Floats,
     defaulted: Floats,
-    candidates: Sequence[Candidate],
+    candidates: Sequence[Regressor],
     *,
     smoothing: float = 1.0,
     worst: Bools | None = None,

@@ -11,7 +11,7 @@ from pdwatch.models.calibrate_statement import calibrate_statement_model, stretc
 from pdwatch.models.collinearity import largest_vif
 from pdwatch.models.cycle import PRIOR_1Y, PRIOR_5Y
 from pdwatch.models.distribution import Distribution
-from pdwatch.models.fit_scorecard import NO_DATA, Candidate, Prepared, prepare, weigh
+from pdwatch.models.fit_scorecard import NO_DATA, Prepared, Regressor, prepare, weigh
 from pdwatch.models.formulas import Evaluation, column, parse_formula
 from pdwatch.models.money import in_currency
 from pdwatch.models.sample import HORIZONS, Sample, select_sample, span
@@ -92,7 +92,7 @@ def fit_statement_model(rows: pd.DataFrame, spec: StatementSpec, cutoff: date) -
 
 
 def _prepare(variables: tuple[VariableSpec, ...], inputs: Evaluation, sample: Sample) -> Prepared:
-    candidates = [Candidate(v.name, v.shape, v.zero_apart) for v in variables]
+    candidates = [Regressor(v.name, v.shape, v.zero_apart) for v in variables]
     kept = sample.kept
     return prepare(inputs.values[kept], sample.outcome[kept], candidates, worst=inputs.negative_denominator[kept])
 

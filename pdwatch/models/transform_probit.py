@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Floats
-from pdwatch.models.fit_scorecard import Candidate, fit_scorecard
+from pdwatch.models.fit_scorecard import Regressor, fit_scorecard
 from pdwatch.models.scorecard import ShapeChoice
 
 
@@ -44,8 +44,6 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         The shape of each column that was kept, by name. Unnamed columns are x0, x1 and so on.
     dropped_
         The reason for each column that was not, by name.
-    scorecard_
-        The whole fit, which `model_dump_json()` writes out.
     """
 
     def __init__(
@@ -68,7 +66,7 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "scorecard_")
+        return hasattr(self, "_scorecard")
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         self._check_numbers()
@@ -93,13 +91,13 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.weights_ = card.weights(values)
         self.shapes_ = {term.variable: term.transform.shape for term in card.terms}
         self.dropped_ = {gone.variable: gone.reason for gone in card.dropped}
-        self.scorecard_ = card
+        self._scorecard = card
         return self
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
         values = validate_data(self, X, dtype=np.float64, ensure_all_finite=False, reset=False)
-        pds = self.scorecard_.pd(values)
+        pds = self._scorecard.pd(values)
         return np.column_stack([1 - pds, pds])
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -115,7 +113,7 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if not (isinstance(smoothing, Real) and 1e-4 <= float(smoothing) <= 1e4):
             raise InputError(f"smoothing is {smoothing!r}. Give a number from 0.0001 to 10000.")
 
-    def _candidates(self) -> list[Candidate]:
+    def _candidates(self) -> list[Regressor]:
         names = list(getattr(self, "feature_names_in_", (f"x{i}" for i in range(self.n_features_in_))))
 
         def name_of(key: object, option: str) -> str:
@@ -140,4 +138,4 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if isinstance(self.zero_apart, str) or not isinstance(self.zero_apart, Iterable):
             raise InputError(f"zero_apart is {self.zero_apart!r}. Give a list of names or positions.")
         apart = {name_of(key, "zero_apart") for key in self.zero_apart}
-        return [Candidate(name, shapes.get(name, "auto"), name in apart) for name in names]
+        return [Regressor(name, shapes.get(name, "auto"), name in apart) for name in names]

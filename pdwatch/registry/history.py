@@ -41,7 +41,7 @@ def version_history(con: Connection) -> list[Row]:
                 **key,
                 "kind": version.kind,
                 "state": _state(own, spans, upcoming),
-                "in_force": "; ".join(map(_span, spans)),
+                "months_in_force": "; ".join(map(_span, spans)),
                 **_provenance(own),
                 "cutoff": version.cutoff,
                 "starter": version.starter,
@@ -56,13 +56,13 @@ def _provenance(entries: list[Row]) -> Row:
     """From one version's entries. Renewing its evidence ends any approval given before."""
     evidence = [entry for entry in entries if entry["action"] in ("propose", "renew")]
     if not evidence:
-        return {"made_by": "starter", "proposed_by": None, "approved_by": None, "gates_not_passed": None}
+        return {"made_as": "starter", "proposed_by": None, "approved_by": None, "gates_not_passed": None}
     proposal, latest = evidence[0], evidence[-1]
     since = [entry for entry in entries if entry["entry"] > latest["entry"]]
     approvers = [entry["who"] for entry in since if entry["action"] in ("endorse", "approve")]
     unpassed = [gate["gate"] for gate in latest["details"]["gates"] if gate["status"] != "passed"]
     return {
-        "made_by": proposal["details"]["made_by"],
+        "made_as": proposal["details"]["made_as"],
         "proposed_by": proposal["who"] or proposal["details"]["proposer"],
         "approved_by": ", ".join(approvers) or None,
         "gates_not_passed": "; ".join(unpassed) or None,

@@ -111,7 +111,7 @@ def _register(mlflow: Tracking, con: Connection, version: Version) -> Any:
     run = client.create_run(experiment, tags=tags, run_name=f"{version.model} version {version.version}").info
     proposal = proposal_of(con, version.model, version.version)
     parameters = {key: getattr(version, key) for key in ("kind", "starter", "fitted_on", "cutoff")}
-    parameters |= {key: proposal[key] for key in ("made_by", "parent", "data_hash") if key in proposal}
+    parameters |= {key: proposal[key] for key in ("made_as", "parent", "data_hash") if key in proposal}
     client.log_batch(
         run.run_id,
         metrics=[Metric(key, value, run.start_time, 0) for key, value in proposal.get("metrics", {}).items()],
@@ -127,7 +127,7 @@ def _register(mlflow: Tracking, con: Connection, version: Version) -> Any:
 
 
 def _bring_up_to_date(mlflow: Tracking, con: Connection, version: Version, mirrored: Any, row: dict[str, Any]) -> None:
-    tags = {f"pdwatch.{key}": row[key] for key in ("state", "in_force", "proposed_by", "approved_by")}
+    tags = {f"pdwatch.{key}": row[key] for key in ("state", "months_in_force", "proposed_by", "approved_by")}
     for entry in evidence_entries(con, version):
         if entry["entry"] > int(mirrored.tags.get("pdwatch.evidence_entry", 0)):
             with tempfile.TemporaryDirectory() as scratch:

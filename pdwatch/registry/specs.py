@@ -10,10 +10,16 @@ from pdwatch.models.specs import Spec, parse_spec
 PRESETS = ("large-firm", "mexico", "middle-market", "auto", "market", "shadow")
 
 
+def preset_text(name: str) -> str:
+    if name not in PRESETS:
+        raise InputError(f"There is no preset {name!r}. The presets are {', '.join(PRESETS)}.")
+    return (files("pdwatch.registry") / "presets" / f"{name}.toml").read_text(encoding="utf-8")
+
+
 def read_spec(preset_or_path: str | Path) -> tuple[str, Spec]:
     """The spec's text, and what it says. A file that has a preset's name is read as ./name."""
     if preset_or_path in PRESETS:
-        text = (files("pdwatch.registry") / "presets" / f"{preset_or_path}.toml").read_text(encoding="utf-8")
+        text = preset_text(str(preset_or_path))
         return text, parse_spec(text, f"The preset {preset_or_path}")
     try:
         content = Path(preset_or_path).expanduser().read_bytes()

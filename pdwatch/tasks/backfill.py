@@ -10,7 +10,7 @@ from datetime import date
 from itertools import pairwise
 
 from pdwatch.data.folder import Folder
-from pdwatch.data.warehouse import READER_POLL_SECONDS, held_open
+from pdwatch.data.warehouse import READER_POLL_SECONDS, held_open, is_open_elsewhere
 from pdwatch.months import add_months
 from pdwatch.tasks.factors import Spread, extend_history
 from pdwatch.tasks.results import ScoredMonth, Step, score_month
@@ -52,18 +52,29 @@ class _Hold:
         self.folder, self._stack = folder, ExitStack()
         self._since: float | None = None
         self._not_before = 0.0
-        folder.knock.unlink(missing_ok=True)
+        self._answer_knock()
+
+    def _answer_knock(self) -> bool:
+        """Whether there was one. One that can't be removed counts as none, or it would count for ever."""
+        try:
+            self.folder.knock.unlink()
+        except OSError:
+            return False
+        return True
+
+    def _lets_a_reader_in(self) -> bool:
+        if self._since is None or time.monotonic() - self._since < _LONGEST_HOLD_SECONDS:
+            return False
+        self.close()
+        time.sleep(1.5 * READER_POLL_SECONDS)
+        return is_open_elsewhere(self.folder)
 
     def renew(self) -> bool:
         """Whether it is now held."""
-        if self.folder.knock.exists():
-            self.folder.knock.unlink(missing_ok=True)
+        if self._answer_knock() or self._lets_a_reader_in():
             self._not_before = time.monotonic() + _MAKING_WAY_SECONDS
         if time.monotonic() < self._not_before:
             return False
-        if self._since is not None and time.monotonic() - self._since > _LONGEST_HOLD_SECONDS:
-            self.close()
-            time.sleep(2 * READER_POLL_SECONDS)
         if self._since is None:
             self._stack.enter_context(held_open(self.folder))
             self._since = time.monotonic()

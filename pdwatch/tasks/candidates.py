@@ -45,7 +45,7 @@ from pdwatch.validation.findings import Row
 log = logging.getLogger(__name__)
 
 _TESTED_FIT, _SPEC = "tested.json", "spec.toml"
-_MADE_BY = {
+_MADE_AS = {
     "fit": "A new fit.",
     "level": "The version in force, with its level moved.",
     "map": "The version in force, with its final map and its sensitivity to the cycle refitted.",
@@ -87,13 +87,13 @@ class Workbench:
         self.through, self.maturity = snapshot.complete_through(self.known_by, of_the_book=order.kind != "market")
         if order.cause:  # a run goes by its own month
             self.through = snapshot.outcomes_through(self.known_by)
-        on_ratings = order.kind == "shadow" and order.made_by != "level"
-        if self.through is None and not (on_ratings or (order.made_by == "level" and order.target_1y)):
+        on_ratings = order.kind == "shadow" and order.made_as != "level"
+        if self.through is None and not (on_ratings or (order.made_as == "level" and order.target_1y)):
             raise InputError(
                 f"{self.maturity} With no defaults to fit on, use the shadow rating model: `pdwatch fit shadow`."
             )
         self.cutoff = self.known_by if on_ratings or self.through is None else self.through
-        recipe = self.spec if order.made_by == "fit" or not self.parent else self.parent
+        recipe = self.spec if order.made_as == "fit" or not self.parent else self.parent
         self.sample = read_sample(snapshot, recipe, self.known_by, spread) if sample is None else sample
         if on_ratings or self.through is None:
             known = self.sample[["known_on", *self.sample.filter(["rating_known_on"])]].max().max().date()
@@ -107,11 +107,11 @@ class Workbench:
 
     def recipe(self, sample: pd.DataFrame, cutoff: date) -> Model:
         order = self.order
-        if order.made_by == "fit":
+        if order.made_as == "fit":
             return fit_model(sample, self.spec, cutoff=cutoff)
         assert self.parent is not None
         targets = {"target_1y": order.target_1y, "target_5y": order.target_5y, "margin": order.margin}
-        return recalibrate(self.parent, sample, order.made_by, cutoff=cutoff, **targets)
+        return recalibrate(self.parent, sample, order.made_as, cutoff=cutoff, **targets)
 
 
 def open_workbench(folder: Folder, order: Order, spread: Spread = map) -> Workbench:
@@ -127,11 +127,11 @@ def fit_candidate(bench: Workbench) -> Version:
 
 
 def report_development(bench: Workbench, version: Version) -> DevelopmentReport:
-    if bench.order.made_by not in ("fit", "full"):
+    if bench.order.made_as not in ("fit", "full"):
         return DevelopmentReport({}, {})
     log.info("Testing in folds, and walking forward")
     model = read_model(version.document)
-    spec = bench.spec if bench.order.made_by == "fit" else model.spec
+    spec = bench.spec if bench.order.made_as == "fit" else model.spec
     development = develop(bench.sample, spec, model, cutoff=bench.cutoff, spread=bench.spread)
     sections = development_sections(development)
     bench.conclusion = sections[0].answer
@@ -143,10 +143,10 @@ def report_development(bench: Workbench, version: Version) -> DevelopmentReport:
 
 def make_case(bench: Workbench, version: Version) -> Case:
     order, cohorts = bench.order, latest_cohorts(bench.sample, version.kind, bench.through)
-    inherited = order.parent.cutoff if order.parent and order.made_by in ("level", "map") else None
+    inherited = order.parent.cutoff if order.parent and order.made_as in ("level", "map") else None
     tested = fit_unseen(bench.snapshot, bench.recipe, bench.sample, cohorts, bench.cutoff, inherited)
     about = {
-        "What it is": _MADE_BY[order.made_by] + (f" That was version {order.parent.version}." if order.parent else ""),
+        "What it is": _MADE_AS[order.made_as] + (f" That was version {order.parent.version}." if order.parent else ""),
         "Proposed by": order.proposer,
         "Why": order.reason,
         "Outcomes": bench.maturity,
@@ -161,7 +161,7 @@ def register(bench: Workbench, case: Case, evidence: Evidence, development: Deve
     documents |= {_SPEC: order.spec_text} if order.spec_text else {}
     parameters = {name: getattr(order, name) for name in ("target_1y", "target_5y", "margin", "until")}
     details: dict[str, Any] = evidence.details | {
-        "made_by": order.made_by,
+        "made_as": order.made_as,
         "parent": order.parent and order.parent.version,
         "proposer": order.proposer,
         "cause": order.cause,
@@ -171,13 +171,13 @@ def register(bench: Workbench, case: Case, evidence: Evidence, development: Deve
         "metrics": development.metrics | evidence.details["metrics"],
     }
     with recording(snapshot.folder) as con:
-        if order.parent and order.made_by in ("level", "map"):
+        if order.parent and order.made_as in ("level", "map"):
             # The ranking is the parent's, so a fresh baseline would only erase any drift in it.
             inherited = proposal_of(con, version.model, order.parent.version).get("baselines")
             details["baselines"] = inherited or details["baselines"]
         added = add_version(con, version.model, version.document)
         record_evidence(
-            con, "propose", added, documents, details, who=order.by, reason=order.reason or _MADE_BY[order.made_by]
+            con, "propose", added, documents, details, who=order.by, reason=order.reason or _MADE_AS[order.made_as]
         )
     said = [*filter(None, [bench.conclusion]), bench.maturity, *read_model(version.document).notes]
     return _registered(snapshot.folder, version, evidence, said)

@@ -190,7 +190,7 @@ class _Firm:
                 continue
             row = {
                 name: history[version.model, version.version][name]
-                for name in ("model", "version", "made_by", "proposed_by", "approved_by", "fitted_on", "sha256")
+                for name in ("model", "version", "made_as", "proposed_by", "approved_by", "fitted_on", "sha256")
             }
             if isinstance(model := read_model(version.document), StatementModel) and "cca" in modes:
                 z = self.factors.for_firms(self.month.firms, by_sector=model.factor == "sector")[0][0]

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pdwatch.data.sql import is_in
-from pdwatch.data.warehouse import Connection, kept_open, reading, writing
+from pdwatch.data.warehouse import Connection, cached_reads, reading, writing
 from pdwatch.models import factors
 from pdwatch.models.factors import Factors
 from pdwatch.models.flags import join_flags
@@ -53,7 +53,7 @@ def extend_history(snapshot: Snapshot, through: date, *, keep: bool, spread: Spr
 
     for start in range(0, len(missing), _MONTHS_PER_COMMIT):
         days = missing[start : start + _MONTHS_PER_COMMIT]
-        with kept_open(snapshot.folder):
+        with cached_reads(snapshot.folder):
             # Here a month is read in parts, to spare memory. A worker has to be sent all of it.
             if spread is map:
                 solved: Iterable[pd.DataFrame] = (month_medians(solve_distances(month)) for month in listed(days))

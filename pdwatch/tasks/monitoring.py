@@ -168,7 +168,7 @@ class _Tests:
             yield row
             return
         yield row | {
-            "firms_left": int(have_left(track, cohort, self.month.exits).sum()),
+            "firms_exited": int(have_left(track, cohort, self.month.exits).sum()),
             "unscored_defaults": self.unscored_defaults(track, cohort, number),
         }
         if track.scorer in self.main and len(risky := levels.speculative(cohort)):

@@ -15,8 +15,8 @@ from pdwatch.registry.documents import read_model
 from pdwatch.registry.specs import read_spec
 from pdwatch.registry.versions import Version, all_versions, latest_decided, require_model
 
-MadeBy = Literal["fit", "level", "map", "full"]
-RECALIBRATIONS: tuple[MadeBy, ...] = ("level", "map", "full")
+MadeAs = Literal["fit", "level", "map", "full"]
+RECALIBRATIONS: tuple[MadeAs, ...] = ("level", "map", "full")
 """From the lightest to the heaviest."""
 
 _PRESET_OF_KIND = {"statement": "auto", "market": "market", "shadow": "shadow"}
@@ -26,7 +26,7 @@ _PRESET_OF_KIND = {"statement": "auto", "market": "market", "shadow": "shadow"}
 class Order:
     name: str
     kind: str
-    made_by: MadeBy
+    made_as: MadeAs
     by: str | None = None
     until: date | None = None
     spec: Spec | None = None
@@ -86,12 +86,12 @@ def order_recalibration(
     target_5y: float | None,
     margin: float | None,
 ) -> Order:
-    made_by = next((one for one in RECALIBRATIONS if one == kind), None)
-    if made_by is None:
+    made_as = next((one for one in RECALIBRATIONS if one == kind), None)
+    if made_as is None:
         raise InputError(f"--kind is {kind!r}. Use level, map or full.")
     with reading(folder) as con:
         require_model(con, name)
         if not (parent := latest_decided(con, name)):
             raise InputError(f"No version of {name} is in force, so there is none to recalibrate. Use `pdwatch fit`.")
     with_tendencies(read_model(parent.document).spec, target_1y, target_5y)
-    return Order(name, parent.kind, made_by, by, parent=parent, target_1y=target_1y, target_5y=target_5y, margin=margin)
+    return Order(name, parent.kind, made_as, by, parent=parent, target_1y=target_1y, target_5y=target_5y, margin=margin)

@@ -53,8 +53,8 @@ def _orders(con: Connection, snapshot: Snapshot, version: Version, as_of: date) 
             continue
         called = f"{version.model} version {version.version}"
         reason = f"The {cause} of {called} had been red for {months} months by {as_of:%Y-%m}."
-        made_by = RECALIBRATIONS[-1 if cause == "accuracy" else 0]
-        yield Order(version.model, version.kind, made_by, until=as_of, parent=version, cause=cause, reason=reason)
+        made_as = RECALIBRATIONS[-1 if cause == "accuracy" else 0]
+        yield Order(version.model, version.kind, made_as, until=as_of, parent=version, cause=cause, reason=reason)
 
 
 def _is_answered(con: Connection, version: Version, cause: str, since: date) -> bool:
@@ -64,7 +64,7 @@ def _is_answered(con: Connection, version: Version, cause: str, since: date) -> 
     against = {entry["version"]: entry["details"]["against"] for entry in evidence}
     proposals = {entry["version"]: entry["details"] for entry in evidence if entry["action"] == "propose"}
     for number, details in proposals.items():
-        would_mend = cause == "level" or details["made_by"] in ("fit", "full")
+        would_mend = cause == "level" or details["made_as"] in ("fit", "full")
         if would_mend and number in undecided and against[number] == version.version:
             return True
         if details["cause"] in (cause, "accuracy") and details["parameters"]["until"] >= since.isoformat():
@@ -95,7 +95,7 @@ def _propose(snapshot: Snapshot, order: Order) -> Row:
     case = candidates.make_case(bench, version)
     evidence = gather_evidence(snapshot, case)
     made = candidates.register(bench, case, evidence, candidates.report_development(bench, version))
-    return {"model": made.model, "version": made.version, "report": made.evidence}
+    return {"model": made.model, "version": made.version, "evidence": made.evidence}
 
 
 def _lightest(bench: "Workbench") -> Order:
@@ -109,7 +109,7 @@ def _lightest(bench: "Workbench") -> Order:
     roles, refusals = {IN_FORCE: (order.parent.document,)}, []
     for kind in RECALIBRATIONS:
         try:
-            other = Workbench(snapshot, replace(order, made_by=kind), sample=bench.sample)
+            other = Workbench(snapshot, replace(order, made_as=kind), sample=bench.sample)
             roles[kind] = (other.recipe(other.sample, other.cutoff).model_dump_json(),)
         except PdwatchError as refusal:
             refusals.append(refusal)
@@ -129,7 +129,7 @@ def _lightest(bench: "Workbench") -> Order:
     for kind in RECALIBRATIONS:
         if kind in levels and levels[kind].status != "red":
             return replace(
-                order, made_by=kind, reason=f"{order.reason} This is the lightest recalibration that mends it."
+                order, made_as=kind, reason=f"{order.reason} This is the lightest recalibration that mends it."
             )
     if "level" in levels and IN_FORCE in levels and levels["level"].expected > 1.05 * levels[IN_FORCE].expected:
         return replace(

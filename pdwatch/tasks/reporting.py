@@ -7,7 +7,7 @@ from pathlib import Path
 from pdwatch.dashboards.blocks import Link
 from pdwatch.dashboards.pages import Site, plotly_script, render
 from pdwatch.data.folder import write_text
-from pdwatch.data.warehouse import kept_open, reading, scalar
+from pdwatch.data.warehouse import cached_reads, reading, scalar
 from pdwatch.registry.evidence import file_of
 from pdwatch.tasks.drift_report import write_drift_reports
 from pdwatch.tasks.site import PAGES, Addresses, MonthPages
@@ -28,7 +28,7 @@ def write_report(snapshot: Snapshot, as_of: date) -> Path:
     if all(map(Path.exists, [*files.values(), into / _PLOTLY, into / _STAMP])) and (into / _STAMP).read_text() == head:
         return files["index"]
     log.info("Writing the report")
-    with kept_open(folder):
+    with cached_reads(folder):
         pages = MonthPages(folder, snapshot.archive, as_of)
         write_text(into / _PLOTLY, plotly_script())
         for old in into.glob("drift-*.html"):

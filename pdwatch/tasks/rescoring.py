@@ -7,7 +7,7 @@ from datetime import date
 import pandas as pd
 
 from pdwatch.data.archive import TRAITS, Archive
-from pdwatch.data.warehouse import kept_open
+from pdwatch.data.warehouse import cached_reads
 from pdwatch.registry.versions import Version
 from pdwatch.tasks.distances import solve_distances
 from pdwatch.tasks.factors import extend_history, factors_at
@@ -43,7 +43,7 @@ def hold_rescored(
     unscored = [pd.DataFrame(columns=["firm", "model", "reason", "month"])]
     for number, as_of in enumerate(months, 1):
         log.info("Cohort %s (%d of %d)", f"{as_of:%Y-%m}", number, len(months))
-        with kept_open(snapshot.folder):
+        with cached_reads(snapshot.folder):
             month = Month(snapshot, as_of, versions)
             answers = rescore(month)
             pds = arrange(month, merged(answers)) | (outside_pds(month) if outside else {})

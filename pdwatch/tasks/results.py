@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from pdwatch.data.warehouse import kept_open
+from pdwatch.data.warehouse import cached_reads
 from pdwatch.models.factors import Factors
 from pdwatch.tasks.attribution import attribute
 from pdwatch.tasks.data_checks import check_data, gather_findings
@@ -59,7 +59,7 @@ def compute_month(snapshot: Snapshot, as_of: date) -> Results:
 
 def score_month(snapshot: Snapshot, as_of: date, step: Step = plainly, after: Month | None = None) -> ScoredMonth:
     """The factor history must reach the month before. `after` is that month, if it is still to be published."""
-    with kept_open(snapshot.folder):
+    with cached_reads(snapshot.folder):
         month = open_month(snapshot, as_of, after)
         distances = step(solve_distances, month)
         factors = step(build_factors, month, distances)
@@ -74,7 +74,7 @@ def score_month(snapshot: Snapshot, as_of: date, step: Step = plainly, after: Mo
 def check_month(done: ScoredMonth, step: Step = plainly, also: Sequence[Finding] = ()) -> Results:
     """Earlier months must have been published. `also` are findings about the run rather than the month."""
     month, scored = done.month, done.scored
-    with kept_open(month.snapshot.folder):
+    with cached_reads(month.snapshot.folder):
         month.look_back()
         attribution = step(attribute, month, scored, done.holdings)
         coverage = enrol_cohorts(month, scored, done.members)

@@ -31,7 +31,7 @@ class RunSummary:
     stale_months: list[date]
     notices: list[str]
     proposed: list[Row]
-    """The `model`, `version` and `report` of each candidate that this run registered."""
+    """The `model`, `version` and `evidence` of each candidate that this run registered."""
     reached_fail_on: bool = False
 
 

@@ -34,6 +34,7 @@ def test_the_manual_lists_the_dashboards_pages():
 
 def test_a_preset_is_printed_without_a_workspace(desk, tmp_path):
     assert desk.cli("spec", "market").stdout.strip() == Workspace(tmp_path / "none").spec("market").strip()
+    assert "The presets are large-firm" in desk.cli("spec", "marker", code=2).stderr
 
 
 def test_a_spec_under_the_home_folder_is_found(desk, tmp_path, monkeypatch):

@@ -66,7 +66,7 @@ def test_infinities_in_the_sample_count_as_its_extremes():
 def test_being_missing_is_neutral_even_where_it_foretold_default():
     X, y, _ = world(5_000)
     X = X[["down"]].mask(pd.Series(y & (np.arange(5_000) % 2 == 0)), axis=0)
-    transform = TransformProbit().fit(X, y).scorecard_.terms[0].transform
+    transform = TransformProbit().fit(X, y)._scorecard.terms[0].transform
     assert transform.apply(np.array([np.nan]))[0] == pytest.approx(norm.ppf(y[X["down"].notna()].mean()))
 
 
@@ -134,7 +134,7 @@ def test_row_order_and_units_change_nothing():
 def test_json_gives_identical_pds(fitted):
     X = world(100)[0].mask(np.eye(100, 3, dtype=bool))
     assert_array_equal(
-        Scorecard.model_validate_json(fitted.scorecard_.model_dump_json()).pd(X.to_numpy()), pds(fitted, X)
+        Scorecard.model_validate_json(fitted._scorecard.model_dump_json()).pd(X.to_numpy()), pds(fitted, X)
     )
 
 

@@ -34,7 +34,7 @@ def test_a_candidate_is_in_mlflow_with_its_evidence_signature_and_example(propos
     client = mlflow.MlflowClient(store(proposed), store(proposed))
     run = client.get_run(client.get_model_version("statement", 2).run_id)
     params = run.data.params
-    assert (params["made_by"], params["target_1y"], len(params["data_hash"])) == ("level", "0.05", 64)
+    assert (params["made_as"], params["target_1y"], len(params["data_hash"])) == ("level", "0.05", 64)
     assert "tested_accuracy_ratio" in run.data.metrics
     assert "reports/evidence.html" in [file.path for file in client.list_artifacts(run.info.run_id, "reports")]
     saved = mlflow.models.Model.load(client.download_artifacts(run.info.run_id, "model"))

@@ -36,7 +36,7 @@ def test_the_whole_story(ready, tmp_path):
         ("statement", 2)
     ]
     [_, candidate] = ready.json("models", "statement")
-    assert (candidate["state"], candidate["made_by"], candidate["cutoff"]) == ("candidate", "full", "2023-12-31")
+    assert (candidate["state"], candidate["made_as"], candidate["cutoff"]) == ("candidate", "full", "2023-12-31")
     assert [row for row in ready.run(as_of="2024-01").proposed if row["model"] == "statement"] == []
 
     ready.approve("statement", 2, by="Ann", reason="the evidence", override=True)
@@ -65,8 +65,8 @@ def test_a_red_level_gets_the_lightest_recalibration_and_only_one(desk, economy)
     )
     desk.configure("[policy]\naccuracy_floor = 0.0\ndrift_red = 0.99\n[approval]\npropose_after_months = 2")
     proposed = [row for row in desk.run(from_="2023-01", as_of="2024-06").proposed if row["model"] == "statement"]
-    assert [row["made_by"] for row in desk.json("models", "statement")] == ["starter", "level"]
-    assert "lightest recalibration that mends it" in proposed[0]["report"].read_text(encoding="utf-8")
+    assert [row["made_as"] for row in desk.json("models", "statement")] == ["starter", "level"]
+    assert "lightest recalibration that mends it" in proposed[0]["evidence"].read_text(encoding="utf-8")
     desk.reject("statement", 2, by="Bo", reason="one bad year")
     desk.run(as_of="2024-07")
     assert len(desk.models("statement")) == 2
