@@ -1,5 +1,6 @@
 """Times a backfill of many years, and whether a month or a backfill costs more as the history grows."""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -24,10 +25,15 @@ def growth(scratch: Path) -> None:
     # A proposal would add a fit to whichever month turned red.
     (here[-1] / "pdwatch.toml").write_text("[approval]\npropose_after_months = 0\n")
     print("2,500 simulated firms")
-    report("  a backfill of 24 months", *here, "run", "--from", "2015-01", "--as-of", "2016-12")
-    report("  the 25th month", *here, "run", "--as-of", "2017-01")
-    report("  a backfill of 94 months", *here, "run", "--from", "2017-02", "--as-of", "2024-11")
-    report("  the 120th month", *here, "run", "--as-of", "2024-12")
+    report("  a backfill of 72 months", *here, "run", "--from", "2015-01", "--as-of", "2020-12")
+    # The five-year tests begin in the 61st month, and have all their cohorts by the 72nd.
+    shorter = shutil.copytree(here[-1], scratch / "shorter")
+    report("  a backfill of 12 more", *here, "run", "--from", "2021-01", "--as-of", "2021-12")
+    measure(*here, "run", "--from", "2022-01", "--as-of", "2024-08")
+    # In turn, since a shared machine changes speed. The first of each also settles the copy in its new place.
+    for month in range(1, 5):
+        report(f"  month {72 + month}", PDWATCH, "-w", shorter, "run", "--as-of", f"2021-{month:02}")
+        report(f"  month {116 + month}", *here, "run", "--as-of", f"2024-{8 + month:02}")
 
 
 if __name__ == "__main__":
