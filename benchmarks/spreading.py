@@ -15,6 +15,7 @@ from pathlib import Path
 from pdwatch import Workspace  # isort: skip  (first, to turn telemetry off)
 
 from prefect import flow
+from prefect.logging.handlers import APILogHandler
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from pdwatch.data.folder import Folder
@@ -93,6 +94,7 @@ def main() -> None:
         services.start("dask worker")
         with temporary_settings({PREFECT_API_URL: services.api}):
             flow(measure)(Path(home), services.scheduler, asked.listed, asked.borrowers)
+            APILogHandler.flush()  # while there is a server to take the logs
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The command line: parse, call the Workspace, print."""
 
+import atexit
+import gc
 import os
 
 from pdwatch.cli import analysing, commands, fetching, governing, keeping, loading
@@ -12,5 +14,9 @@ __all__ = ["analysing", "app", "commands", "fetching", "governing", "keeping", "
 def main() -> None:
     # Prefect would log a traceback for each error that the command line reports in a sentence.
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
+    # The libraries leave millions of objects that never die. Searching them for garbage, as they are imported and
+    # again on exit, would take seconds.
+    gc.set_threshold(*gc.get_threshold()[:2], 200)
+    atexit.register(gc.freeze)
     with interruptible():
         app(prog_name="pdwatch")

@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 # Prefect's own temporary server outlives a parent that is killed. This one ends when its standard input closes,
 # which the system sees to however the parent ends. It watches before it imports anything slow.
 _PROGRAM = """
-import os, socket, threading
+import gc, os, socket, threading
+gc.set_threshold(20_000)
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
 listener = socket.create_server(("127.0.0.1", 0))
 print(listener.getsockname()[1], flush=True)
