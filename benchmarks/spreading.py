@@ -94,7 +94,7 @@ def main() -> None:
         services.start("dask worker")
         with temporary_settings({PREFECT_API_URL: services.api}):
             flow(measure)(Path(home), services.scheduler, asked.listed, asked.borrowers)
-            APILogHandler.flush()  # while there is a server to take the logs
+            APILogHandler().flush()  # while there is a server to take the logs
 
 
 if __name__ == "__main__":
