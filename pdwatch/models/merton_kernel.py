@@ -34,12 +34,12 @@ _parallel: Callable[[_Function], _Function] = njit(cache=True, error_model="nump
 
 @_compiled
 def _cdf(z: float) -> float:
-    return 1.0 if z > 8.3 else 0.5 * math.erfc(-z / math.sqrt(2))
+    return 1.0 if z > 8.3 else 0.5 * math.erfc(-z * math.sqrt(0.5))
 
 
 @_compiled
 def _density(z: float) -> float:
-    return math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+    return math.exp(-0.5 * z * z) * math.sqrt(0.5 / math.pi)
 
 
 @_compiled
@@ -58,11 +58,15 @@ def _call(x: float, vol: float) -> tuple[float, float, float]:
 
 @_compiled
 def _invert(equity: float, vol: float, guess: float) -> float:
-    """The x at which equity has this value, or NaN. Halley's method, kept inside a bracket."""
-    high = math.log1p(equity)
-    if high / vol - vol / 2 > 8.3:
+    """The x at which equity has this value, or NaN."""
+    return _invert_between(math.log(equity), math.log1p(equity), equity, vol, guess)
+
+
+@_compiled
+def _invert_between(low: float, high: float, equity: float, vol: float, guess: float) -> float:
+    """Halley's method, kept between the logs of equity alone and of equity plus the debt."""
+    if high > (8.3 + vol / 2) * vol:
         return high
-    low = math.log(equity)
     x = max(low, guess) if guess < high else high
     for _ in range(_MAX_STEPS):
         value, slope, bend = _call(x, vol)
@@ -151,16 +155,20 @@ def _solve_path(equity: Floats) -> tuple[float, float, int]:
     centre, radius = (highest + lowest) / 2, (highest - lowest) / 2
     for day in range(len(equity)):
         places[day] = (places[day] - centre) / radius
-    node_equity, at_nodes = np.empty(_NODE_COUNT), np.empty(_NODE_COUNT)
+    low, high, node_equity, at_nodes = np.empty((4, _NODE_COUNT))
     for node in range(_NODE_COUNT):
-        node_equity[node], at_nodes[node] = math.exp(centre + radius * _NODES[node]), math.inf
+        low[node] = centre + radius * _NODES[node]
+        node_equity[node] = math.exp(low[node])
+        high[node] = at_nodes[node] = math.log1p(node_equity[node])
 
     log_assets = np.empty_like(equity)
-    search = _new_search(math.log(equity_vol * equity[-1] / (1 + equity[-1])))
+    # The search starts as if the debt were riskless, which for most firms is nearly so.
+    _interpolate(high, places, log_assets)
+    search = _new_search(math.log(_volatility(log_assets)))
     for _ in range(_MAX_STEPS):
         vol = math.exp(search[0])
         for node in range(_NODE_COUNT):
-            at_nodes[node] = _invert(node_equity[node], vol, at_nodes[node])
+            at_nodes[node] = _invert_between(low[node], high[node], node_equity[node], vol, at_nodes[node])
         if not _interpolate(at_nodes, places, log_assets):
             for day in range(len(equity)):
                 log_assets[day] = _invert(equity[day], vol, log_assets[day])
