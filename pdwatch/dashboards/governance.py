@@ -12,8 +12,9 @@ from pdwatch.dashboards.view import View
 from pdwatch.data.selected_history import candidate_history, decision_history
 from pdwatch.data.warehouse import reading
 from pdwatch.registry.documents import read_model
-from pdwatch.registry.evidence import Entry, evidence_entries
+from pdwatch.registry.evidence import evidence_entries
 from pdwatch.registry.history import version_history
+from pdwatch.registry.ledger import Entry
 from pdwatch.registry.versions import all_versions
 
 

@@ -42,8 +42,9 @@ def migration_blocks(title: str, moves: Migration, names: tuple[str, ...], capti
     )
     columns = [b.text("from"), b.text("to"), b.count("firms"), b.percent("share"), b.number("z", "z statistic")]
     note = "A z statistic under −1.64 says that a move is significantly more common than one a grade shorter."
-    chart = b.Chart(figure, f"{caption} Shares of each starting grade, of {moves.firms.sum():,} firms.", half=True)
-    return [chart, b.Table(title, migration_cells(moves, names), columns, note, folded=True)]
+    caption += f" Shares of each starting grade, of {moves.firms.sum():,} firms.{moves.caution}"
+    cells = b.Table(title, migration_cells(moves, names), columns, note + moves.caution, folded=True)
+    return [b.Chart(figure, caption, half=True), cells]
 
 
 def migration_cells(moves: Migration, names: tuple[str, ...]) -> pd.DataFrame:

@@ -8,7 +8,9 @@ from pdwatch.data.settings import Approval
 from pdwatch.data.warehouse import Connection
 from pdwatch.errors import InputError
 from pdwatch.registry import ledger
-from pdwatch.registry.evidence import Entry, evidence_entries, read_document
+from pdwatch.registry.attachments import read_document
+from pdwatch.registry.evidence import evidence_entries
+from pdwatch.registry.ledger import Entry
 from pdwatch.registry.versions import (
     Version,
     find_version,

@@ -1,23 +1,16 @@
 """The documents behind a candidate. The warehouse keeps them, and the ledger their hashes."""
 
-import hashlib
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from pdwatch.data.folder import Folder, replacing
-from pdwatch.data.warehouse import Connection, scalar
-from pdwatch.errors import PdwatchError
+from pdwatch.data.warehouse import Connection
 from pdwatch.registry import ledger
+from pdwatch.registry.attachments import read_document, record_with_documents
+from pdwatch.registry.ledger import Entry
 from pdwatch.registry.versions import Version
 
 EVIDENCE_PAGE, DEVELOPMENT_PAGE = "evidence.html", "development.html"
-Entry = dict[str, Any]
-
-
-def sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def record_evidence(
@@ -32,29 +25,16 @@ def record_evidence(
 ) -> None:
     """Store a version's documents, and enter their hashes in the ledger. `action` is propose or renew."""
     contents = {name: text.encode() for name, text in documents.items()}
-    hashes = {"model_sha256": version.sha256, "documents": {name: sha256(data) for name, data in contents.items()}}
-    entry = ledger.record(
-        con, action, who=who, model=version.model, version=version.version, reason=reason, details={**details, **hashes}
+    details = {**details, "model_sha256": version.sha256}
+    record_with_documents(
+        con, action, contents, details, who=who, model=version.model, version=version.version, reason=reason
     )
-    for name, data in contents.items():
-        con.execute("INSERT INTO internal.documents VALUES (?, ?, ?)", [entry, name, zlib.compress(data, 3)])
 
 
 def evidence_entries(con: Connection, version: Version | None = None) -> list[Entry]:
     """Return each proposal and renewal, of one version or all. A version's last is the one to decide on."""
     entries = ledger.entries(con, "propose", "renew")
     return [e for e in entries if version is None or (e["model"], e["version"]) == (version.model, version.version)]
-
-
-def read_document(con: Connection, entry: Entry, name: str) -> bytes:
-    stored = scalar(con, "SELECT content FROM internal.documents WHERE entry = ? AND name = ?", entry["entry"], name)
-    try:
-        content = zlib.decompress(stored or b"")
-    except zlib.error:
-        content = b""
-    if sha256(content) != entry["details"]["documents"][name]:
-        raise PdwatchError(f"The stored {name} of {entry['model']} version {entry['version']} does not match its hash.")
-    return content
 
 
 def place_of(entry: Entry, name: str) -> str:

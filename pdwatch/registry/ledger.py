@@ -10,6 +10,8 @@ from pdwatch.data.folder import system_account
 from pdwatch.data.sql import is_in
 from pdwatch.data.warehouse import Connection, now, records, scalar
 
+Entry = dict[str, Any]
+
 
 def record(
     con: Connection,
@@ -46,7 +48,7 @@ def record(
     return int(entry["entry"])
 
 
-def entries(con: Connection, *actions: str) -> list[dict[str, Any]]:
+def entries(con: Connection, *actions: str) -> list[Entry]:
     """Those with these actions, or all, in order and with their `details` read."""
     rows = records(con, f"FROM ledger WHERE {is_in('action', actions) if actions else 'TRUE'} ORDER BY entry")
     return [row | {"details": _read(row["details"])} for row in rows]

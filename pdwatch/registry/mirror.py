@@ -13,7 +13,8 @@ from typing import Any
 from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import PdwatchError
-from pdwatch.registry.evidence import evidence_entries, place_of, read_document, write_missing_files
+from pdwatch.registry.attachments import read_document
+from pdwatch.registry.evidence import evidence_entries, place_of, write_missing_files
 from pdwatch.registry.history import version_history
 from pdwatch.registry.integrity import record_faults, require_intact
 from pdwatch.registry.tracking import HEAD_TAG, MODELS, RUNS, Tracking, store_is_of_another_version, stored_heads

@@ -1,14 +1,14 @@
 """Reviews and their signatures. The warehouse keeps each one's documents, and the ledger their hashes."""
 
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from pdwatch.data.folder import Folder, replacing
-from pdwatch.data.warehouse import Connection, scalar
+from pdwatch.data.warehouse import Connection
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry import ledger
-from pdwatch.registry.evidence import Entry, sha256
+from pdwatch.registry.attachments import read_document, sha256
+from pdwatch.registry.ledger import Entry
 
 RECORD = "record.json"
 """What the review saw, and its figures. It alone of the documents is no file of the pack."""
@@ -27,35 +27,6 @@ def entries_of(con: Connection, review_id: int) -> list[Entry]:
     return entries
 
 
-def record_with_documents(
-    con: Connection,
-    action: str,
-    documents: Mapping[str, bytes],
-    details: Mapping[str, object],
-    *,
-    who: str | None,
-    model: str | None,
-    reason: str,
-) -> int:
-    """Store the documents of a review or a signature, and enter their hashes in the ledger."""
-    hashes = {name: sha256(content) for name, content in documents.items()}
-    entry = ledger.record(con, action, who=who, model=model, reason=reason, details={**details, "documents": hashes})
-    for name, content in documents.items():
-        con.execute("INSERT INTO internal.documents VALUES (?, ?, ?)", [entry, name, zlib.compress(content, 3)])
-    return entry
-
-
-def stored_document(con: Connection, entry: Entry, name: str) -> bytes:
-    stored = scalar(con, "SELECT content FROM internal.documents WHERE entry = ? AND name = ?", entry["entry"], name)
-    try:
-        content = zlib.decompress(stored or b"")
-    except zlib.error:
-        content = b""
-    if sha256(content) != entry["details"]["documents"][name]:
-        raise PdwatchError(f"The stored {name} of review {entry['details']['review_id']} does not match its hash.")
-    return content
-
-
 def pack_file(folder: Folder, stem: str, name: str) -> Path:
     return folder.reports / "reviews" / f"{stem}{Path(name).suffix}"
 
@@ -72,7 +43,7 @@ def restore_pack(folder: Folder, con: Connection, entry: Entry) -> None:
     """Write whichever of the entry's files are missing."""
     stem = entry["details"]["stem"]
     missing = (name for name in PACK if not pack_file(folder, stem, name).exists())
-    write_pack_files(folder, stem, {name: stored_document(con, entry, name) for name in missing})
+    write_pack_files(folder, stem, {name: read_document(con, entry, name) for name in missing})
 
 
 def changed_files(folder: Folder, entry: Entry) -> Iterator[str]:
@@ -93,7 +64,7 @@ def review_faults(folder: Folder, con: Connection) -> Iterator[str]:
     for entry in entries:
         for name in entry["details"]["documents"]:
             try:
-                stored_document(con, entry, name)
+                read_document(con, entry, name)
             except PdwatchError as error:
                 yield str(error)
     for latest in {entry["details"]["review_id"]: entry for entry in entries}.values():

@@ -23,10 +23,18 @@ class Migration:
     counts: Ints
     defaulted: Ints
     gone: Ints
+    unknown: int = 0
+    """How many of the firms have no default flag yet, and so may have defaulted wherever they are counted."""
 
     @property
     def firms(self) -> Ints:
         return np.asarray(self.counts.sum(axis=1) + self.defaulted + self.gone)
+
+    @property
+    def caution(self) -> str:
+        """Return a sentence, with a space before it, if defaults may be missing from the counts."""
+        said = f" The default flags of {self.unknown:,} firms are not yet known, so defaults may be understated."
+        return said if self.unknown else ""
 
 
 @dataclass(frozen=True)
@@ -67,8 +75,9 @@ def migrate(start: Cohorts, end: Cohorts, scale: Scale | None = None) -> Migrati
     size, after, defaulted = len(names), by_firm[start["firm"].astype(np.int64)], start.defaulted(YEAR)
     stayed = ~defaulted & (after >= 0)
     counts = np.bincount(before[stayed] * size + after[stayed], minlength=size * size)
-    apart = (np.bincount(before[rows], minlength=size) for rows in (defaulted, ~defaulted & ~stayed))
-    return Migration(counts.reshape(size, size), *apart)
+    in_default, gone = (np.bincount(before[rows], minlength=size) for rows in (defaulted, ~defaulted & ~stayed))
+    unknown = 0 if start.has_default_dates else int(np.count_nonzero(~start["outcome_known"]))
+    return Migration(counts.reshape(size, size), in_default, gone, unknown)
 
 
 def bandwidth(counts: Ints) -> Bandwidth:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.ratings import Scale
 from pdwatch.validation.cohorts import DRIVER, NEVER, NO_DEFAULTS, YEAR
 from pdwatch.validation.outcomes import TimeToDefault
 
@@ -58,6 +59,8 @@ class RatingRecords:
 
     def __getitem__(self, name: str) -> Any:
         """Return a column of the rows that have stood, in the order of their firm and month."""
+        if name == "model_grade" and self.model_grades_are_implied:
+            return self._implied_model_grades
         if name in ("grade", "model_grade"):
             written = self.snapshots[name][self._rows]
             return written.set_categories(self.grades, ordered=True)
@@ -93,6 +96,33 @@ class RatingRecords:
         means = pd.Series(np.where(np.isnan(final), model, final), names).dropna().sort_index()
         on_scale = means.index.isin(self.snapshots.master_scale).all()
         return list(self.snapshots.master_scale if on_scale else means.sort_values(kind="stable").index)
+
+    @cached_property
+    def model_grades_are_implied(self) -> bool:
+        """Whether the file has no model grades, and most final PDs differ from the model's, as a grade's PD does."""
+        if not self.grades or (self.snapshots["model_grade"].codes[self._rows] >= 0).any():
+            return False
+        gaps = np.round(self["pd_1y"] - self["model_pd_1y"], 10)
+        return bool(np.count_nonzero(np.abs(gaps) > 0) > np.count_nonzero(gaps == 0))
+
+    @cached_property
+    def _implied_model_grades(self) -> pd.Categorical:
+        """The grade nearest to each model PD, by the grades' mean PDs in the row's year, since scales are revised."""
+        final, year = self["grade"], self["dated"] // YEAR
+        graded, codes = np.where(self.in_default, -1, final.codes), np.full(len(year), -1)
+        in_all_years = _mean_pds(graded, self["pd_1y"], len(self.grades))
+        for rows in (year == one for one in np.unique(year)):
+            means = pd.Series(_mean_pds(graded[rows], self["pd_1y"][rows], len(self.grades)))
+            means = means.fillna(pd.Series(in_all_years)).dropna().sort_values(kind="stable")
+            scale = Scale(tuple(final.categories[means.index]), tuple(means), years=1)
+            codes[rows] = np.append(means.index, -1)[scale.notches(self["model_pd_1y"][rows], np.nan)]
+        return pd.Categorical.from_codes(codes, dtype=final.dtype)
+
+    @cached_property
+    def unranked_model_grades(self) -> list[str]:
+        """The model grades that are never final and have no PD, so that their place on the scale is unknown."""
+        written = self.snapshots["model_grade"][self._rows[~self.in_default]].remove_unused_categories().categories
+        return sorted(set(written) - set(self.grades)) if self.grades else []
 
     @cached_property
     def in_default(self) -> Bools:

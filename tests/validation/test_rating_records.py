@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pdwatch.tasks.monitoring.loaded_scores import flag_notes, grade_notes
 from pdwatch.validation.cohorts import NO_DEFAULTS
 from pdwatch.validation.findings import Scorer
+from pdwatch.validation.migration import migrate
 from pdwatch.validation.outcomes import Outcomes
 from pdwatch.validation.rating_records import RatingRecords, Snapshots
 from pdwatch.validation.segments import segments
@@ -13,14 +15,18 @@ from pdwatch.validation.stacking import stack_cohorts
 NO_EVENTS = Outcomes(pd.DataFrame(columns=["firm", "date", "cured_on", "type"]))
 
 
-def cohorts_of(rows, known_by=100, scale=(), carried=None, **columns):
+def records_of(rows, known_by=100, scale=(), **columns):
     """`rows` are (firm, month of the date, flag), in that order."""
     rows = pd.DataFrame(rows, columns=["firm", "dated", "defaulted"]).astype({"defaulted": float})
     usual = {"date": rows["dated"], "month": rows["dated"], "pd_1y": 0.01, "model_pd_1y": np.nan}
     rows = rows.assign(**usual | {"grade": None, "model_grade": None} | columns)
     names = pd.concat([rows["grade"], rows["model_grade"]]).dropna().unique()
     rows = rows.astype(dict.fromkeys(("grade", "model_grade"), pd.CategoricalDtype(names)))
-    records = RatingRecords(Snapshots(rows, scale), known_by)
+    return RatingRecords(Snapshots(rows, scale), known_by)
+
+
+def cohorts_of(rows, carried=None, **options):
+    records = records_of(rows, **options)
     stood = pd.DataFrame({name: records[name] for name in ("firm", "month", "pd_1y")}).assign(pd_5y=np.nan)
     months = dict(iter(stood.groupby("month")))
     months |= {later: months[earlier] for later, earlier in (carried or {}).items()}
@@ -78,3 +84,28 @@ def test_without_grades_the_rating_is_implied_and_overrides_go_by_the_pds():
     cohorts = cohorts_of([(1, 0, 0), (2, 0, 0)], pd_1y=[0.0001, 0.3], model_pd_1y=[0.01, 0.3])
     assert (cohorts.has_own_grades, list(cohorts["grade"])) == (False, ["Aaa", "Ca"])
     assert list(cohorts["override"]) == ["upgrade", "none"]
+
+
+def test_rounding_a_model_pd_to_its_grade_is_no_override_though_the_scale_is_revised():
+    rows = [(firm, 0, 0) for firm in range(3)] + [(firm, 12, 0) for firm in range(3, 6)]
+    columns = {
+        "grade": ["A", "B", "A", "A", "B", "B"],
+        "pd_1y": [0.01, 0.04, 0.01, 0.03, 0.09, 0.09],
+        "model_pd_1y": [0.012, 0.035, 0.03, 0.04, 0.08, 0.02],
+    }
+    assert list(cohorts_of(rows, **columns)["override"]) == ["none", "none", "upgrade", "none", "none", "downgrade"]
+    assert "nearest final grade" in next(grade_notes(records_of(rows, **columns)))
+
+
+def test_a_model_grade_that_has_no_place_on_the_scale_is_named():
+    columns = {"grade": ["A", "B"], "pd_1y": [0.01, 0.04], "model_grade": ["A", "C"]}
+    [note] = grade_notes(records_of([(1, 0, 0), (2, 0, 0)], **columns))
+    assert note.startswith("The model grades C are never a final grade")
+    assert not list(grade_notes(records_of([(1, 0, 0), (2, 0, 0)], scale=("A", "B", "C"), **columns)))
+
+
+def test_empty_flags_are_counted_in_the_migration_and_bound_the_default_rate():
+    rows = [(1, 0, 1), (2, 0, 0), (2, 12, None), (3, 0, None), (4, 0, None)]
+    cohorts = cohorts_of(rows, grade="A")
+    assert "flags of 2 firms are not yet known" in migrate(cohorts.between(0, 0), cohorts.between(12, 12)).caution
+    assert "the default rate is 50.00%. It would be 25.00%" in " ".join(flag_notes(cohorts, NO_EVENTS, NO_DEFAULTS))

@@ -12,16 +12,10 @@ from pdwatch.data.fingerprint import digest_of
 from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import reading
 from pdwatch.months import add_months
+from pdwatch.registry.attachments import read_document
 from pdwatch.registry.decisions import require_waiting
 from pdwatch.registry.documents import read_model
-from pdwatch.registry.evidence import (
-    DEVELOPMENT_PAGE,
-    EVIDENCE_PAGE,
-    evidence_entries,
-    file_of,
-    read_document,
-    record_evidence,
-)
+from pdwatch.registry.evidence import DEVELOPMENT_PAGE, EVIDENCE_PAGE, evidence_entries, file_of, record_evidence
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.notices import notices
 from pdwatch.registry.recording import check_record, recording

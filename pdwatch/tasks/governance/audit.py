@@ -13,7 +13,8 @@ from pdwatch.data.results_hash import results_hash
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry import ledger
-from pdwatch.registry.evidence import evidence_entries, file_of, place_of, read_document, sha256
+from pdwatch.registry.attachments import read_document, sha256
+from pdwatch.registry.evidence import evidence_entries, file_of, place_of
 from pdwatch.registry.history import version_history
 from pdwatch.registry.integrity import record_faults
 from pdwatch.registry.mirror import ALIASES, MlflowUnavailable, head_faults, rebuild_mirror, tracking, wanted_aliases

@@ -8,8 +8,10 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import Connection, now, reading
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry import reviews
+from pdwatch.registry.attachments import read_document, record_with_documents
 from pdwatch.registry.decisions import Decider, person
-from pdwatch.registry.evidence import Entry, evidence_entries
+from pdwatch.registry.evidence import evidence_entries
+from pdwatch.registry.ledger import Entry
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import check_record, recording
 from pdwatch.registry.versions import find_version
@@ -40,7 +42,7 @@ def sign_review(folder: Folder, review_id: int, opinion: str, by: Decider) -> Si
         check_record(folder)
         with reading(folder) as con:
             review = _signable(folder, con, review_id, who)
-            unsigned = {name: reviews.stored_document(con, review, name) for name in review["details"]["documents"]}
+            unsigned = {name: read_document(con, review, name) for name in review["details"]["documents"]}
         stem, remarks = review["details"]["stem"], _remarks(review, who, opinion)
         facts = {
             "Opinion": opinion.capitalize(),
@@ -51,7 +53,7 @@ def sign_review(folder: Folder, review_id: int, opinion: str, by: Decider) -> Si
         documents = {name: signed(unsigned[name], facts) for name, signed in _SIGNED.items()}
         details = {"review_id": review_id, "review_hash": review["hash"], "opinion": opinion, "stem": stem}
         with recording(folder) as con:
-            entry = reviews.record_with_documents(
+            entry = record_with_documents(
                 con, "sign", documents, details, who=who, model=review["model"], reason=by.reason
             )
         reviews.write_pack_files(folder, stem, documents)

@@ -17,7 +17,8 @@ from pdwatch.data.selected_history import ledger_head
 from pdwatch.data.warehouse import cached_reads, reading
 from pdwatch.errors import InputError
 from pdwatch.months import parse_month
-from pdwatch.registry.evidence import evidence_entries, read_document
+from pdwatch.registry.attachments import read_document
+from pdwatch.registry.evidence import evidence_entries
 from pdwatch.tasks.monitoring.drift_report import drift_files
 from pdwatch.tasks.monitoring.month_pages import PAGES, Addresses, MonthPages
 

@@ -1,4 +1,4 @@
-"""A review's cohorts straight from the table of scores, and what it says about default flags."""
+"""A review's cohorts straight from the table of scores, and what it says about their flags and grades."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -67,10 +67,31 @@ def flag_notes(cohorts: Cohorts, dated: Outcomes, dated_through: int) -> Iterato
             "is so where a flag is empty or under twelve months old, where a score is carried, and for a whole cohort "
             f"in which under {LEAST_KNOWN:.0%} of the flags, or only the defaults, are filled in."
         )
+    tested = cohorts.where(np.isin(cohorts["month"], cohorts.mature().months))
+    if (known := int(np.count_nonzero(tested["outcome_known"]))) < len(tested):
+        defaults = int(np.count_nonzero(tested.defaulted(YEAR)))
+        yield (
+            f"In the cohorts that are tested, the default rate is {defaults / known:.2%}. It would be "
+            f"{defaults / len(tested):.2%} if every unknown outcome among them were a survival."
+        )
     if len(dated):
         both = cohorts.mature().between(NO_DEFAULTS, dated_through - YEAR)
         differ = np.count_nonzero((dated.after(both["month"], both["firm"]).wait <= YEAR) != both.defaulted(YEAR))
         yield (
             "The table of defaults only takes out obligors that were already in default. It differs from the flags "
             f"in {differ:,} of the {len(both):,} observations that both cover."
+        )
+
+
+def grade_notes(records: RatingRecords) -> Iterator[str]:
+    """Say where the model's grades were worked out, or could not be placed."""
+    if records.model_grades_are_implied:
+        yield (
+            "The file has no model grades, so each model PD was given the nearest final grade, and an override is a "
+            "change of grade. Load the model's grades if your scale has other boundaries."
+        )
+    if unranked := records.unranked_model_grades:
+        yield (
+            f"The model grades {', '.join(unranked)} are never a final grade and have no PD, so their rows are left "
+            "out of the tests of overrides. Give ratings.master_scale in pdwatch.toml to include them."
         )

@@ -29,7 +29,7 @@ from pdwatch.data.selected_history import coverage_history, run_findings
 from pdwatch.data.selection import Selection
 from pdwatch.data.warehouse import reading
 from pdwatch.months import month_number
-from pdwatch.registry.evidence import Entry
+from pdwatch.registry.ledger import Entry
 from pdwatch.registry.notices import notices
 from pdwatch.registry.versions import versions_named
 from pdwatch.tasks.monitoring.drift_report import drift_report_blocks

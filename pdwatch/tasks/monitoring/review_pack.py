@@ -91,7 +91,7 @@ def write_pack(scope: Scope, assessed: list[Assessed], author: Author | None = N
         draft = replace(draft, notices=[_NOT_RECORDED, *draft.notices])
         reviews.write_pack_files(folder, stem, _pack(scope, draft, author, None))
     report, workbook, document = (reviews.pack_file(folder, stem, name) for name in reviews.PACK)
-    return Review(report, workbook, draft.findings, [*draft.notices, *scope.maturity_notes, *said], review_id, document)
+    return Review(report, workbook, draft.findings, [*draft.notices, *scope.data_notes, *said], review_id, document)
 
 
 def draft_review(scope: Scope, assessed: list[Assessed]) -> Draft:
@@ -123,7 +123,7 @@ def draft_review(scope: Scope, assessed: list[Assessed]) -> Draft:
     sections = [
         conclusions(findings, dict(zip(main, samples, strict=True)), settings),
         review.scope(
-            f"The cohorts are those of {_span(scope)}. {' '.join(scope.maturity_notes)}",
+            f"The cohorts are those of {_span(scope)}. {' '.join(scope.data_notes)}",
             facts,
             pd.DataFrame(samples),
             pd.concat(missed),

@@ -11,6 +11,7 @@ from pdwatch.data.settings import Settings
 from pdwatch.data.warehouse import reading
 from pdwatch.months import numbered_month
 from pdwatch.registry import reviews
+from pdwatch.registry.attachments import record_with_documents
 from pdwatch.registry.method import METHOD_REVISION
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import check_record, recording
@@ -71,7 +72,7 @@ def record_review(
                 continue
             check_record(folder)
             with recording(folder) as con:
-                reviews.record_with_documents(
+                record_with_documents(
                     con,
                     "review",
                     {**documents, reviews.RECORD: RECORDS.dump_json(record)},

@@ -6,6 +6,7 @@ import pdwatch
 from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import reading
 from pdwatch.registry import ledger, reviews
+from pdwatch.registry.attachments import read_document
 from pdwatch.registry.integrity import require_intact
 from pdwatch.registry.method import METHOD_REVISION
 from pdwatch.tasks.monitoring.review_pack import Review, draft_review
@@ -21,7 +22,7 @@ def reproduce_review(folder: Folder, review_id: int) -> Review:
     with reading(folder) as con:
         require_intact(ledger.chain_faults(con))
         entries = reviews.entries_of(con, review_id)
-        record = RECORDS.validate_json(reviews.stored_document(con, entries[0], reviews.RECORD))
+        record = RECORDS.validate_json(read_document(con, entries[0], reviews.RECORD))
         reviews.restore_pack(folder, con, entries[-1])
     settings = record.settings.model_copy(update={"operations": folder.settings.operations})
     scope = settle_scope(replace(folder, settings=settings), record.request, record.seen)
@@ -35,6 +36,6 @@ def reproduce_review(folder: Folder, review_id: int) -> Review:
                 f" It was made by pdwatch {record.code_version} with revision {record.method_revision} of the method, "
                 f"and this is {pdwatch.__version__} with revision {METHOD_REVISION}."
             )
-    notices = [*draft.notices, *scope.maturity_notes, *reviews.changed_files(folder, entries[-1]), said]
+    notices = [*draft.notices, *scope.data_notes, *reviews.changed_files(folder, entries[-1]), said]
     report, workbook, document = (reviews.pack_file(folder, entries[0]["details"]["stem"], one) for one in reviews.PACK)
     return Review(report, workbook, draft.findings, notices, review_id, document, not differing, differing)

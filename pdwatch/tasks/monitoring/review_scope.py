@@ -19,7 +19,7 @@ from pdwatch.months import add_months, month_number, numbered_month, parse_month
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import Version, all_versions, find_version
 from pdwatch.tasks.monitoring.history import FittedBaselines, fitted_baselines, given_baseline
-from pdwatch.tasks.monitoring.loaded_scores import DESCRIBING_FIRMS, flag_notes, with_scores
+from pdwatch.tasks.monitoring.loaded_scores import DESCRIBING_FIRMS, flag_notes, grade_notes, with_scores
 from pdwatch.tasks.monitoring.review_request import ReviewRequest
 from pdwatch.tasks.scoring.planning import data_span
 from pdwatch.tasks.scoring.rescoring import rescore_months
@@ -70,11 +70,13 @@ class Scope:
         return Maturity(cohorts.through, " ".join(notes))
 
     @property
-    def maturity_notes(self) -> list[str]:
-        """Say through which month defaults are complete, naming the models only where that differs among them."""
+    def data_notes(self) -> list[str]:
+        """Say through which month defaults are complete, and how grades were read. Name models where they differ."""
         models: dict[str, set[str]] = {}
         for scorer in self.scorers:
             models.setdefault(self.maturity(scorer).said, set()).add(scorer.model)
+            for note in grade_notes(self.records[scorer.model]) if scorer.model in self.records else ():
+                models.setdefault(note, set()).add(scorer.model)
         return [f"{', '.join(sorted(names))}: {said}" if len(models) > 1 else said for said, names in models.items()]
 
     def unfiltered(self, scorer: Scorer, *, with_defaulted: bool = False) -> Cohorts:
