@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from pdwatch.models.market.distance_to_default import estimate_assets, solve_assets
     from pdwatch.models.statement.transform_probit import TransformProbit
     from pdwatch.models.term_structure import term_structure
+    from pdwatch.validation.accuracy_calls import accuracy_ratio, compare_accuracy
     from pdwatch.validation.default_counts import default_count_distribution
-    from pdwatch.validation.discrimination import accuracy_ratio, compare_accuracy
     from pdwatch.validation.stability import population_stability
     from pdwatch.workspace import Workspace
 
@@ -36,8 +36,8 @@ __all__ = [
 _HOMES = {
     "TransformProbit": "models.statement.transform_probit",
     "Workspace": "workspace",
-    "accuracy_ratio": "validation.discrimination",
-    "compare_accuracy": "validation.discrimination",
+    "accuracy_ratio": "validation.accuracy_calls",
+    "compare_accuracy": "validation.accuracy_calls",
     "default_count_distribution": "validation.default_counts",
     "estimate_assets": "models.market.distance_to_default",
     "population_stability": "validation.stability",

@@ -5,11 +5,10 @@ Each method imports what it needs when called, so that a quick command doesn't p
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from dataclasses import astuple, replace
 from datetime import date
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
@@ -20,6 +19,7 @@ from pdwatch.registry import decisions
 from pdwatch.registry.decisions import Decider, Decision
 from pdwatch.tasks.governance.decisions import decide, list_versions
 from pdwatch.tasks.workspaces.creation import create_workspace, open_workspace
+from pdwatch.tasks.workspaces.shortages import with_shortages_explained
 from pdwatch.validation.findings import is_open
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ PathLike = str | os.PathLike[str]
 MonthLike = str | date
 
 
+@with_shortages_explained
 class Workspace:
     """A pdwatch workspace. It keeps no connection open, and reads the settings afresh for each call."""
 
@@ -403,18 +404,10 @@ class Workspace:
         return open_workspace(self.path)
 
     def _start_prefect(self, *, for_report: bool = False) -> AbstractContextManager[None]:
-        """Start any temporary server, and import the slow libraries while it comes up. Flows run inside the result."""
         folder = self._open()
-        from pdwatch.flows.server import prefect_server, start_server
+        from pdwatch.flows.starting import start_prefect
 
-        start_server(folder)
-        from pdwatch.registry.tracking import import_mlflow
-
-        import_mlflow()
-        if for_report and folder.settings.operations.drift_report:
-            with suppress(Exception):  # the report will say what is wrong with it
-                import_module("evidently.presets")
-        return prefect_server(folder)
+        return start_prefect(folder, for_report=for_report)
 
     def _decide(self, action: Callable[..., Decision], name: str, by: str, reason: str, **options: object) -> Decision:
         folder = self._open()

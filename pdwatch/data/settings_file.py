@@ -20,6 +20,8 @@ def read_settings(path: Path) -> Settings:
         raise InputError(f"{path} is missing. Restore it, or make it empty to take the defaults.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply. No setting needs more than a list in a table.") from None
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {_describe(fault)}" for fault in error.errors())) from None
 

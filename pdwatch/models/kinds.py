@@ -27,6 +27,8 @@ def parse_spec(text: str, source: str) -> Spec:
         given = tomllib.loads(text.removeprefix("\ufeff"))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source} is not valid TOML: {error}. Compare it with a preset.") from None
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply to be a spec. Compare it with a preset.") from None
     kind = given.get("kind")
     if not isinstance(kind, str) or kind not in KINDS:
         found = "has no kind" if kind is None else f"has the kind {kind!r}"

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdwatch.errors import InputError
+from pdwatch.models.arguments import as_floats, check_paired
 from pdwatch.models.arrays import Floats
 
 YEARS = (1, 2, 3, 4, 5)
@@ -32,6 +33,7 @@ def term_structure(pd_1y: ArrayLike, pd_5y: ArrayLike, horizons: ArrayLike = YEA
     From one year to five they follow a Weibull curve through the two PDs. Within the first year the hazard is
     constant, and after the fifth that year's hazard goes on.
     """
+    check_paired(pd_1y=pd_1y, pd_5y=pd_5y)
     (first, fifth), years = _checked(pd_1y, pd_5y), _checked_horizons(horizons)
     hazard_1y, hazard_5y = -np.log1p(-first[..., None]), -np.log1p(-fifth[..., None])
     growth = np.divide(hazard_5y, hazard_1y, out=np.ones_like(hazard_1y), where=hazard_1y > 0)
@@ -65,7 +67,7 @@ def _checked_horizons(horizons: ArrayLike) -> Floats:
 
 def _checked(pd_1y: ArrayLike, pd_5y: ArrayLike) -> tuple[Floats, Floats]:
     try:
-        first, fifth = np.broadcast_arrays(np.asarray(pd_1y, np.float64), np.asarray(pd_5y, np.float64))
+        first, fifth = np.broadcast_arrays(as_floats(pd_1y), as_floats(pd_5y))
     except (TypeError, ValueError):
         raise InputError("pd_1y and pd_5y must be numbers, or arrays of numbers of one length.") from None
     for name, pds in (("pd_1y", first), ("pd_5y", fifth)):

@@ -9,6 +9,7 @@ from scipy.fft import irfft, next_fast_len
 from scipy.special import ndtr, ndtri
 
 from pdwatch.errors import InputError
+from pdwatch.models.arguments import as_floats
 from pdwatch.models.arrays import Floats, Ints
 
 # The number of shocks to integrate over grows without bound as the correlation nears 1.
@@ -52,7 +53,7 @@ def default_count_distribution(pds: ArrayLike, correlation: float) -> Floats:
 
 def _checked(pds: ArrayLike, correlation: float) -> Floats:
     try:
-        probabilities = np.atleast_1d(np.asarray(pds, dtype=np.float64))
+        probabilities = np.atleast_1d(as_floats(pds))
     except (TypeError, ValueError) as error:
         raise InputError(f"pds must be numbers: {error}.") from error
     if probabilities.ndim != 1:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from pdwatch.errors import InputError
+from pdwatch.models.arguments import as_floats
 from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.validation.placements import Pairs
 
@@ -60,12 +61,7 @@ class CapCurve:
 
 
 def accuracy_ratio(scores: ArrayLike, defaulted: ArrayLike, clusters: ArrayLike | None = None) -> AccuracyRatio:
-    """Return the accuracy ratio (Gini), 2·AUC − 1. A higher score is riskier, and ties count half.
-
-    Rows with no score are left out.
-
-    Give the firm of each row as `clusters` where a firm has several rows, as it has in overlapping cohorts.
-    """
+    """Return the accuracy ratio of the rows that have a score, with errors clustered as given."""
     [risk], pairs = _scored_rows({"scores": scores}, defaulted, clusters)
     rows, defaults, reason = len(risk), pairs.defaults, pairs.too_few
     if not defaults or not pairs.survivors:
@@ -155,7 +151,7 @@ def _numbered(ids: Any) -> Ints:
 
 def _column(values: ArrayLike, name: str) -> Floats:
     try:
-        column = np.asarray(values, dtype=np.float64)
+        column = as_floats(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers: {error}.") from error
     if column.ndim != 1:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from pdwatch.errors import InputError
+from pdwatch.models.arguments import as_floats
 from pdwatch.models.arrays import Floats
 from pdwatch.models.distribution import Distribution
 
@@ -99,7 +100,7 @@ def _count(edges: Floats, values: Floats) -> Floats:
 
 def _values(given: ArrayLike, name: str) -> Floats:
     try:
-        values = np.asarray(given, dtype=np.float64)
+        values = as_floats(given)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers, with NaN for a gap: {error}.") from error
     if values.ndim != 1:

@@ -120,7 +120,7 @@ def test_a_row_is_as_it_was_known_on_its_day(desk):
 
 
 def test_a_model_selects_by_country_portfolio_and_size(desk):
-    desk.configure('[data]\nregions = {North = ["us"]}\n[ratings]\nsovereigns = {br = "BB+"}')
+    desk.configure('[data]\nregions = {"US$zone" = ["us"]}\n[ratings]\nsovereigns = {br = "BB+"}')
     desk.give("firms", "firm_id,country\nA,US\nB,BR\nC,US\nD,US")
     desk.give("exposures", "portfolio,date,firm_id,ead\n" + "\n".join(f"{p},2020-01-31,{f},1" for p, f in HELD))
     desk.give("statements", "firm_id,period_end,total_assets\n" + "\n".join(f"{f},2019-12-31,{n}" for f, n in SIZES))
@@ -132,7 +132,7 @@ def test_a_model_selects_by_country_portfolio_and_size(desk):
     assert_array_equal(model.selects(sample), [True, False, False, False])
     for frame in (inputs.statements, sample):
         assert_array_equal(frame["sovereign_notch"], [np.nan, 10, np.nan, np.nan])
-        assert list(frame["region"]) == ["North", "other", "North", "North"]
+        assert list(frame["region"]) == ["US$zone", "other", "US$zone", "US$zone"]
     assert (model.selects_all, STATEMENT.selects_all) == (False, True)
 
 

@@ -132,6 +132,9 @@ def test_a_read_only_archive_of_an_older_format_is_read_and_left_as_it_is(restor
             )
             with pytest.raises(PermissionError):
                 archive.withdraw(1)
+            with tempfile.TemporaryDirectory() as elsewhere:
+                copy = Desk(Path(elsewhere, "copy")).restore(archive.backup(Path(elsewhere, "archive.zip")))
+                assert (copy.path / "warehouse.duckdb").read_bytes() == (archive.path / "warehouse.duckdb").read_bytes()
         finally:
             os.seteuid(account)
         assert contents(archive.path) == before

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pdwatch.errors import InputError
+from pdwatch.models.arguments import as_floats, check_paired
 from pdwatch.models.arrays import Floats, Ints, Texts
 from pdwatch.models.market import merton_kernel as kernel
 
@@ -51,6 +52,7 @@ def default_point(total_liabilities: ArrayLike, current_liabilities: ArrayLike) 
 
 def solve_assets(equity: ArrayLike, equity_vol: ArrayLike, default_point: ArrayLike, rate: ArrayLike) -> Assets:
     """Return the assets and their volatility that give one date's equity value and annual equity volatility."""
+    check_paired(equity=equity, equity_vol=equity_vol, default_point=default_point, rate=rate)
     given = _aligned(equity=equity, equity_vol=equity_vol, default_point=default_point, rate=rate)
     equity, equity_vol, default_point, rate = (values.flatten() for values in given)
     strike, status = _strike(default_point, rate)
@@ -81,6 +83,7 @@ def estimate_assets(equity_paths: ArrayLike, default_point: ArrayLike, rate: Arr
     paths = _numbers(equity_paths, "equity_paths")
     if paths.ndim not in (1, 2):
         raise InputError(f"equity_paths has shape {paths.shape}. Give firms × days, or one firm's days.")
+    check_paired(equity_paths=equity_paths if paths.ndim == 2 else None, default_point=default_point, rate=rate)
     shape = paths.shape[:-1]
     paths = np.require(np.atleast_2d(paths), requirements=["C", "W"])
     strike, status = _strike(_per_firm(default_point, "default_point", len(paths)), _per_firm(rate, "rate", len(paths)))
@@ -92,7 +95,7 @@ def estimate_assets(equity_paths: ArrayLike, default_point: ArrayLike, rate: Arr
 
 def _numbers(values: ArrayLike, name: str) -> Floats:
     try:
-        return np.asarray(values, dtype=np.float64)
+        return as_floats(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be numbers, in rows of equal length. Use NaN for gaps.") from error
 

@@ -5,15 +5,19 @@ from numbers import Integral, Real
 from typing import Any, Self, get_args
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pdwatch.errors import InputError
+from pdwatch.models.arguments import check_paired, warn_of_doubt
 from pdwatch.models.arrays import Floats
 from pdwatch.models.statement.fit_scorecard import Regressor, fit_scorecard
 from pdwatch.models.statement.scorecard import ShapeChoice
+
+_WORDS_FOR_DEFAULT = {"bad", "bankrupt", "d", "default", "defaulted", "delinquent", "distressed", "fail", "failed"}
 
 
 class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -21,6 +25,7 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     `X` needs no scaling or trimming. NaN takes a neutral value, and ±inf counts as the end of the data.
     Of the two classes the greater (1, True) is default, so the PD is `predict_proba(X)[:, 1]`.
+    With text labels, a warning says which was taken as default, and which column is its PD.
 
     Parameters
     ----------
@@ -70,17 +75,19 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         self._check_numbers()
-        values, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
+        check_paired(X=X, y=y)
+        values, labels = validate_data(self, _with_nan_for_gaps(X), y, dtype=np.float64, ensure_all_finite=False)
         check_classification_targets(labels)
-        classes, defaulted = np.unique(labels, return_inverse=True)
+        classes, places = np.unique(labels, return_inverse=True)
         if len(classes) == 1:
             raise InputError("y holds one class only. A fit needs both defaulters and survivors.")
         if len(classes) > 2:
             raise InputError("Only binary classification is supported. Give y as 1 for default, else 0.")
 
+        self._default_class = _default_class(classes)
         card = fit_scorecard(
             values,
-            defaulted.astype(np.float64),
+            (places == self._default_class).astype(np.float64),
             self._candidates(),
             central_tendency=self.central_tendency,
             smoothing=self.smoothing,
@@ -96,9 +103,10 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
-        values = validate_data(self, X, dtype=np.float64, ensure_all_finite=False, reset=False)
+        values = validate_data(self, _with_nan_for_gaps(X), dtype=np.float64, ensure_all_finite=False, reset=False)
         pds = self._scorecard.pd(values)
-        return np.column_stack([1 - pds, pds])
+        # An estimator pickled by the first release has no such attribute.
+        return np.column_stack([1 - pds, pds] if getattr(self, "_default_class", 1) else [pds, 1 - pds])
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Return the likelier class. Few firms are likelier to default than not: rank by `predict_proba`."""
@@ -139,3 +147,24 @@ class TransformProbit(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(f"zero_apart is {self.zero_apart!r}. Give a list of names or positions.")
         apart = {name_of(key, "zero_apart") for key in self.zero_apart}
         return [Regressor(name, shapes.get(name, "auto"), name in apart) for name in names]
+
+
+def _default_class(classes: NDArray[Any]) -> int:
+    """Return the place of the class that means default: the greater, unless only the other is a word for it."""
+    if not isinstance(classes[0], str):
+        return 1
+    named = [label.strip().lower() in _WORDS_FOR_DEFAULT for label in classes]
+    place = 0 if named == [True, False] else 1
+    warn_of_doubt(
+        f"y is text, and {str(classes[place])!r} was taken as default, so the PD is predict_proba(X)[:, {place}]. "
+        "To leave no doubt, give y as 1 for default, else 0.",
+        calls_down=2,
+    )
+    return place
+
+
+def _with_nan_for_gaps(X: Any) -> Any:
+    """Replace pandas' NA in columns of objects, where scikit-learn can't."""
+    if isinstance(X, pd.DataFrame) and any(kind == np.object_ for kind in X.dtypes):
+        return X.where(X.notna(), np.nan)
+    return np.where(pd.isna(X), np.nan, X) if isinstance(X, np.ndarray) and X.dtype == object else X

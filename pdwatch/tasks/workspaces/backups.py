@@ -5,13 +5,15 @@ A backup is a ZIP of the folder, with a manifest of each member's SHA-256.
 
 import hashlib
 import json
+import os
 import shutil
 import sqlite3
 import stat
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -29,11 +31,16 @@ _TRANSIENT = {".lock", ".lock-holder", ".alerts-lock", ".reader-waiting", f"{WAR
 _DAMAGE = (BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError)
 
 
+def is_writable(folder: Folder) -> bool:
+    return os.access(folder.root, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
+
+
 def back_up(folder: Folder, file: Path) -> Path:
     if not file.parent.is_dir():
         raise InputError(f"{file} can't be written: name a file in a folder that exists.")
-    with folder.locked("backup"):
-        write_backup(folder, file)
+    # A read-only workspace can't be locked. Its open connection keeps other accounts from writing meanwhile.
+    with folder.locked("backup") if is_writable(folder) else nullcontext():
+        write_backup(replace(folder, warehouse_copy=None), file)
     return file.resolve()
 
 
@@ -43,7 +50,7 @@ def write_backup(folder: Folder, file: Path) -> None:
     paths = [path for path in _contents(folder, folder.root) if path != folder.warehouse]
     with replacing(file) as draft:
         with ZipFile(draft, "x") as archive:
-            shutil.copymode(folder.warehouse, draft)
+            draft.chmod(stat.S_IMODE(folder.warehouse.stat().st_mode) | stat.S_IWUSR)
             # The connection keeps an analyst's session from writing. Closing any handle on the warehouse ends its
             # hold on the file, so the warehouse comes last, after its log.
             with reading(folder, older=True):

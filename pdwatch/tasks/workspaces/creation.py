@@ -24,7 +24,7 @@ from pdwatch.registry.recording import check_record
 from pdwatch.registry.relocation import relocate_workspace
 from pdwatch.registry.versions import install_starters
 from pdwatch.tasks.ingestion.universe import install_universe, read_universe
-from pdwatch.tasks.workspaces.backups import write_backup
+from pdwatch.tasks.workspaces.backups import is_writable, write_backup
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ def open_workspace(path: str | os.PathLike[str], *, mend: bool = True, migration
             format_of(unsettled)
         raise
     if format_of(folder) < FORMAT_VERSION:
-        if not os.access(folder.root, os.W_OK, effective_ids=os.access in os.supports_effective_ids):
+        if not is_writable(folder):
             return _with_migrated_copy(folder, migrations)
         _back_up_and_migrate(folder, migrations)
     try:
