@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 @app.command()
 def fetch(
     context: Context,
-    check: Annotated[bool, Option("--check", help="Try each feed with one request, and store nothing.")] = False,
+    check: Annotated[bool, Option("--check", help="Try each address that a fetch uses, and store nothing.")] = False,
     as_json: Json = False,
 ) -> None:
     """Load inbox/, and pull what is new from the feeds."""

@@ -60,6 +60,18 @@ def users_firms(con: Connection) -> set[str]:
     return {firm_id for (firm_id,) in con.execute(query).fetchall()}
 
 
+def market_values_near(con: Connection, days: dict[str, date]) -> dict[str, tuple[date, float]]:
+    """Return each firm's market value on the day nearest to its own, within a year, with that day."""
+    rows = con.execute(
+        """SELECT firm_id, date, market_cap FROM prices
+        JOIN (SELECT unnest($1::VARCHAR[]) AS firm_id, unnest($2::DATE[]) AS day) USING (firm_id)
+        WHERE market_cap IS NOT NULL AND abs(date - day) <= 366
+        QUALIFY row_number() OVER (PARTITION BY firm_id ORDER BY abs(date - day), date) = 1""",
+        [list(days), list(days.values())],
+    ).fetchall()
+    return {firm_id: (day, value) for firm_id, day, value in rows}
+
+
 def users_series(con: Connection) -> set[str]:
     query = f"SELECT DISTINCT series FROM {rows_of('macro', fetched=False)}"
     return {name for (name,) in con.execute(query).fetchall()}

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, model_validator
 
-from pdwatch.data.feeds.faults import FeedError, NotFoundError
+from pdwatch.data.feeds.faults import NotFoundError
 from pdwatch.data.feeds.settings import Feeds
 from pdwatch.data.feeds.state import Filer
 from pdwatch.data.feeds.web import ATTEMPTS, Pace, Rules, Web
@@ -114,7 +114,7 @@ class Edgar:
         try:
             return self.web.get(f"{self.settings.sec_data_url}/{path}")
         except NotFoundError:
-            raise FeedError(f"SEC EDGAR {if_absent}.") from None
+            raise NotFoundError(f"SEC EDGAR {if_absent}.") from None
 
 
 def note_filings(filer: Filer, filings: Filings, settled: date) -> None:

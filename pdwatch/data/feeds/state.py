@@ -32,6 +32,11 @@ class ShareCount(BaseModel):
     """From a Form 20-F, whose filer may trade as depositary receipts."""
 
 
+class PublicFloat(BaseModel):
+    day: date
+    value: float
+
+
 class State(BaseModel):
     through: date | None = None
     """Everything up to this day has been fetched."""
@@ -52,6 +57,11 @@ class Filer(State):
     facts_complete_to: date | None = None
     """A report filed after this day may hold facts that have not been fetched."""
     counts: list[ShareCount] = []
+    public_float: PublicFloat | None = None
+    former_ciks: list[int] = []
+    """Those under which the firm filed earlier, and whose reports have been read too."""
+    ticker_moved_to: int | None = None
+    """Another CIK under which the SEC now lists the firm's ticker."""
 
 
 class Listing(State):

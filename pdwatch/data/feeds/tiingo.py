@@ -23,6 +23,10 @@ class _Row(BaseModel):
     split: float = Field(alias="splitFactor")
 
 
+class _Notice(BaseModel):
+    detail: str
+
+
 class Tiingo:
     def __init__(self, settings: Feeds, *, earlier: Iterable[float] = (), attempts: int = ATTEMPTS) -> None:
         """`earlier` are the times of other fetches' requests, which count towards the hour's limit."""
@@ -51,10 +55,12 @@ class Tiingo:
             raise FeedError(
                 f"Tiingo does not know the ticker {ticker}. Correct or remove it in universe.csv."
             ) from None
-        # The monthly limit comes with status 200.
-        if body.strip()[:1] not in (b"[", b"{", b"<", b""):
+        # The monthly limit comes with status 200, as plain text or as a JSON `detail`.
+        start = body.strip()[:1]
+        if start not in (b"[", b"<", b""):
+            words = self.web.parse(body, _Notice).detail.encode() if start == b"{" else body
             raise StoppedError(
-                f"Tiingo sent {self.web.describe(body)} in place of prices, as it does when a quota is used up. "
+                f"Tiingo sent {self.web.describe(words)} in place of prices, as it does when a quota is used up. "
                 "Check your plan, and fetch again later."
             )
         quotes = []

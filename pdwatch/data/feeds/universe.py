@@ -13,6 +13,7 @@ _HEADINGS = {
     **dict.fromkeys(("cik", "ciks", "cik_str"), "cik"),
     "firm_id": "firm_id",
     "adr_ratio": "adr_ratio",
+    **dict.fromkeys(("former_cik", "former_ciks"), "former_cik"),
 }
 _TICKER = r"[A-Z][A-Z0-9]{0,5}(-[A-Z]{1,3})?"
 _CIK = r"(?:CIK ?)?0*([1-9][0-9]{0,9})(?:\.0+)?"
@@ -31,6 +32,8 @@ class Member:
     own_id: str | None = None
     adr_ratio: float | None = None
     """Ordinary shares for each one that is traded."""
+    former_ciks: tuple[int, ...] = ()
+    """Those under which the same firm filed earlier."""
 
     @property
     def firm_id(self) -> str:
@@ -47,8 +50,9 @@ class Universe:
         text = io.StringIO()
         text.write(_PREAMBLE + (f"# {self.notice}\n" if self.notice else ""))
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(("ticker", "cik", "firm_id", "adr_ratio"))
-        writer.writerows((member.ticker, member.cik, member.own_id, member.adr_ratio) for member in self.members)
+        writer.writerow(("ticker", "cik", "firm_id", "adr_ratio", "former_cik"))
+        for one in self.members:
+            writer.writerow((one.ticker, one.cik, one.own_id, one.adr_ratio, " ".join(map(str, one.former_ciks))))
         return text.getvalue()
 
 
@@ -135,6 +139,7 @@ def _from_columns(cells: list[str], columns: list[str]) -> Member:
         _cik(row["cik"]) if "cik" in row else None,
         row.get("firm_id"),
         _ratio(row["adr_ratio"]) if "adr_ratio" in row else None,
+        tuple(map(_cik, row.get("former_cik", "").split())),
     )
 
 

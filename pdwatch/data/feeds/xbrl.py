@@ -14,14 +14,13 @@ import pandas as pd
 from pydantic import BaseModel, FiniteFloat
 
 from pdwatch.data.feeds import xbrl_tags as tags
-from pdwatch.data.feeds.state import ShareCount
+from pdwatch.data.feeds.state import PublicFloat, ShareCount
+from pdwatch.data.feeds.xbrl_items import Values, balance_sheet, completed, first_given, flows
 
 _ANNUAL = ("10-K", "20-F", "40-F")
 # Years of 52 or 53 weeks, and quarters of 12 to 17.
 _DAYS = {12: range(350, 381), 3: range(80, 121)}
 _SLIP_OF_SCALE = 100
-
-Values = dict[str, float]
 
 
 class Fact(BaseModel):
@@ -45,7 +44,7 @@ class Report:
         return {
             end: values
             for (end, months), values in self.periods.items()
-            if not months and "Assets" in values and _first(values, tags.WHOLE_SHEET) is not None
+            if not months and "Assets" in values and first_given(values, tags.WHOLE_SHEET) is not None
         }
 
 
@@ -91,36 +90,24 @@ def statements(reports: list[Report]) -> pd.DataFrame:
             current.add(max(sheets, default=None))
             for (end, months), values in report.periods.items():
                 if months or end in sheets:
-                    held[end, months] |= _items(values, tags.FLOWS) if months else _balance_sheet(values)
+                    held[end, months] |= flows(values) if months else balance_sheet(values)
                     touched.add(end)
         for end in sorted(touched):
             months = 12 if held[end, 12] else 3
-            items = held[end, 0] | held[end, months]
+            items = completed(held[end, 0] | held[end, months])
             if held[end, 0] and (held[end, months] or end in current) and items != stated.get((end, months)):
                 stated[end, months] = items
                 rows.append({"period_end": end, "months": months, "available_on": filed, **items})
     return pd.DataFrame(rows)
 
 
-def _first(values: Values, choices: Iterable[str]) -> float | None:
-    return next((values[tag] for tag in choices if tag in values), None)
-
-
-def _items(values: Values, wanted: Mapping[str, Iterable[str]]) -> Values:
-    return {item: value for item, choices in wanted.items() if (value := _first(values, choices)) is not None}
-
-
-def _balance_sheet(values: Values) -> Values:
-    items = _items(values, tags.BALANCES)
-    for item, lines in tags.PARTS.items():
-        if given := [value for line in lines if (value := _first(values, line)) is not None]:
-            items.setdefault(item, sum(given))
-    if tags.OWNERS_EQUITY in values:
-        items.setdefault("equity", values[tags.OWNERS_EQUITY] + values.get(tags.MINORITY_EQUITY, 0))
-    if "equity" in items:
-        claims = items["equity"] + (_first(values, tags.TEMPORARY_EQUITY) or 0)
-        items.setdefault("total_liabilities", items["total_assets"] - claims)
-    return items
+def latest_public_float(reports: list[Report]) -> PublicFloat | None:
+    """Return the value of the shares that outsiders hold, from the latest cover that states one."""
+    for report in reversed(reports):
+        for (day, _), values in report.periods.items():
+            if values.get(tags.PUBLIC_FLOAT, 0) > 0:
+                return PublicFloat(day=day, value=values[tags.PUBLIC_FLOAT])
+    return None
 
 
 def share_counts(reports: list[Report]) -> list[ShareCount]:
@@ -146,9 +133,9 @@ def _candidates(report: Report, period_end: date, *, with_average: bool) -> list
     averages = periods.get((period_end, 12), {}) | periods.get((period_end, 3), {})
     found: list[tuple[date, float | None]] = [max(covers)] if covers and max(covers)[0] >= period_end else []
     # The statements are restated for any split before they are issued, even one after the period's end.
-    found.append((report.filed, _first(periods[period_end, 0], tags.SHEET_SHARES)))
+    found.append((report.filed, first_given(periods[period_end, 0], tags.SHEET_SHARES)))
     if with_average:
-        found.append((report.filed, _first(averages, tags.AVERAGE_SHARES)))
+        found.append((report.filed, first_given(averages, tags.AVERAGE_SHARES)))
     foreign = report.form.startswith("20-F")
     return [
         ShareCount(filed=report.filed, counted_on=day, shares=shares, foreign=foreign)

@@ -90,7 +90,7 @@ def _only_fetch(folder: Folder) -> Iterator[None]:
 
 
 def check_feeds(folder: Folder) -> list[FeedCheck]:
-    """Try each feed with one request, and store nothing."""
+    """Try each address that a fetch uses, and store nothing."""
     from pdwatch.tasks.ingestion.feeds.checks import try_feeds
 
     return [FeedCheck(*outcome) for outcome in try_feeds(folder)]

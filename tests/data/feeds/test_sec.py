@@ -4,11 +4,11 @@ from datetime import date
 
 import pytest
 
-from pdwatch.data.feeds import xbrl
+from pdwatch.data.feeds import xbrl, xbrl_items
 from pdwatch.data.feeds.faults import FeedError
 from pdwatch.data.feeds.sec import Edgar, bankruptcy_cases, note_filings
 from pdwatch.data.feeds.state import Filer
-from tests.data.feeds.sources import AAPL, GOOGL, LPA, NVDA, SNOW, TSLA, WOLF, Reply
+from tests.data.feeds.sources import AAPL, GOOGL, LPA, MRVL, NVDA, SNOW, TSLA, WOLF, Reply
 
 SETTLED = date(2026, 6, 30)
 _REPORTS = {}
@@ -68,6 +68,45 @@ def test_total_liabilities_follow_from_equity_where_they_are_not_reported(report
 
 def test_an_item_that_is_not_reported_is_missing_and_not_zero(reports):
     assert versions(reports(AAPL), "2010-09-25")["long_term_debt"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("cik", "period_end", "millions"),
+    [
+        (MRVL, "2026-01-31", {"short_term_debt": 499.8, "long_term_debt": 3971, "depreciation": 222 + 942}),
+        (MRVL, "2023-01-28", {"short_term_debt": 584, "depreciation": 305 + 1087}),
+        (SNOW, "2025-01-31", {"short_term_debt": 0, "long_term_debt": 2272, "depreciation": 183}),
+        (AAPL, "2025-09-27", {"short_term_debt": 7979 + 12350, "long_term_debt": 78328, "depreciation": 11698}),
+        (NVDA, "2017-01-29", {"short_term_debt": 796, "long_term_debt": 1983}),
+    ],
+)
+def test_debt_and_depreciation_count_each_amount_once(reports, cik, period_end, millions):
+    rows = versions(reports(cik), period_end)
+    for _, row in rows[rows["months"] == 12].iterrows():
+        assert {item: row[item] / 1e6 for item in millions} == pytest.approx(millions, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("tagged", "items"),
+    [
+        ({"LongTermDebt": 40, "DebtCurrent": 9}, {"long_term_debt": 40, "short_term_debt": 9}),
+        ({"LongTermDebt": 40, "LongTermDebtCurrent": 9}, {"long_term_debt": 31, "short_term_debt": 9}),
+        ({"LongTermNotesAndLoans": 40, "NotesPayableCurrent": 9}, {"long_term_debt": 40, "short_term_debt": 9}),
+        ({"LongTermDebtCurrent": 15, "ShortTermBorrowings": 18}, {"short_term_debt": 18}),
+        ({"CashCashEquivalentsRestrictedCashAndRestrictedCashEquivalents": 12, "RestrictedCash": 2}, {"cash": 10}),
+        ({"InventoryNet": 30_000, "DebtCurrent": 21}, {}),
+    ],
+)
+def test_balance_sheet_items_are_checked_against_its_totals(tagged, items):
+    totals = {"Assets": 100, "AssetsCurrent": 35, "Liabilities": 70, "LiabilitiesCurrent": 20}
+    assert xbrl_items.balance_sheet(totals | tagged) == xbrl_items.balance_sheet(totals) | items
+
+
+def test_without_operating_income_ebit_is_pretax_income_plus_interest():
+    tagged = {"ProfitLossBeforeTax": 80, "InterestExpense": 7}
+    assert xbrl_items.completed(xbrl_items.flows(tagged))["ebit"] == 87
+    assert xbrl_items.completed({"ebit": 90} | xbrl_items.flows(tagged))["ebit"] == 90
+    assert xbrl_items.completed(xbrl_items.flows({"ProfitLossBeforeTax": 80})) == {}
 
 
 def test_ifrs_tags_and_a_cik_as_text(reports):

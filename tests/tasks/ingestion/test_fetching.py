@@ -137,7 +137,10 @@ def test_bad_tickers_stop_no_other_and_hold_back_the_month(desk, sources, sleeps
         require(desk, date(2020, 10, 31))
 
 
-@pytest.mark.parametrize("quota", [Reply(status=429), Reply("You have run over your 500 symbol look up")])
+@pytest.mark.parametrize(
+    "quota",
+    [Reply(status=429), Reply("You have run over your 500 symbol look up"), Reply({"detail": "Monthly quota used"})],
+)
 def test_a_fetch_resumes_after_a_quota_runs_out(desk, sources, sleeps, quota):
     small_firms(sources, desk, "ABC")
     sources.script("/B/", quota)
@@ -232,6 +235,41 @@ def test_a_foreign_filer_is_valued_only_by_a_stated_ratio(desk, sources, sleeps)
         assert desk.value(shares) == 31_668_601 / ratio
 
 
+def test_a_firm_that_moves_to_a_new_cik_is_named_until_its_histories_are_joined(desk, sources, sleeps, monkeypatch):
+    def fetch_in(month):
+        monkeypatch.setattr(time, "time", datetime.fromisoformat(f"{month}-05 06:00Z").timestamp)
+        return failures(fetch(desk, None))
+
+    sources.small_firm(2, "A", years=[2021])
+    sources.small_firm(1, "A", years=[2019, 2020])
+    sources.documents["/files/company_tickers.json"] = listed = {"0": {"cik_str": 1, "ticker": "A"}}
+    sources.configure(desk, "A")
+    assert fetch_in("2020-10") == {}
+    listed["0"]["cik_str"] = 2
+    for _ in range(2):
+        assert "the cik 2 and the former_cik 1" in fetch_in("2021-03")["A"]
+    sources.configure(desk, "ticker,cik,former_cik\nA,2,1")
+    assert fetch_in("2021-04") == {}
+    assert desk.rows("SELECT firm_id, year(period_end) FROM statements ORDER BY 2") == [
+        ("A", 2018),
+        ("A", 2019),
+        ("A", 2020),
+    ]
+
+
+def test_a_market_value_far_above_the_public_float_is_queried_until_a_ratio_is_given(desk, sources, sleeps):
+    small_firms(sources, desk, "A")
+    sources.small_firm(1, "A", shares=13e6)
+    stated = {"end": "2020-01-01", "val": 1e8, "accn": "2020-02-20", "form": "10-K", "filed": "2020-02-20"}
+    facts = sources.documents["/api/xbrl/companyfacts/CIK0000000001.json"]["facts"]
+    facts["dei"] = {"EntityPublicFloat": {"units": {"USD": [stated]}}}
+    for _ in range(2):
+        assert "times the public float" in failures(fetch(desk))["A"]
+    sources.configure(desk, "ticker,cik,adr_ratio\nA,1,13")
+    assert not fetch(desk).problems
+    assert desk.rows("SELECT DISTINCT shares FROM prices WHERE shares > 0") == [(1e6,)]
+
+
 def test_two_fetches_at_once_ask_and_store_once(desk, sources):
     small_firms(sources, desk, "A")
     with ThreadPoolExecutor() as pool:
@@ -250,13 +288,16 @@ def test_nothing_is_contacted_until_the_user_has_set_it_up(desk, sources):
     assert not sources.requests
 
 
-def test_check_tries_each_feed_once_and_stores_nothing(desk, sources):
+def test_check_tries_each_address_once_and_stores_nothing(desk, sources):
     sources.configure(desk, fred_series=["risk_free"])
     sources.prices["AAPL"] = trading(date.today() - timedelta(days=20), date.today())
     sources.script("fredgraph", Reply(status=500))
     checks = desk.json("fetch", "--check", code=1)
     assert [(check["feed"], check["ok"]) for check in checks] == [("sec", True), ("tiingo", True), ("fred", False)]
-    assert (len(sources.requests), desk.rows("FROM batches")) == (3, [])
+    assert (len(sources.requests), desk.rows("FROM batches")) == (5, [])
+    for part, named in (("company_tickers", "feeds.sec_url"), ("companyfacts", "a firm's statements")):
+        sources.script(part, Reply(status=404))
+        assert named in desk.json("fetch", "--check", code=1)[0]["message"]
     assert "fred works: risk_free was 0.0125" in desk.cli("fetch", "--check").stdout
 
 

@@ -1,9 +1,10 @@
-"""Tries each feed with one request, and stores nothing."""
+"""Tries each address that a fetch uses, and stores nothing."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 
-from pdwatch.data.feeds.faults import FeedError
+from pdwatch.data.feeds.faults import FeedError, NotFoundError
 from pdwatch.data.feeds.fred import Fred
 from pdwatch.data.feeds.sec import Edgar
 from pdwatch.data.feeds.series import SERIES
@@ -40,8 +41,22 @@ def try_feeds(folder: Folder) -> Iterator[tuple[str, bool, str]]:
 def _try_edgar(pull: Pull) -> str:
     edgar = Edgar.of(pull.settings, attempts=1)
     with edgar.web:
-        found = edgar.submissions(_APPLE_CIK)
-    return f"{found.name} last filed on {max(found.filings.recent.filed)}."
+        with _naming("feeds.sec_url, for the list of tickers"):
+            tickers = edgar.tickers()
+        with _naming("feeds.sec_data_url, for a firm's filings"):
+            found = edgar.submissions(_APPLE_CIK)
+        with _naming("feeds.sec_data_url, for a firm's statements"):
+            edgar.facts(_APPLE_CIK)
+    return f"It lists {len(tickers):,} tickers, and {found.name} last filed on {max(found.filings.recent.filed)}."
+
+
+@contextmanager
+def _naming(address: str) -> Iterator[None]:
+    try:
+        yield
+    except FeedError as fault:
+        cause = "SEC EDGAR answered 404 Not Found. Check the address." if isinstance(fault, NotFoundError) else fault
+        raise FeedError(f"At {address}: {cause}") from None
 
 
 def _try_prices(pull: Pull) -> str:

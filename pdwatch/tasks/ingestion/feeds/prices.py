@@ -1,11 +1,13 @@
 """Pulls the universe's share prices, and values each firm by the counts that it had filed."""
 
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, timedelta
 from functools import partial
 
+from pdwatch.data.feeds.additions import market_values_near
 from pdwatch.data.feeds.faults import FeedError, Problem, SourceError, StoppedError
 from pdwatch.data.feeds.quotes import MAX_COUNT_AGE_DAYS, PriceSource, Quote, price_rows
 from pdwatch.data.feeds.settings import Feeds
@@ -14,9 +16,13 @@ from pdwatch.data.feeds.tiingo import Tiingo
 from pdwatch.data.feeds.universe import Member, Universe
 from pdwatch.data.feeds.web import ATTEMPTS
 from pdwatch.data.feeds.yahoo import Yahoo
+from pdwatch.data.warehouse import reading
 from pdwatch.models.market.equity_paths import MAX_PRICE_AGE_DAYS
 from pdwatch.tasks.ingestion.feeds.pull import Pull
 
+log = logging.getLogger(__name__)
+
+_TIMES_THE_FLOAT, _SHARE_OF_THE_FLOAT = 4, 0.5
 _OVERLAP = timedelta(days=7)
 _SAME_PRICE = 1.1
 _NOT_COMMON_STOCK = r"-(P[A-Z]?|WT|UN|RI)$"
@@ -50,6 +56,27 @@ def pull_prices(pull: Pull, universe: Universe) -> None:
             continue
         if doubt := _gone_quiet(pull.memory.filers[firm_id], pull.memory.listings.get(firm_id)):
             pull.problems.append(Problem(feed, firm_id, doubt))
+    _compare_with_public_floats(pull, [firm_id for firm_id, member in members.items() if member.adr_ratio is None])
+
+
+def _compare_with_public_floats(pull: Pull, firms: list[str]) -> None:
+    """Query each market value that the firm's own public float contradicts, as it does for depositary shares."""
+    floats = {firm_id: stated for firm_id in firms if (stated := pull.memory.filers[firm_id].public_float)}
+    with reading(pull.folder) as con:
+        values = market_values_near(con, {firm_id: stated.day for firm_id, stated in floats.items()})
+    for firm_id, (day, value) in sorted(values.items()):
+        stated = floats[firm_id]
+        doubt = (
+            f"Its market value of {value / 1e6:,.0f}m on {day} is {value / stated.value:.2g} times the public float "
+            f"that it reported for {stated.day}, so its PD may be wrong. If it trades as depositary shares, give the "
+            "ordinary shares for each as adr_ratio in universe.csv. If the market value is right, give 1."
+        )
+        if value > _TIMES_THE_FLOAT * stated.value:
+            pull.problems.append(Problem(pull.settings.prices, firm_id, doubt))
+        elif (
+            value < _SHARE_OF_THE_FLOAT * stated.value
+        ):  # no failure, since filers often tag a float 1,000 times too high
+            log.warning("%s: %s", firm_id, doubt)
 
 
 def _can_be_valued(pull: Pull, member: Member) -> bool:
