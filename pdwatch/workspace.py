@@ -74,6 +74,7 @@ class Workspace:
         *paths: PathLike,
         table: str | None = None,
         defaults_through: MonthLike | None = None,
+        defaults_from: MonthLike | None = None,
         scale: float = 1.0,
         correction: bool = False,
         model: str | None = None,
@@ -104,6 +105,7 @@ class Workspace:
             percent=(percent,) if isinstance(percent, str) else tuple(percent),
             skip_bad_rows=skip_bad_rows,
             known_on=None if known_on is None else parse_day(known_on, "--known-on"),
+            defaults_from=_day(defaults_from, "--defaults-from"),
         )
         if batches := [batch] if isinstance(batch, int) else list(map(int, batch)):
             if paths or dry_run:

@@ -17,6 +17,7 @@ def load(
     context: Context,
     paths: Annotated[list[Path] | None, Argument(metavar="PATH...", help="Files, or folders of them.")] = None,
     table: Annotated[str | None, Option(help="The table, where the file's name doesn't say.")] = None,
+    defaults_from: Annotated[str | None, month_option("The first month for which the defaults are complete.")] = None,
     defaults_through: Annotated[str | None, month_option("The month through which the defaults are complete.")] = None,
     scale: Annotated[float, Option(help="What to multiply money by: 1000 for thousands.")] = 1.0,
     correction: Annotated[
@@ -57,6 +58,7 @@ def load(
         known_on=known_on,
         batch=batch or (),
         table=table,
+        defaults_from=defaults_from,
         defaults_through=defaults_through,
         scale=scale,
         correction=correction,

@@ -1,6 +1,7 @@
 """Batches: each load of a file is kept whole, and can be withdrawn but never deleted."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -12,7 +13,7 @@ from pdwatch.data.folder import system_account
 from pdwatch.data.overlaps import first_batch_with_these_rows, needs_carrying
 from pdwatch.data.schema import refresh_input_views
 from pdwatch.data.snapshots import respellings
-from pdwatch.data.sql import literal
+from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tables import DEFAULTS, EVIDENCE_OF_A_FIRM, FACTORS, FIRMS, PRICES, SCORES, STATEMENTS, TABLES, Table
 from pdwatch.data.warehouse import Connection, now, records, scalar
 from pdwatch.errors import InputError
@@ -25,6 +26,7 @@ class ReadOptions(Hints):
     correction: bool = False
     sheet: str | None = None
     known_on: date | None = None
+    defaults_from: date | None = None
 
     def for_table(self, table: Table) -> "ReadOptions":
         """Only the options that bear on this table, so that the others don't make a file look new."""
@@ -32,6 +34,7 @@ class ReadOptions(Hints):
             self,
             scale=self.scale if any(column.kind == "money" for column in table.columns) else 1.0,
             defaults_through=self.defaults_through if table is DEFAULTS else None,
+            defaults_from=self.defaults_from if table is DEFAULTS else None,
             correction=self.correction and table is STATEMENTS,
             known_on=self.known_on if table in (STATEMENTS, FACTORS) else None,
             model=self.model if table is SCORES else None,
@@ -56,15 +59,15 @@ class Source:
 
 
 def find_batch(con: Connection, source: Source) -> int | None:
-    found: int | None = scalar(
-        con,
-        """SELECT batch_id FROM internal.batches
-        WHERE (sha256, table_name, options) = (?, ?, ?) AND withdrawn_at IS NULL""",
-        source.sha256,
-        source.table.name,
-        source.options.as_json(),
-    )
-    return found
+    """Return the batch in use that holds this file, read in this way. Stating `defaults_from` is no new reading."""
+    found = con.execute(
+        """SELECT batch_id, options FROM internal.batches
+        WHERE (sha256, table_name) = (?, ?) AND withdrawn_at IS NULL ORDER BY 1 DESC""",
+        [source.sha256, source.table.name],
+    ).fetchall()
+    apart = dict.fromkeys(["defaults_from", *["defaults_through"] * bool(source.options.defaults_from)])
+    own = json.loads(source.options.as_json()) | apart
+    return next((batch_id for batch_id, options in found if json.loads(options) | apart == own), None)
 
 
 def other_readings(con: Connection, source: Source) -> list[int]:
@@ -213,7 +216,7 @@ def _index_batch(con: Connection, table: Table, batch_id: int) -> None:
 def withdraw_batch(con: Connection, batch_id: int) -> dict[str, object]:
     """Mark a batch as withdrawn, and return its row of the view `batches`.
 
-    A `--defaults-through` that was stated again for its file goes with it.
+    A `--defaults-from` or `--defaults-through` that was stated again for its file goes with it.
     """
     found = records(con, "SELECT withdrawn_at FROM batches WHERE batch_id = ?", batch_id)
     if not found:
@@ -222,11 +225,31 @@ def withdraw_batch(con: Connection, batch_id: int) -> dict[str, object]:
         raise InputError(f"Batch {batch_id} was withdrawn on {withdrawn:%Y-%m-%d}. Load its file to restore it.")
     con.execute(
         """UPDATE internal.batches SET withdrawn_at = $1, withdrawn_by = $2
-        WHERE withdrawn_at IS NULL AND (batch_id = $3 OR (amends = $3 AND defaults_through IS NOT NULL))""",
+        WHERE withdrawn_at IS NULL AND (batch_id = $3 OR (amends = $3 AND table_name = 'defaults'))""",
         [now(), system_account(), batch_id],
     )
     refresh_input_views(con)
     return records(con, "SELECT * FROM batches WHERE batch_id = ?", batch_id)[0]
+
+
+@dataclass(frozen=True)
+class DefaultsPeriod:
+    """The first and the last month for which the user has said that the defaults are complete."""
+
+    first: date | None
+    last: date | None
+
+    def restated(self, options: ReadOptions) -> "DefaultsPeriod":
+        return DefaultsPeriod(options.defaults_from or self.first, options.defaults_through or self.last)
+
+
+def defaults_period(con: Connection, batches: Sequence[int] | None = None) -> DefaultsPeriod:
+    """Return the months as last stated in these batches, or in those that are in use."""
+    [row] = con.execute(
+        f"""SELECT arg_max((options ->> 'defaults_from')::DATE, batch_id), arg_max(defaults_through, batch_id)
+        FROM internal.batches WHERE {"withdrawn_at IS NULL" if batches is None else is_in("batch_id", batches)}"""
+    ).fetchall()
+    return DefaultsPeriod(*row)
 
 
 def active_batches(con: Connection) -> tuple[int, ...]:

@@ -68,7 +68,7 @@ CREATE OR REPLACE VIEW runs AS
     FROM internal.runs ORDER BY run_id;
 CREATE OR REPLACE VIEW batches AS
     SELECT batch_id, table_name, file, sha256, options, rows, defaults_through, loaded_at, loaded_by,
-        withdrawn_at, withdrawn_by
+        withdrawn_at, withdrawn_by, (options ->> 'defaults_from')::DATE AS defaults_from
     FROM internal.batches ORDER BY batch_id;
 CREATE OR REPLACE VIEW models AS SELECT * EXCLUDE (document) FROM internal.models ORDER BY model, version;
 CREATE OR REPLACE VIEW ledger AS SELECT * FROM internal.ledger ORDER BY entry;

@@ -14,6 +14,7 @@ from pdwatch.data.batches import (
     Source,
     amend_batch,
     batch_in_use,
+    defaults_period,
     find_batch,
     other_readings,
     store_batch,
@@ -29,7 +30,7 @@ from pdwatch.data.files.readers import FORMATS, read_cells
 from pdwatch.data.files.refusals import refusal_note, write_refused
 from pdwatch.data.folder import Folder
 from pdwatch.data.tables import DEFAULTS, FACTORS, SCORES, STATEMENTS, TABLES
-from pdwatch.data.warehouse import Connection, now, reading, scalar, writing
+from pdwatch.data.warehouse import Connection, now, reading, writing
 from pdwatch.errors import InputError
 from pdwatch.months import month_end
 from pdwatch.registry import ledger
@@ -87,6 +88,7 @@ def load_files(
     skipped = [_skipped(part, part.why) for part in found if not part.table]
     sources = _sources(found, options)
     _check_options(list(sources.values()), options)
+    _check_defaults_period(folder, options)
     if dry_run:
         plan = _plan(folder, sources, trust_units)
         with reading(folder) as con:
@@ -105,7 +107,7 @@ def load_files(
         log.warning("--known-on dates only statements and factors. Other rows count from their date or available_on.")
     if not options.defaults_through and any(source.table is DEFAULTS for source in plan.new):
         with reading(folder) as con:
-            stated = _defaults_through(con)
+            stated = defaults_period(con).last
         if stated:
             log.warning("Defaults still count as complete only through %s. See --defaults-through.", f"{stated:%Y-%m}")
     return outcomes + plan.skipped + skipped
@@ -139,11 +141,14 @@ def _with_waiting(folder: Folder, outcomes: list[LoadedFile]) -> list[LoadedFile
     return [replace(one, notes=(*one.notes, *waiting_notices(folder))) if one is last else one for one in outcomes]
 
 
-def _defaults_through(con: Connection) -> date | None:
-    stated: date | None = scalar(
-        con, "SELECT arg_max(defaults_through, batch_id) FROM batches WHERE withdrawn_at IS NULL"
-    )
-    return stated
+def _check_defaults_period(folder: Folder, options: ReadOptions) -> None:
+    with reading(folder) as con:
+        period = defaults_period(con).restated(options)
+    if (options.defaults_from or options.defaults_through) and (period.first or date.min) > (period.last or date.max):
+        raise InputError(
+            f"The defaults can't be complete from {period.first:%Y-%m} and only through {period.last:%Y-%m}. "
+            "Give --defaults-from and --defaults-through together."
+        )
 
 
 def _check_known_on(options: ReadOptions) -> None:
@@ -192,10 +197,12 @@ def _check_options(sources: list[Source], options: ReadOptions) -> None:
     _check_known_on(options)
     if not (math.isfinite(options.scale) and options.scale > 0):
         raise InputError("--scale must be above 0, such as 1000 for amounts in thousands.")
-    if options.defaults_through and options.defaults_through > month_end(date.today()):
-        raise InputError("--defaults-through is in the future. Give the last month whose defaults you know.")
-    if options.defaults_through and not any(source.options.defaults_through for source in sources):
-        raise InputError("--defaults-through needs a defaults file. One with only its column names will do.")
+    for option, month in (("--defaults-from", options.defaults_from), ("--defaults-through", options.defaults_through)):
+        if month and month > month_end(date.today()):
+            which = "first" if option == "--defaults-from" else "last"
+            raise InputError(f"{option} is in the future. Give the {which} month whose defaults you know.")
+        if month and not any(source.table is DEFAULTS for source in sources):
+            raise InputError(f"{option} needs a defaults file. One with only its column names will do.")
     if options.correction and not any(source.options.correction for source in sources):
         raise InputError("--correction is for statements. In other tables a later row with the same key corrects.")
     if options.model is not None and not any(source.options.model for source in sources):
@@ -286,8 +293,8 @@ def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
     }
     loaded_at, outcomes = now(), []
     with reading(folder) as con:
-        stated = _defaults_through(con)
-    restated = [source for source in plan.sources if source.options.defaults_through not in (None, stated)]
+        stated = defaults_period(con)
+    restated = any(stated.restated(source.options) != stated for source in plan.sources)
     with (writing if plan.new or restated else reading)(folder) as con:
         for source in plan.sources:
             if not (batch_id := find_batch(con, source)):
@@ -297,10 +304,16 @@ def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
                 notes += notes_on_factors(con, folder, source, batch_id)
                 file = replace(file, warnings=[*file.warnings, *notes])
                 outcomes.append(_outcome(source, file, batch_id, refused.get(source)))
-            elif (through := source.options.defaults_through) and through != _defaults_through(con):
-                # Only the month is stated again. The rows, loaded again, would undo what later files said of them.
-                amendment = amend_batch(con, batch_id, ReadOptions(defaults_through=through), loaded_at)
-                note = f"{source.path} was already loaded. Defaults now count as complete through {through:%Y-%m}."
+            elif (before := defaults_period(con)) != (period := before.restated(source.options)):
+                # Only the months are stated again. The rows, loaded again, would undo what later files said of them.
+                months = ReadOptions(
+                    defaults_from=source.options.defaults_from, defaults_through=source.options.defaults_through
+                )
+                amendment = amend_batch(con, batch_id, months, loaded_at)
+                said = [
+                    f"{word} {day:%Y-%m}" for word, day in (("from", period.first), ("through", period.last)) if day
+                ]
+                note = f"{source.path} was already loaded. Defaults now count as complete {' '.join(said)}."
                 outcomes.append(
                     replace(_outcome(source, None, amendment), status="loaded", rows=0, notes=(note,), amends=batch_id)
                 )
