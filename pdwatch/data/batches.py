@@ -144,20 +144,19 @@ def store_batch(con: Connection, source: Source, converted: Converted, loaded_at
         file=str(source.path.resolve()),
         sha256=source.sha256,
         options=options.as_json(),
-        rows=converted.rows.num_rows,
+        rows=len(converted.rows),
         other_columns=converted.other_columns,
         given_columns=_given_columns(table, present, converted),
     )
     respelt = respellings(con, converted.rows) if table.snapshot else {}
-    con.register("new_rows", converted.rows)
-    rows = "new_rows"
+    rows = converted.rows.sql
     if table.has_firms:
         con.execute(
-            """INSERT INTO internal.firm_keys
+            f"""INSERT INTO internal.firm_keys
             SELECT (SELECT count(*) FROM internal.firm_keys) + row_number() OVER (ORDER BY firm_id), firm_id
-            FROM (SELECT firm_id FROM new_rows EXCEPT SELECT firm_id FROM internal.firm_keys)"""
+            FROM (SELECT DISTINCT firm_id FROM {rows} ANTI JOIN internal.firm_keys USING (firm_id))"""
         )
-        rows = "(SELECT * EXCLUDE (firm_id) FROM new_rows JOIN internal.firm_keys USING (firm_id))"
+        rows = f"(SELECT * EXCLUDE (firm_id) FROM {rows} JOIN internal.firm_keys USING (firm_id))"
     if respelt:
         cases = " ".join(f"WHEN {literal(theirs)} THEN {literal(ours)}" for theirs, ours in respelt.items())
         rows = f"(SELECT * REPLACE (CASE portfolio {cases} ELSE portfolio END AS portfolio) FROM {rows})"
@@ -170,7 +169,6 @@ def store_batch(con: Connection, source: Source, converted: Converted, loaded_at
     con.execute(
         f"INSERT INTO internal.{table.name} BY NAME SELECT {batch_id} AS batch_id, * FROM {rows} ORDER BY {order}"
     )
-    con.unregister("new_rows")
     if respelt:
         con.execute(
             f"""UPDATE internal.{table.name} own SET digest = {digest_of_row(table, [])}

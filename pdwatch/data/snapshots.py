@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-import pyarrow as pa
-
+from pdwatch.data.files.staging import Rows
 from pdwatch.data.warehouse import Connection
 
 _DAYS_IN_USE = """(FROM internal.batch_days WHERE portfolio IS NOT NULL
@@ -24,26 +23,26 @@ class SnapshotChange:
     """Whether the one before has the same date."""
 
 
-def respellings(con: Connection, rows: pa.Table) -> dict[str, str]:
+def respellings(con: Connection, rows: Rows) -> dict[str, str]:
     """Return the name in use for each portfolio of these rows that differs from it only in case or spacing."""
     loaded = con.execute(f"SELECT portfolio FROM {_DAYS_IN_USE} GROUP BY 1 ORDER BY max(date) DESC, 1").fetchall()
     in_use, spellings, respelt = [name for (name,) in loaded], dict[str, str](), {}
-    for name in [*in_use, *rows["portfolio"].unique().to_pylist()]:
+    given = con.execute(f"SELECT portfolio FROM {rows.sql} GROUP BY 1 ORDER BY min(position)").fetchall()
+    for name in [*in_use, *(name for (name,) in given)]:
         first = spellings.setdefault("".join(name.casefold().split()), name)
         if name != first and name not in in_use:
             respelt[name] = first
     return respelt
 
 
-def snapshot_changes(con: Connection, rows: pa.Table) -> list[SnapshotChange]:
+def snapshot_changes(con: Connection, rows: Rows) -> list[SnapshotChange]:
     """Return how the latest snapshot of each portfolio in these rows, which are not yet stored, would change it."""
     respelt = respellings(con, rows)
-    con.register("incoming", rows)
     found = con.execute(
         f"""WITH new AS (
             SELECT coalesce(($2::VARCHAR[])[list_position($1::VARCHAR[], portfolio)], portfolio) AS name, date,
                 max(ead) = 0 AS closes, count(DISTINCT firm_id) AS firms
-            FROM incoming GROUP BY 1, 2 QUALIFY date = max(date) OVER (PARTITION BY name)
+            FROM {rows.sql} GROUP BY 1, 2 QUALIFY date = max(date) OVER (PARTITION BY name)
         ), before AS (
             SELECT days.* FROM {_DAYS_IN_USE} days JOIN new ON portfolio = name AND days.date <= new.date
             QUALIFY row_number() OVER (PARTITION BY portfolio ORDER BY days.date DESC, batch_id DESC) = 1
@@ -55,5 +54,4 @@ def snapshot_changes(con: Connection, rows: pa.Table) -> list[SnapshotChange]:
         FROM new LEFT JOIN sizes USING (name) ORDER BY 1""",
         [list(respelt), list(respelt.values())],
     ).fetchall()
-    con.unregister("incoming")
     return [SnapshotChange(*row) for row in found]

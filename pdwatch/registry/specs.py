@@ -1,9 +1,9 @@
 """Reads a spec: one of the presets, or a user's file."""
 
-import codecs
 from importlib.resources import files
 from pathlib import Path
 
+from pdwatch.data.text import text_of
 from pdwatch.errors import InputError
 from pdwatch.models.kinds import parse_spec
 from pdwatch.models.specs import Spec
@@ -23,13 +23,10 @@ def read_spec(preset_or_path: str | Path) -> tuple[str, Spec]:
         text = preset_text(str(preset_or_path))
         return text, parse_spec(text, f"The preset {preset_or_path}")
     try:
-        content = Path(preset_or_path).expanduser().read_bytes()
-        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+        text = text_of(preset_or_path, Path(preset_or_path).expanduser().read_bytes())
     except OSError as error:
         raise InputError(
             f"The spec {preset_or_path} can't be read: {error.strerror}. "
             f"Give a TOML file, or one of the presets {', '.join(PRESETS)}."
         ) from None
-    except UnicodeDecodeError:
-        raise InputError(f"{preset_or_path} is not in UTF-8. Save it in that encoding.") from None
     return text, parse_spec(text, str(preset_or_path))

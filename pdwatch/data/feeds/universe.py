@@ -1,11 +1,11 @@
 """The universe: the listed firms to fetch, as a file of tickers or CIKs."""
 
-import codecs
 import csv
 import io
 import re
 from dataclasses import dataclass
 
+from pdwatch.data.text import text_of
 from pdwatch.errors import InputError
 
 _HEADINGS = {
@@ -57,9 +57,11 @@ class Universe:
 
 
 def parse_universe(content: bytes, name: str) -> Universe:
+    if "\0" in (text := text_of(name, content)):
+        raise InputError(f"{name} is not a text file. Save it as CSV UTF-8, with one ticker or CIK on each line.")
     lines = [
         (number, line)
-        for number, line in enumerate(_decoded(content, name).splitlines(), 1)
+        for number, line in enumerate(text.splitlines(), 1)
         if line.strip(' \t\u00a0\u200b,;|"\x1a') and not re.match(r'[\s"]*#(?!N/A|REF|NAME|VALUE)|sep=.$', line)
     ]
     start, delimiter, columns = _layout([line for _, line in lines])
@@ -81,17 +83,6 @@ def parse_universe(content: bytes, name: str) -> Universe:
     if not members:
         raise InputError(f"{name} lists no firm. Give one ticker or CIK on each line, or delete it to fetch none.")
     return Universe(tuple(members.values()))
-
-
-def _decoded(content: bytes, name: str) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    if b"\0" in content:
-        raise InputError(f"{name} is not a text file. Save it as CSV UTF-8, with one ticker or CIK on each line.")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

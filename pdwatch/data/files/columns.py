@@ -1,8 +1,8 @@
-"""Reads each of a file's columns as its declared type."""
+"""Reads each of a file's columns as its declared type: one pass settles its form, and a second converts it."""
 
 import math
-import re
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,12 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdwatch.data.files import words
-from pdwatch.data.files.dates import read_dates
-from pdwatch.data.files.grid import TYPED, Cells, Distinct, DoubtError, as_text, first, has_text, is_text
+from pdwatch.data.files.dates import DateColumn
+from pdwatch.data.files.grid import TYPED, Cell, Cells, DoubtError, Grid, as_text, first, has_text, is_text
 from pdwatch.data.files.headings import Headings, Match, says_basis_points, says_percent, stated_multiple
 from pdwatch.data.files.layout import Layout
-from pdwatch.data.files.numbers import Numbers, decimal_mark, shifted, survey, without_gaps
+from pdwatch.data.files.numbers import VENDOR_GAPS, MarkEvidence, Numbers, decimal_mark, shifted, survey, without_gaps
 from pdwatch.data.files.options import DECIMAL_MARKS, Hints
+from pdwatch.data.files.spool import Spool
 from pdwatch.data.tables import MACRO, SCORES, Column, Table
 from pdwatch.errors import InputError
 from pdwatch.models.formulas import item_name
@@ -30,16 +31,14 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 @dataclass
 class Columns:
-    """What was read. A cell that was `filled` but has no value could not be read."""
+    """How a whole file's columns were read."""
 
     used: Hints
     """The hints that made a difference."""
     places: dict[str, int] = field(default_factory=dict)
-    values: dict[str, Cells] = field(default_factory=dict)
-    filled: dict[str, Cells] = field(default_factory=dict)
-    others: dict[str, Cells] = field(default_factory=dict)
-    """The user's own numbers, where the table takes them."""
-    forms: dict[str, list[str]] = field(default_factory=dict)
+    others: dict[str, str] = field(default_factory=dict)
+    """The user's own numbers, where the table takes them, each with its name among the typed columns."""
+    forms: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     with_units: set[str] = field(default_factory=set)
     currencies: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
@@ -47,45 +46,106 @@ class Columns:
     """About units."""
 
 
-def read_columns(name: str, layout: Layout, table: Table, hints: Hints, scale: float) -> Columns:
-    return _Reader(name, layout, table, hints, scale).read()
+class ColumnReader:
+    """Surveys every block when it is made, and refuses what is ambiguous. `blocks` then gives the typed columns."""
 
-
-class _Reader:
-    def __init__(self, name: str, layout: Layout, table: Table, hints: Hints, scale: float) -> None:
-        self.name, self.layout, self.table, self.hints, self.scale = name, layout, table, hints, scale
-        self.body, self.out = layout.body, Columns(Hints(columns=layout.mapped))
+    def __init__(self, name: str, layouts: Sequence[Layout], table: Table, hints: Hints, scale: float) -> None:
+        self.name, self.layouts, self.table, self.hints, self.scale = name, layouts, table, hints, scale
+        self.layout: Layout = layouts[0]
+        layout = self.layout
+        self.out = Columns(Hints(columns=layout.mapped, encoding=hints.encoding if layout.body.delimiter else None))
         self.headings = Headings(table, () if layout.wide else hints.columns)
-        self.questions: list[str] = []
-        self.marks: set[str] = set()
+        self.matches = self._match()
+        self.declared = {
+            column: self.out.places[column.name] for column in table.columns if column.name in self.matches
+        }
+        self.spare = dict(self._spare_columns())
+        numeric = [place for column, place in self.declared.items() if column.kind in ("number", "money", "integer")]
+        self.evidence = {place: MarkEvidence() for place in (*numeric, *self.spare)}
+        self.dates = {
+            place: DateColumn(column.name, hints.date_order, layout.body.epoch)
+            for column, place in self.declared.items()
+            if column.kind == "date"
+        }
+        self.marks: dict[int, str] = {}
+        self.units: dict[int, str | None] = {}
+        self._fitting: dict[int, set[str]] = {}
+        self._filled, self._with_signs, self._ids = set[int](), set[int](), set[str]()
+        self._unsigned: dict[int, Cell] = {}
+        self._questions: list[str] = []
+        self._surveys = Spool(self._survey(block.body) for block in layouts)
+        self._settle()
 
-    def read(self) -> Columns:
-        out, matches = self.out, self._match()
-        declared = [column for column in self.table.columns if column.name in matches]
-        numeric = [column for column in declared if column.kind in ("number", "money", "integer")]
-        cells = {column.name: self._cells(column, out.places[column.name]) for column in declared}
-        surveys = {column.name: survey(cells[column.name]) for column in numeric}
-        spare = self._spare_numbers()
-        every = [*surveys.values(), *(numbers for _, numbers in spare.values())]
-        self.marks = {numbers.marks[0] for numbers in every if numbers.marks}
-        for column in declared:
-            name = column.name
-            out.filled[name], out.forms[name] = pc.is_valid(cells[name]), []
-            with self._asking(name, out.places[name]):
-                if column in numeric:
-                    out.values[name] = self._numbers(column, surveys[name], matches[name])
-                elif column.kind == "date":
-                    out.values[name] = self._dates(name, cells[name])
+    def _survey(self, body: Grid) -> dict[int, Numbers]:
+        for place, dates in self.dates.items():
+            dates.add(without_gaps(body.columns[place]), body.positions)
+        for place, cells in enumerate(body.columns):
+            if place not in self._filled and (not is_text(cells) or pc.any(has_text(cells)).as_py()):
+                self._filled.add(place)
+        surveys = {}
+        for place, evidence in list(self.evidence.items()):
+            cells = without_gaps(body.columns[place])
+            surveys[place] = numbers = survey(cells)
+            evidence.add(numbers, cells, body.positions)
+            if numbers.units is not None:
+                self._with_signs.add(place)
+            if place not in self._unsigned:
+                unsigned = pc.not_equal(pc.coalesce(numbers.point, numbers.comma), 0)
+                unsigned = unsigned if numbers.units is None else pc.and_(unsigned, pc.equal(numbers.units, ""))
+                if (index := first(unsigned)) is not None:
+                    self._unsigned[place] = Cell(body.positions[index].as_py(), str(cells[index]))
+            if place in self.spare and (count := len(cells) - cells.null_count):
+                marks = self._fitting.get(place, {".", ","})
+                self._fitting[place] = {m for m in marks if pc.sum(pc.is_finite(numbers.under(m))).as_py() == count}
+                if not self._fitting[place]:
+                    del self.evidence[place]
+        return surveys
+
+    def _settle(self) -> None:
+        self.spare = {place: name for place, name in self.spare.items() if self._fitting.get(place)}
+        elsewhere = {evidence.marks[0] for evidence in self.evidence.values() if evidence.marks}
+        for column, place in self.declared.items():
+            with self._asking(column.name):
+                if place in self.dates:
+                    self._settle_dates(column.name, self.dates[place])
+                elif place in self.evidence:
+                    self._settle_mark(place, elsewhere)
+                    self._settle_unit(column, place)
+        for place, name in self.spare.items():
+            if name in self.out.others:
+                raise InputError(f"{self.name}: more than one column is {name}. Remove or rename all but one.")
+            self.out.others[name] = f"other_{place}"
+            self.units[place] = "percent" if says_percent(self.layout.units.get(place, "")) else None
+            with self._asking(name):
+                self._settle_mark(place, elsewhere)
+        if self._questions:
+            raise InputError("\n".join(self._questions))
+
+    def blocks(self) -> Iterator[dict[str, Cells]]:
+        """Yield each block's typed columns. A cell with `has_NAME` but no value could not be read.
+
+        `cell_N` is the text of each column that is not a declared one.
+        """
+        for layout, surveys in zip(self.layouts, self._surveys, strict=True):
+            body = layout.body
+            typed = {"position": body.positions}
+            for column, place in self.declared.items():
+                cells = _text(body.columns[place]) if column.kind == "text" else without_gaps(body.columns[place])
+                typed[f"has_{column.name}"] = pc.is_valid(cells)
+                if place in self.marks:
+                    typed[column.name] = self._numbers(column, place, surveys[place], typed)
                 else:
-                    out.values[name] = self._words(column, cells[name])
-        for name, (place, numbers) in spare.items():
-            with self._asking(name, place):
-                unit = "percent" if says_percent(self.layout.units.get(place, "")) else None
-                out.others[name] = self._in_units(name, numbers, numbers.under(self._mark(numbers)), unit)
-        if self.questions:
-            raise InputError("\n".join(self.questions))
-        self._list_the_rest({place for place, _ in spare.values()})
-        return out
+                    typed[column.name] = (
+                        self.dates[place].read(cells) if place in self.dates else self._words(column, cells)
+                    )
+            for place, name in self.spare.items():
+                typed[f"other_{place}"] = self._in_units(name, place, surveys[place], typed)
+            for place, cells in enumerate(body.columns[: len(layout.header)]):
+                if place not in self.declared.values():
+                    typed[f"cell_{place}"] = pc.utf8_ltrim(_text(cells), TYPED)
+            yield typed
+        self._note_ids()
+        self._list_the_rest()
 
     def _match(self) -> dict[str, Match]:
         header, matches = self.layout.header, {}
@@ -101,78 +161,66 @@ class _Reader:
         self.out.used = replace(self.out.used, columns=tuple(sorted({*entries, *self.layout.mapped})))
         return matches
 
-    def _cells(self, column: Column, place: int) -> Cells:
-        cells = self.body.columns[place]
-        if column.kind != "text":
-            return without_gaps(cells)
-        cells = as_text(cells)
-        gaps = pc.is_in(cells, pa.array(words.TEXT_GAPS))
-        return pc.if_else(gaps, None, cells) if pc.any(gaps).as_py() else cells
-
     @contextmanager
-    def _asking(self, column: str, place: int) -> Iterator[None]:
+    def _asking(self, column: str) -> Iterator[None]:
         """Collect every column's question, so that one message asks them all."""
         try:
             yield
         except DoubtError as doubt:
-            self.questions.append(f"{self._cell(column, place, doubt.index)} {doubt}.")
+            self._questions.append(f"{self._cell(column, doubt.cell)} {doubt}.")
 
-    def _cell(self, column: str, place: int, index: int) -> str:
-        [text] = as_text(self.body.columns[place][index : index + 1]).to_pylist()
-        return f"{self.name}, row {self.body.positions[index].as_py()}: {column} {text.removeprefix(TYPED)[:60]!r}"
+    def _cell(self, column: str, cell: Cell) -> str:
+        return f"{self.name}, row {cell.position}: {column} {cell.text.removeprefix(TYPED)[:60]!r}"
 
-    def _spare_numbers(self) -> dict[str, tuple[int, Numbers]]:
-        """The undeclared columns that hold numbers and nothing else."""
-        found: dict[str, tuple[int, Numbers]] = {}
+    def _spare_columns(self) -> Iterator[tuple[int, str]]:
+        """Yield the undeclared columns that will be kept if they hold numbers and nothing else."""
         for place, heading in enumerate(self.layout.header if self.table.takes_other_numbers else []):
             name = item_name(heading)
             reserved = name in _RESERVED or name in self.table.names or name.startswith(("previous_", "unnamed"))
             reserved |= self.table is SCORES and bool(self.headings.matches(heading))
-            if not name or reserved or place in self.out.places.values() or self.headings.entry(heading):
-                continue
-            cells = without_gaps(self.body.columns[place])
-            numbers, count = survey(cells), len(cells) - cells.null_count
-            if count and any(pc.sum(pc.is_finite(numbers.under(mark))).as_py() == count for mark in ".,"):
-                if name in found:
-                    raise InputError(f"{self.name}: more than one column is {name}. Remove or rename all but one.")
-                found[name] = place, numbers
-        return found
+            if name and not (reserved or place in self.out.places.values() or self.headings.entry(heading)):
+                yield place, name
 
-    def _mark(self, numbers: Numbers) -> str:
-        given = DECIMAL_MARKS.get(self.hints.decimal or "")
-        standard = self.body.delimiter == "," or self.body.kind == "parquet"
-        if given and (len(numbers.marks) > 1 or (numbers.doubtful and not numbers.marks)):
+    def _settle_mark(self, place: int, elsewhere: set[str]) -> None:
+        evidence, given, body = self.evidence[place], DECIMAL_MARKS.get(self.hints.decimal or ""), self.layout.body
+        if given and (len(evidence.marks) > 1 or (evidence.doubtful and not evidence.marks)):
             self.out.used = replace(self.out.used, decimal=self.hints.decimal)
-        return decimal_mark(numbers, given, self.marks, standard=standard)
+        standard = body.delimiter == "," or body.kind == "parquet"
+        self.marks[place] = decimal_mark(evidence, given, elsewhere, standard=standard)
 
-    def _numbers(self, column: Column, numbers: Numbers, match: Match) -> Cells:
-        name, out, mark = column.name, self.out, self._mark(numbers)
-        values = numbers.under(mark)
-        if mark == ",":
-            out.forms[name].append("decimal comma")
-        if match.negated:
-            out.forms[name].append("sign turned")
+    def _settle_unit(self, column: Column, place: int) -> None:
+        name, forms, signed = column.name, self.out.forms[column.name], place in self._with_signs
+        forms += ["decimal comma"] * (self.marks[place] == ",") + ["sign turned"] * self.matches[name].negated
+        if column.kind == "money" and self.scale != 1:
+            forms.append(f"times {self.scale:,.10g}")
+        if column.kind != "number":
+            return
+        self.units[place] = unit = self._unit(name, self.matches[name])
+        if unit or signed:
+            self.out.with_units.add(name)
+            forms.append(f"in {unit}" if unit else "by the unit in each cell")
+        mixed = signed and not unit and place in self._unsigned and self.layout.body.kind != "workbook"
+        if mixed and name not in ("spread_bp", "value"):
+            self.out.doubts.append(
+                f"{self._cell(name, self._unsigned[place])} has no % sign, though others in its column do. "
+                f"If it is in percent too, give --percent {name}."
+            )
+
+    def _numbers(self, column: Column, place: int, numbers: Numbers, typed: dict[str, Cells]) -> Cells:
+        values = numbers.under(self.marks[place])
         if column.kind == "number":
-            unit = self._unit(name, match)
-            if unit or numbers.units is not None:
-                out.with_units.add(name)
-                out.forms[name].append(f"in {unit}" if unit else "by the unit in each cell")
-            if numbers.units is not None and not unit and name not in ("spread_bp", "value"):
-                self._doubt_bare_cells(name, numbers.units, values)
-            values = self._in_units(name, numbers, values, unit)
+            values = self._in_units(column.name, place, numbers, typed)
         elif numbers.units is not None:
             values = pc.if_else(pc.equal(numbers.units, ""), values, None)
         if column.kind == "integer":
             whole = pc.and_(pc.equal(values, pc.floor(values)), pc.less(pc.abs(values), 1e9))
             return pc.if_else(whole, values, None).cast(pa.int32())
         if column.kind == "money":
-            out.currencies |= numbers.currencies
+            self.out.currencies |= numbers.currencies
             places = round(math.log10(self.scale))
             values = shifted(values, places) if self.scale == 10.0**places else pc.multiply(values, self.scale)
-            if self.scale != 1:
-                out.forms[name].append(f"times {self.scale:,.10g}")
         # Adding zero makes -0 into 0, so that the two have one digest.
-        return pc.add(pc.negate(values) if match.negated else values, 0.0)
+        return pc.add(pc.negate(values) if self.matches[column.name].negated else values, 0.0)
 
     def _unit(self, name: str, match: Match) -> str | None:
         """That of the cells that have none of their own, if it is not the table's."""
@@ -188,78 +236,85 @@ class _Reader:
         multiple = stated_multiple(label)
         return next((unit for unit, places in _PLACES.items() if 10**places == multiple), None)
 
-    def _in_units(self, name: str, numbers: Numbers, values: Cells, unit: str | None) -> Cells:
-        """As plain numbers, or for a spread in basis points."""
+    def _in_units(self, name: str, place: int, numbers: Numbers, typed: dict[str, Cells]) -> Cells:
+        """Return plain numbers, or for a spread basis points."""
+        values, unit = numbers.under(self.marks[place]), self.units[place]
         base = 4 if name == "spread_bp" else 0
         result = shifted(values, base + _PLACES[unit]) if unit else values
         if unit and self.table is MACRO:  # the series beside the rate may be levels, such as a price index
-            result = pc.if_else(pc.equal(self.out.values["series"], "risk_free"), result, values)
+            result = pc.if_else(pc.equal(typed["series"], "risk_free"), result, values)
         if numbers.units is not None:
             for sign, places in (("%", _PLACES["percent"]), ("bp", _PLACES["basis points"])):
                 result = pc.if_else(pc.equal(numbers.units, sign), shifted(values, base + places), result)
         return result
 
-    def _doubt_bare_cells(self, name: str, units: Cells, values: Cells) -> None:
-        index = first(pc.and_(pc.equal(units, ""), pc.not_equal(values, 0)))
-        if index is not None and self.body.kind != "workbook":
-            self.out.doubts.append(
-                f"{self._cell(name, self.out.places[name], index)} has no % sign, though others in its column do. "
-                f"If it is in percent too, give --percent {name}."
-            )
-
-    def _dates(self, name: str, cells: Cells) -> Cells:
-        dates = read_dates(cells, name, self.hints.date_order, from_1904=self.body.from_1904)
+    def _settle_dates(self, name: str, dates: DateColumn) -> None:
+        dates.settle()
         if dates.order:
             self.out.forms[name].append(_ORDERS[dates.order])
         if dates.asked:
             self.out.used = replace(self.out.used, date_order=self.hints.date_order)
-        if dates.year is not None and name == "period_end":
+        if dates.year and name == "period_end":
             self.out.notes.append(
-                f"{self._cell(name, self.out.places[name], dates.year)} is a year, and is taken to end on "
+                f"{self._cell(name, dates.year)} is a year, and is taken to end on "
                 "31 December. For other fiscal years, give the month or the date."
             )
-        return dates.values
+        if dates.evening:
+            self.out.notes.append(
+                f"{self._cell(name, dates.evening)} may be a local midnight that was saved in UTC. The day is read as "
+                "it is written, which would be a day early. If so, withdraw this batch and save local dates."
+            )
 
     def _words(self, column: Column, cells: Cells) -> Cells:
-        distinct = Distinct(cells)
+        read: Callable[[str], object] = words.read_text
         if column.kind == "boolean":
-            return distinct.map(words.read_boolean, pa.bool_())
-        read: Callable[[str], str | None] = words.read_text
-        if column.choices:
+            read = words.read_boolean
+        elif column.choices:
             read = words.read_rating if column.name == "rating" else partial(words.read_choice, choices=column.choices)
         elif column.name in ("firm_id", "sic", "naics", "segment"):
             read = words.read_id
         elif column.name in ("grade", "model_grade"):
             read = words.read_grade
-        texts = list(map(read, distinct.texts))
+        cells = as_text(cells)
+        texts = pc.unique(cells).drop_null()
+        if read in (words.read_text, words.read_id):  # A block may have a different firm in every row.
+            texts = texts.filter(pc.invert(pc.match_substring_regex(texts, r"^\w+$")))
+        kind, codes = pa.bool_() if column.kind == "boolean" else pa.string(), pc.index_in(cells, texts)
+        values = pa.array(map(read, texts.to_pylist()), kind).take(codes)
+        values = values if column.kind == "boolean" else pc.if_else(pc.is_valid(codes), values, cells)
         if column.name == "series":
-            texts = [text and re.sub(r"^risk[ -]free$", "risk_free", text.lower()) for text in texts]
+            return pc.replace_substring_regex(pc.utf8_lower(values), "^risk[ -]free$", "risk_free")
         if column.name == "firm_id" and self.hints.firm_ids:
-            texts = self._own_ids(texts)
-        return distinct.spread(texts, pa.string())
+            self._ids.update(pc.unique(values).drop_null().to_pylist())
+            theirs, ours = map(pa.array, zip(*self.hints.firm_ids, strict=True))
+            return pc.coalesce(ours.take(pc.index_in(values, theirs)), values)
+        return values
 
-    def _own_ids(self, ids: list[str | None]) -> list[str | None]:
-        mapping = dict(self.hints.firm_ids)
-        mapped = {theirs: mapping[theirs] for theirs in ids if theirs in mapping}
-        if mapped:
-            self.out.used = replace(self.out.used, firm_ids=tuple(sorted(mapped.items())))
-            self.out.forms["firm_id"].append(f"{len(mapped):,} mapped to your own")
-            if kept := sorted({firm for firm in ids if firm and firm not in mapped}):
-                more = f" ({len(kept):,} in all)" if len(kept) > 5 else ""
-                self.out.notes.append(
-                    f"{self.name}: some ids are in [load] firm_ids, but these are not and stay as they are: "
-                    f"{', '.join(kept[:5])}{more}."
-                )
-        return [firm and mapped.get(firm, firm) for firm in ids]
+    def _note_ids(self) -> None:
+        if not (mapped := sorted(pair for pair in self.hints.firm_ids if pair[0] in self._ids)):
+            return
+        self.out.used = replace(self.out.used, firm_ids=tuple(mapped))
+        self.out.forms["firm_id"].append(f"{len(mapped):,} mapped to your own")
+        if kept := sorted(self._ids - dict(mapped).keys()):
+            more = f" ({len(kept):,} in all)" if len(kept) > 5 else ""
+            self.out.notes.append(
+                f"{self.name}: some ids are in [load] firm_ids, but these are not and stay as they are: "
+                f"{', '.join(kept[:5])}{more}."
+            )
 
-    def _list_the_rest(self, kept: set[int]) -> None:
+    def _list_the_rest(self) -> None:
         out, unused = self.out, []
-        for place, (heading, cells) in enumerate(zip(self.layout.header, self.body.columns, strict=True)):
-            if place in kept or place in out.places.values() or self.headings.entry(heading) == (heading, ""):
+        for place, heading in enumerate(self.layout.header):
+            if place in self.spare or place in out.places.values() or self.headings.entry(heading) == (heading, ""):
                 continue
-            if heading or not is_text(cells) or pc.any(has_text(cells)).as_py():
+            if heading or place in self._filled:
                 unused.append(heading or "(no name)")
         if out.others and self.table is not SCORES:
             out.notes.append(f"{self.name}: kept as numbers of your own, not as items: {', '.join(out.others)}.")
         if unused:
             out.notes.append(f"{self.name}: columns not used: {', '.join(unused)}.")
+
+
+def _text(cells: Cells) -> Cells:
+    cells = as_text(cells)
+    return pc.if_else(pc.is_in(cells, pa.array([*words.TEXT_GAPS, *VENDOR_GAPS])), None, cells)

@@ -3,14 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-import pyarrow.compute as pc
-
 from pdwatch.data.files.conversion import Converted
+from pdwatch.data.files.staging import Rows
 from pdwatch.data.files.units import Signs
 from pdwatch.data.sql import is_in
 from pdwatch.data.tables import CDS, EXPOSURES, PRICES, SCORES, STATEMENTS, Table
-from pdwatch.data.warehouse import Connection, records
+from pdwatch.data.warehouse import Connection, scalar
 
 _ENOUGH_FIRMS = 5
 """A few firms may really be that odd, so with fewer there is only a warning."""
@@ -58,8 +56,8 @@ _VALUE_TO_ASSETS = (1 / 300, 30)
 @dataclass(frozen=True)
 class _Levels:
     name: str
-    by_firm: dict[tuple[str, str], tuple[float, int]]
-    """By firm and model: the level, and its batch if it is in the warehouse."""
+    rows: Rows
+    """By firm_id and model: the level, and its batch_id if it is in the warehouse."""
 
 
 def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: Sequence[str]) -> list[Signs]:
@@ -69,19 +67,20 @@ def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: S
     if wanted & {STATEMENTS.name, PRICES.name}:
         wanted |= {STATEMENTS.name, PRICES.name}
     seen = {name: [_stored_levels(con, _MEASURES[name], hashes)] for name in wanted}
-    known = [firm for (firm,) in con.execute("SELECT firm_id FROM internal.firm_keys").fetchall()]
+    con.execute("CREATE OR REPLACE TEMP TABLE known_ids AS SELECT firm_id FROM internal.firm_keys")
     found = []
     for (table, file), levels in zip(files, new, strict=True):
         signs = Signs()
         if table.has_firms:
-            ids = pc.unique(file.rows["firm_id"]).to_pylist()
-            signs.warnings += _lookalikes(file, ids, known)
-            known += ids
+            new_ids = f"SELECT DISTINCT firm_id FROM {file.rows.sql} ANTI JOIN known_ids USING (firm_id)"
+            con.execute(f"CREATE OR REPLACE TEMP TABLE new_ids AS {new_ids}")
+            signs.warnings += _lookalikes(con, file)
+            con.execute("INSERT INTO known_ids FROM new_ids")
         if levels:
             measure = _MEASURES[table.name]
             for against, usual in _yardsticks(measure):
                 for other in seen[against.table.name]:
-                    _check(signs, measure, levels, against, other, usual)
+                    _check(con, signs, measure, levels, against, other, usual)
             seen[table.name].append(levels)
         found.append(signs)
     return found
@@ -97,64 +96,61 @@ def _yardsticks(measure: _Measure) -> Iterator[tuple[_Measure, tuple[float, floa
         yield _VALUES, (1 / high, 1 / low)
 
 
-def _levels(con: Connection, name: str, query: str) -> _Levels:
-    rows = records(con, query)
-    return _Levels(name, {(row["firm_id"], row["model"]): (row["level"], row["batch_id"]) for row in rows})
-
-
 def _new_levels(con: Connection, table: Table, file: Converted) -> _Levels | None:
     if table.name not in _MEASURES:
         return None
-    con.register("incoming", file.rows)
-    query = _MEASURES[table.name].latest("(SELECT *, 0 AS batch_id FROM incoming)", file.rows.column_names)
-    levels = _levels(con, file.name, query)
-    con.unregister("incoming")
-    return levels
+    query = _MEASURES[table.name].latest(f"(SELECT *, 0 AS batch_id FROM {file.rows.sql})", file.rows.column_names)
+    return _Levels(file.name, Rows.of(con, query))
 
 
 def _stored_levels(con: Connection, measure: _Measure, hashes: Sequence[str]) -> _Levels:
     batches = f"SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL AND NOT {is_in('sha256', hashes)}"
     rows = f"(FROM internal.{measure.table.name} WHERE batch_id IN ({batches}))"
     latest = measure.latest(rows, ["firm", *measure.table.names])
-    return _levels(con, "", f"FROM ({latest}) JOIN internal.firm_keys USING (firm)")
+    return _Levels("", Rows.of(con, f"FROM ({latest}) JOIN internal.firm_keys USING (firm)"))
 
 
 def _check(
-    signs: Signs, measure: _Measure, ours: _Levels, against: _Measure, theirs: _Levels, usual: tuple[float, float]
+    con: Connection,
+    signs: Signs,
+    measure: _Measure,
+    ours: _Levels,
+    against: _Measure,
+    theirs: _Levels,
+    usual: tuple[float, float],
 ) -> None:
-    firms = sorted(ours.by_firm.keys() & theirs.by_firm.keys())
-    if not firms:
+    [(firms, ratio, batch)] = con.execute(
+        f"""SELECT count(*), median(ours.level / theirs.level), max(theirs.batch_id)
+        FROM {ours.rows.sql} ours JOIN {theirs.rows.sql} theirs USING (firm_id, model)"""
+    ).fetchall()
+    if not firms or usual[0] <= ratio <= usual[1]:
         return
-    ratio = float(np.median([ours.by_firm[firm][0] / theirs.by_firm[firm][0] for firm in firms]))
-    if usual[0] <= ratio <= usual[1]:
-        return
-    batch = max(theirs.by_firm[firm][1] for firm in firms)
     other = theirs.name or f"batch {batch}"
     otherwise = against.remedy if theirs.name else f"run `pdwatch withdraw {batch}` and load it again"
     size = f"{ratio:,.0f} times" if ratio > 1 else f"1/{1 / ratio:,.0f} of"
-    counted = "1 firm" if len(firms) == 1 else f"{len(firms):,} firms"
+    counted = "1 firm" if firms == 1 else f"{firms:,} firms"
     signs.add(
         f"{ours.name}: for the median of {counted}, {measure.name} is {size} "
         f"{against.name} in {other}, so their units seem to differ. If this file is the wrong one, "
         f"{measure.remedy}. If it is {other}, {otherwise}.",
-        strong=len(firms) >= _ENOUGH_FIRMS,
+        strong=firms >= _ENOUGH_FIRMS,
     )
 
 
-def _lookalikes(file: Converted, ids: list[str], known: list[str]) -> Iterator[str]:
+def _lookalikes(con: Connection, file: Converted) -> Iterator[str]:
     """A spreadsheet makes 7 of 007, and the firm's history would be split between the two."""
-    have, alike = set(known), {firm.lstrip("0").casefold(): firm for firm in known}
-    pairs = [(firm, alike[key]) for firm in ids if firm not in have and (key := firm.lstrip("0").casefold()) in alike]
-    if pairs:
-        new, old = pairs[0]
-        more = f" ({len(pairs):,} such ids in all)" if len(pairs) > 1 else ""
+    pairs = """SELECT new.firm_id, max(old.firm_id), count(*) OVER () FROM new_ids new JOIN known_ids old
+        ON lower(ltrim(new.firm_id, '0')) = lower(ltrim(old.firm_id, '0')) GROUP BY 1 ORDER BY 1 LIMIT 1"""
+    for new, old, count in con.execute(pairs).fetchall():
+        more = f" ({count:,} such ids in all)" if count > 1 else ""
         yield (
             f"{file.name}: the new firm {new!r} differs from {old!r} only by leading zeros or case{more}. "
             "If they are one firm, withdraw this batch and mend the id, "
             "or map it under [load] firm_ids in the settings."
         )
-    if shared := [theirs for theirs, ours in file.used.firm_ids if theirs in have and theirs != ours]:
+    mapped = [theirs for theirs, ours in file.used.firm_ids if theirs != ours]
+    if shared := scalar(con, f"SELECT min(firm_id) FROM known_ids WHERE {is_in('firm_id', mapped)}"):
         yield (
-            f"{file.name}: {shared[0]!r} was mapped by [load] firm_ids, but is also the id of a firm already loaded. "
+            f"{file.name}: {shared!r} was mapped by [load] firm_ids, but is also the id of a firm already loaded. "
             "If this file has your own ids, withdraw this batch and load it with --no-mappings."
         )

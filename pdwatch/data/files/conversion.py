@@ -1,25 +1,26 @@
 """Turns a file's cells into typed rows by the table's declaration, or says which rows are bad and why."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from pdwatch.data.files import units
-from pdwatch.data.files.columns import Columns, read_columns
-from pdwatch.data.files.grid import UNSAVED, Grid, first
+from pdwatch.data.files import limits, units
+from pdwatch.data.files.columns import ColumnReader, Columns
+from pdwatch.data.files.grid import Grid
 from pdwatch.data.files.headings import Headings
 from pdwatch.data.files.layout import TOTAL, Layout, Refused, find_layout
 from pdwatch.data.files.options import Hints
 from pdwatch.data.files.rating_files import complete_ratings
+from pdwatch.data.files.spool import Spool
+from pdwatch.data.files.staging import Rows, Staged, first_broken
 from pdwatch.data.sql import is_in, literal
-from pdwatch.data.tables import SCORES, SQL_TYPES, Column, Rule, Table
+from pdwatch.data.tables import CDS, MACRO, SCORES, Rule, Table
 from pdwatch.data.warehouse import Connection, connect, scalar
 from pdwatch.errors import InputError
 
+_QUOTES = {MACRO.name: "value", CDS.name: "spread_bp"}
 _SHOWN = 5
 _NO_HINTS = Hints()
 _EXPECTED = {
@@ -36,14 +37,14 @@ _EXPECTED = {
 class Converted:
     name: str
     """Of the file and sheet, for messages."""
-    rows: pa.Table
+    rows: Rows
     """`position`, `digest`, and those of the table's columns that have values, `other` among them."""
     other_columns: list[str]
     warnings: list[str]
     doubts: list[str]
     """Signs of a wrong unit, which refuse the file unless the user vouches for it."""
     header: list[str]
-    refused: list[Refused]
+    refused: Sequence[Refused]
     read_as: list[str]
     used: Hints
     """The hints that made a difference."""
@@ -52,29 +53,37 @@ class Converted:
 
 
 def convert(
-    path: Path, grid: Grid, table: Table, *, scale: float, our_models: Iterable[str], hints: Hints = _NO_HINTS
+    path: Path,
+    blocks: Sequence[Grid],
+    table: Table,
+    *,
+    scale: float,
+    our_models: Iterable[str],
+    hints: Hints = _NO_HINTS,
 ) -> Converted:
-    name = f"{path}, sheet {grid.sheet}" if grid.sheet else str(path)
+    sheet, notes = blocks[0].sheet, blocks[0].notes
+    name = f"{path}, sheet {sheet}" if sheet else str(path)
     supplied = {"model"} if table is SCORES and hints.model else set()
-    layout = find_layout(name, grid, Headings(table, hints.columns), supplied)
-    columns = read_columns(name, layout, table, hints, scale)
-    if supplied:
-        _supply_model(name, layout, columns, hints)
-    of_grades = complete_ratings(name, columns, hints.master_scale) if table is SCORES else []
+    layouts = find_layout(name, blocks, Headings(table, hints.columns), supplied)
     with closing(connect()) as con:
-        staged = _Staged(con, name, layout, columns, table)
+        staged = Staged(con, ColumnReader(name, layouts, table, hints, scale))
+        columns = staged.columns
+        if supplied:
+            _supply_model(staged, hints)
+        _pass_over_gaps(staged)
+        of_grades = complete_ratings(staged, hints.master_scale) if table is SCORES else []
         rules = [*of_grades, *_form_rules(table), *table.rules]
         if table is SCORES:
             taken = is_in("lower(model)", map(str.lower, our_models))
             rules.append(Rule("model", taken, "is the name of one of this workspace's models; use another"))
         # A rule can't be broken by a column that the file lacks.
-        rules = [rule for rule in rules if rule.column in columns.values]
-        found = units.within_file(name, layout, columns, table, scale)
-        refused = staged.set_aside([rule for rule in rules if rule.refuses], found.doubts, hints.skip_bad_rows)
-        warnings = [*grid.notes, *layout.notes, *found.warnings]
-        warnings += filter(None, (staged.warning(rule) for rule in rules if not rule.refuses))
+        rules = [rule for rule in rules if rule.column in staged.present]
+        found = units.within_file(staged, scale)
+        refused = _set_aside(staged, [rule for rule in rules if rule.refuses], found.doubts, hints.skip_bad_rows)
+        warnings = [*notes, *staged.notes, *found.warnings]
+        warnings += filter(None, (_warning(staged, rule) for rule in rules if not rule.refuses))
         rows = staged.rows()
-        warnings += filter(None, [_repeated_keys(con, name, rows, table), _firm_called_total(name, rows)])
+        warnings += filter(None, [_repeated_keys(con, name, rows, table), _firm_called_total(con, name, rows)])
     if refused:
         columns.used = replace(columns.used, skip_bad_rows=True)
     return Converted(
@@ -83,11 +92,11 @@ def convert(
         other_columns=sorted(columns.others),
         warnings=warnings + columns.notes,
         doubts=found.doubts,
-        header=layout.header,
+        header=staged.layout.header,
         refused=refused,
-        read_as=list(_read_as(layout, columns)),
+        read_as=list(_read_as(staged.layout, columns)),
         used=columns.used,
-        assumed_columns=tuple(name for name in table.names if name in rows.column_names and name not in columns.values),
+        assumed_columns=tuple(name for name in table.names if name in rows.column_names and name not in staged.present),
     )
 
 
@@ -95,13 +104,27 @@ def count_of_rows(count: int) -> str:
     return "1 row" if count == 1 else f"{count:,} rows"
 
 
-def _supply_model(name: str, layout: Layout, columns: Columns, hints: Hints) -> None:
-    if "model" not in columns.values:
-        columns.values["model"] = pa.chunked_array([pa.repeat(hints.model, len(layout.body))])
-        columns.filled["model"] = pc.is_valid(columns.values["model"])
-        columns.used = replace(columns.used, model=hints.model)
-    elif pc.any(pc.not_equal(columns.values["model"], hints.model)).as_py():
-        raise InputError(f"{name} names other models than {hints.model!r} in its own column. Leave out --model.")
+def _supply_model(staged: Staged, hints: Hints) -> None:
+    if "model" not in staged.present:
+        staged.amend(f"SELECT * REPLACE ({literal(hints.model)} AS model, TRUE AS has_model) FROM staged")
+        staged.present.append("model")
+        staged.columns.used = replace(staged.columns.used, model=hints.model)
+    elif staged.fetch(f"SELECT 1 FROM staged WHERE model <> {literal(hints.model)} LIMIT 1"):
+        raise InputError(f"{staged.name} names other models than {hints.model!r} in its own column. Leave out --model.")
+
+
+def _pass_over_gaps(staged: Staged) -> None:
+    """Leave out the days without a quote, such as holidays, unless no day has one."""
+    if column := _QUOTES.get(staged.table.name):
+        gap = f"date IS NOT NULL AND NOT has_{column}"
+        [(count, row, every)] = staged.fetch(
+            f"SELECT count_if({gap}), min(position) FILTER ({gap}), count(*) FROM staged"
+        )
+        if count and count < every:
+            staged.amend(f"FROM staged WHERE NOT ({gap})")
+            staged.notes.append(
+                f"{staged.name}, row {row}: no {column}, so it was passed over ({count_of_rows(count)} in all)."
+            )
 
 
 def _form_rules(table: Table) -> Iterator[Rule]:
@@ -112,100 +135,36 @@ def _form_rules(table: Table) -> Iterator[Rule]:
         cause = f"is not one of {', '.join(column.choices)}" if column.choices else _EXPECTED[column.kind]
         yield Rule(name, f"has_{name} AND {name} IS NULL", cause)
         if column.kind in ("number", "money"):
-            yield Rule(name, f"NOT isfinite({name})", "is too large to be a number")
+            yield Rule(name, f"abs({name}) >= {limits.LARGEST_NUMBER}", "is too large to be true; the limit is 1e20")
 
 
-class _Staged:
-    """The typed columns as the view `staged`, in which the table's rules can be tested."""
-
-    def __init__(self, con: Connection, name: str, layout: Layout, columns: Columns, table: Table) -> None:
-        self.con, self.name, self.layout, self.columns, self.table = con, name, layout, columns, table
-        self.others = {f"other_{index}": other for index, other in enumerate(sorted(columns.others))}
-        self.typed = pa.table(
-            {"place": pa.arange(0, len(layout.body)), "position": layout.body.positions}
-            | columns.values
-            | {f"has_{column}": filled for column, filled in columns.filled.items()}
-            | {alias: columns.others[other] for alias, other in self.others.items()}
-        )
-        self._register()
-        selected = ", ".join(f"{self._value(column)} AS {column.name}" for column in table.columns)
-        con.execute(f"CREATE VIEW staged AS SELECT * EXCLUDE ({', '.join(columns.values)}), {selected} FROM typed")
-
-    def _register(self) -> None:
-        # In batches, so that every core takes a share.
-        self.con.register("typed", pa.Table.from_batches(self.typed.to_batches(2**17), self.typed.schema))
-
-    def _value(self, column: Column) -> str:
-        default = f"{literal(column.default)}::{SQL_TYPES[column.kind]}"
-        if column.name not in self.columns.values:
-            return default
-        if column.default is None:
-            return column.name
-        return f"CASE WHEN has_{column.name} THEN {column.name} ELSE {default} END"
-
-    def _breaking(self, rules: list[Rule]) -> pa.Table:
-        """The `place` of each row that breaks a rule, and the first `rule` that it breaks."""
-        cases = " ".join(f"WHEN {rule.broken} THEN {index}" for index, rule in enumerate(rules))
-        query = f"FROM (SELECT place, CASE {cases} END AS rule FROM staged) WHERE rule IS NOT NULL ORDER BY place"
-        return self.con.sql(query).to_arrow_table()
-
-    def _explained(self, broken: pa.Table, rules: list[Rule]) -> Iterator[Refused]:
-        chosen = self.layout.body.select(pc.is_in(pa.arange(0, len(self.layout.body)), broken["place"]))
-        for (position, cells), index in zip(chosen.rows(), broken["rule"].to_pylist(), strict=True):
-            rule, place = rules[index], self.columns.places.get(rules[index].column)
-            cell = self.columns.used.model if place is None else "".join(cells[place : place + 1])
-            cause = f"{rule.column} {cell[:60]!r} {rule.cause}" if cell else f"{rule.column} {rule.cause}"
-            if cell == UNSAVED:
-                cause = f"{rule.column} is a formula with no saved result; open the workbook in Excel and save it"
-            yield Refused(position, f"{cells[0]}'s {cause}" if self.layout.wide else cause, cells)
-
-    def set_aside(self, rules: list[Rule], doubts: list[str], skip: bool) -> list[Refused]:
-        broken, misshapen = self._breaking(rules), self.layout.misshapen
-        count = len(broken) + len(misshapen)
-        if not count:
-            return []
-        others_remain = len(broken) < len(self.typed)
-        skip = skip and others_remain
-        listed = self._explained(broken if skip else broken[:_SHOWN], rules)
-        refused = sorted([*misshapen, *listed], key=lambda row: row.position)
-        if not skip:
-            lines = [f"{self.name}, row {row.position}: {row.cause}." for row in refused[:_SHOWN]]
-            summary = f"{self.name} has {count_of_rows(count)} that can't be read."
-            if others_remain and not doubts:
-                summary += " Mend the file, or load the rest with --skip-bad-rows."
-            raise InputError("\n".join([*lines, summary, *doubts]))
-        self.typed = self.typed.filter(pc.invert(pc.is_in(self.typed["place"], broken["place"])))
-        self._register()
-        return refused
-
-    def warning(self, rule: Rule) -> str | None:
-        broken = self._breaking([rule])
-        if not len(broken):
-            return None
-        [row] = self._explained(broken[:1], [rule])
-        more = f" ({count_of_rows(len(broken))} in all)" if len(broken) > 1 else ""
-        return f"{self.name}, row {row.position}: {row.cause}{more}."
-
-    def rows(self) -> pa.Table:
-        table = self.table
-        # The digest is of what a row says. When that became known is accounted for apart.
-        said = [f"'{c.name}=' || {c.name}" for c in table.columns if not c.known_later and c.name != "available_on"]
-        said += [f"{literal(other + '=')} || {alias}" for alias, other in self.others.items()]
-        made = [column.name for column in table.columns if column.default is not None]
-        made.append(f"md5_number_lower(concat_ws(chr(31), {', '.join(said)})) AS digest")
-        if table.takes_other_numbers:
-            entries = ", ".join(f"{{key: {literal(other)}, value: {alias}}}" for alias, other in self.others.items())
-            listed = f"[{entries}]::STRUCT(key VARCHAR, value DOUBLE)[]"
-            made.append(f"map_from_entries(list_filter({listed}, lambda e: e.value IS NOT NULL)) AS other")
-        computed = self.con.sql(f"SELECT place, {', '.join(made)} FROM staged").to_arrow_table()
-        if not computed["place"].equals(self.typed["place"]):
-            computed = computed.sort_by("place")
-        kept = {name: self.typed[name] for name in ("position", *self.columns.values)}
-        return pa.table(kept | {name: computed[name] for name in computed.column_names[1:]})
+def _set_aside(staged: Staged, rules: list[Rule], doubts: list[str], skip: bool) -> Sequence[Refused]:
+    name = staged.name
+    [(broken, every)] = staged.fetch(f"SELECT count({first_broken(rules)}), count(*) FROM staged")
+    if not (count := broken + staged.misshapen):
+        return []
+    if not (skip and broken < every):
+        lines = [f"{name}, row {row.position}: {row.cause}." for row in islice(staged.explained(rules), _SHOWN)]
+        summary = f"{name} has {count_of_rows(count)} that can't be read."
+        if broken < every and not doubts:
+            summary += " Mend the file, or load the rest with --skip-bad-rows."
+        raise InputError("\n".join([*lines, summary, *doubts]))
+    refused = Spool(staged.explained(rules))
+    staged.amend(f"FROM staged WHERE {first_broken(rules)} IS NULL")
+    return refused
 
 
-def _repeated_keys(con: Connection, name: str, rows: pa.Table, table: Table) -> str | None:
-    con.register("converted", rows)
+def _warning(staged: Staged, rule: Rule) -> str | None:
+    [(count, place)] = staged.fetch(f"SELECT count(*), min(place) FROM staged WHERE {rule.broken}")
+    if not count:
+        return None
+    row = staged.explained_at(place, rule)
+    more = f" ({count_of_rows(count)} in all)" if count > 1 else ""
+    return f"{staged.name}, row {row.position}: {row.cause}{more}."
+
+
+def _repeated_keys(con: Connection, name: str, rows: Rows, table: Table) -> str | None:
+    con.execute(f"CREATE VIEW converted AS FROM {rows.sql}")
     present = rows.column_names
     key = ", ".join(["digest"] if table.snapshot else (column for column in table.key if column in present))
     # Hashes are small, and in most files show that no key repeats.
@@ -228,12 +187,12 @@ def _repeated_keys(con: Connection, name: str, rows: pa.Table, table: Table) -> 
     return f"{where}: the same key ({', '.join(table.key)}) has different values. {rule}{more}."
 
 
-def _firm_called_total(name: str, rows: pa.Table) -> str | None:
-    ids = pc.unique(rows["firm_id"]) if "firm_id" in rows.column_names else pa.array([], pa.string())
-    if (index := first(pc.match_substring_regex(ids, TOTAL))) is None:
-        return None
-    row = rows["position"][pc.index(rows["firm_id"], ids[index]).as_py()]
-    return f"{name}, row {row}: {ids[index].as_py()!r} was read as a firm. If the row is a total, remove it."
+def _firm_called_total(con: Connection, name: str, rows: Rows) -> str | None:
+    if "firm_id" in rows.column_names:
+        totals = f"SELECT position, firm_id FROM {rows.sql} WHERE regexp_matches(firm_id, ?) ORDER BY 1 LIMIT 1"
+        for row, firm in con.execute(totals, [TOTAL]).fetchall():
+            return f"{name}, row {row}: {firm!r} was read as a firm. If the row is a total, remove it."
+    return None
 
 
 def _read_as(layout: Layout, columns: Columns) -> Iterator[str]:

@@ -1,54 +1,107 @@
 """Splits CSV and its relatives into cells, all of them text."""
 
 import csv
+import gzip
 import io
 import re
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
-
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
+from itertools import chain, islice
+from pathlib import Path
+from typing import TextIO
 
 from pdwatch.data.files import limits
-from pdwatch.data.files.encodings import Text, whole
-from pdwatch.data.files.grid import Grid, Row, blocks_of, joined
+from pdwatch.data.files.grid import Grid, Row, grids_of
 from pdwatch.data.files.headings import is_usual
+from pdwatch.data.files.options import NeedsOption
+from pdwatch.data.text import encoding_of
 from pdwatch.errors import InputError
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-_SAMPLE_BYTES = 2**19
+_SAMPLE_BYTES = 2**20
 _LONG_LINE = 2**24
 
 
-def split_text(name: object, text: Text) -> Grid:
-    data = text.utf8
-    delimiter = _delimiter(data[:_SAMPLE_BYTES].decode(errors="ignore"))
-    lines = _Lines(name, data)
-    rows = _rows(name, lines, delimiter)
-    # Titles are among the first rows. Below them a large file is usually regular, and is split in bulk.
-    head = list(islice(rows, limits.HEADER_ROWS))
-    blocks = list(blocks_of(name, head))
-    rest = _regular_rest(data, lines, delimiter, len(head[-1][1])) if len(head) == limits.HEADER_ROWS else None
-    blocks += blocks_of(name, rows) if rest is None else [rest]
-    form = f"{text.encoding} text, split by {_DELIMITERS[delimiter]}"
-    return Grid("text", *joined(name, blocks, trim=True), form=form, delimiter=delimiter, notes=text.notes)
+def read_delimited(path: Path, encoding: str | None) -> Iterator[Grid]:
+    with path.open("rb") as stored:
+        content = gzip.GzipFile(fileobj=stored) if stored.peek(2).startswith(b"\x1f\x8b") else stored
+        if content is not stored:
+            _check_packed(path, content)
+        sample = content.read(_SAMPLE_BYTES)
+        if sample.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(f"{path} is a workbook or an archive, not text. Save it as .xlsx or as CSV.")
+        if len(sample) == _SAMPLE_BYTES:  # It must not end within a character.
+            sample = sample[: re.match(rb"(?s)(?:..)*.[\0-\x7f]|", sample).end()]  # type: ignore[union-attr]
+        content.seek(0)
+        try:
+            used = encoding or encoding_of(path, sample)
+            text = io.TextIOWrapper(content, used, newline="")
+        except (InputError, LookupError) as error:
+            cause = error if isinstance(error, InputError) else f"There is no encoding {encoding!r}."
+            raise NeedsOption(f"{cause} Or name its encoding, such as cp1250.", "--encoding <NAME>") from None
+        try:
+            yield from _split(path, _lines(path, text), used, guessed=not encoding)
+        except UnicodeError as error:
+            near = error.object[max(error.start - 30, 0) : error.end + 10] if hasattr(error, "object") else b""  # type: ignore[attr-defined]
+            raise NeedsOption(
+                f"{path} is not {used} throughout, near {near.decode(used, 'replace')!r}. Save it as CSV UTF-8, "
+                "or name its encoding with --encoding.",
+                "--encoding cp1252" if used == "utf_8" else "--encoding <NAME>",
+            ) from None
 
 
-def _delimiter(sample: str) -> str:
-    """The one that reveals the most headings, and then the one that gives the most rows of one length."""
-    if stated := re.match(r'"?sep=([\t;|,])', sample):
+def _check_packed(path: Path, content: io.BufferedIOBase) -> None:
+    try:
+        while content.read(2**22):
+            limits.check_expansion(path, path.stat().st_size, content.tell())
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is a damaged or unfinished gzip file: {error}. Copy it again.") from None
+    content.seek(0)
+
+
+def _lines(path: Path, text: TextIO) -> Iterator[str]:
+    line = text.readline(_LONG_LINE).removeprefix("\ufeff")
+    while line:
+        if len(line) >= _LONG_LINE - 1:
+            raise InputError(f"{path} has a line that is over the limit of 16 MiB. Is it CSV?")
+        yield line
+        line = text.readline(_LONG_LINE)
+
+
+def _split(path: Path, lines: Iterator[str], encoding: str, *, guessed: bool) -> Iterator[Grid]:
+    head = list(islice(lines, 2 * limits.HEADER_ROWS))
+    delimiter, notes = _delimiter(head), list[str]()
+    _check_headings(path, _sampled(head, delimiter))
+    if guessed and encoding == "cp1252":
+        shown = next((f": {line.strip()[:60]!r}" for line in head if not line.isascii()), "")
+        notes = [f"{path} is not UTF-8, so it was read as Windows-1252{shown}. If that is wrong, give --encoding."]
+    spelt = encoding.upper().replace("_", "-").replace("CP125", "Windows-125")
+    form = f"{spelt} text, split by {_DELIMITERS[delimiter]}"
+    rows = _rows(path, chain(head, lines), delimiter)
+    return grids_of(path, rows, "text", form=form, delimiter=delimiter, notes=tuple(notes))
+
+
+def _sampled(lines: list[str], delimiter: str, *, skip_spaces: bool = False) -> list[list[str]]:
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        rows.extend(row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=skip_spaces) if len(row) > 1)
+    return rows
+
+
+def _usual_headings(row: list[str]) -> int:
+    return sum(map(is_usual, row[:50]))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Return the one that reveals the most headings, and then the one that gives the most rows of one length."""
+    if stated := re.match(r'"?sep=([\t;|,])', "".join(lines[:1])):
         return stated[1]
-    lines = list(islice(io.StringIO(sample, newline=""), 2 * limits.HEADER_ROWS))
 
     def merit(delimiter: str) -> tuple[int, int]:
-        rows: list[list[str]] = []
-        with suppress(csv.Error):
-            rows.extend(row for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if len(row) > 1)
-        headings = max((sum(map(is_usual, row[:50])) for row in rows), default=0)
-        return headings, max(Counter(map(len, rows)).values(), default=0)
+        rows = _sampled(lines, delimiter, skip_spaces=True)
+        return max(map(_usual_headings, rows), default=0), max(Counter(map(len, rows)).values(), default=0)
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
     best = max(merits, key=merits.__getitem__)
@@ -56,52 +109,29 @@ def _delimiter(sample: str) -> str:
     return "," if one_column or not any(merits[best]) else best
 
 
-class _Lines:
-    """Lines with any ends, and how far they have been read."""
-
-    def __init__(self, name: object, data: bytes) -> None:
-        self._name, self._file = name, io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
-        self.count = self.offset = 0
-
-    def __iter__(self) -> Iterator[str]:
-        while line := self._file.readline(_LONG_LINE):
-            self.count += 1
-            if len(line) == _LONG_LINE:
-                raise InputError(f"{self._name}, row {self.count}: the row is over the limit of 16 MiB. Is it CSV?")
-            self.offset += len(line.encode())
-            yield line
+def _check_headings(path: Path, rows: list[list[str]]) -> None:
+    """Refuse a heading that holds the separator, where rows that end in a separator hide that they are too short."""
+    header = max(rows, key=_usual_headings, default=[""])
+    below = [row for row in rows[rows.index(header) + 1 :] if len(row) == len(header)] if rows else []
+    spaced = [place for place, heading in enumerate(header) if place and heading.startswith(" ")]
+    split = [place for place in spaced if not (is_usual(header[place - 1]) and is_usual(header[place]))]
+    if split and len(spaced) < len(header) - 1 and header[-1] and below and not any(row[-1].strip() for row in below):
+        raise InputError(
+            f"{path}: the last column, {header[-1][:60]!r}, is empty, and {header[split[0] - 1][:60]!r} and "
+            f"{header[split[0]].strip()[:60]!r} look like one heading that holds the separator. The values would be "
+            "under the wrong headings. Put that heading in quotes or, if they are two, remove the space between them."
+        )
 
 
-def _rows(name: object, lines: _Lines, delimiter: str) -> Iterator[Row]:
-    """Each row that is not empty, with the line on which it starts."""
-    line = 1
+def _rows(path: Path, lines: Iterator[str], delimiter: str) -> Iterator[Row]:
+    """Yield each row that is not empty, with the line on which it starts."""
+    line, reader = 1, csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True)
     try:
-        for cells in csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True):
+        for cells in reader:
             if any(cells):
                 yield line, cells
-            line = lines.count + 1
+            line = reader.line_num + 1
     except csv.Error as error:
         if "field limit" in str(error):
-            raise limits.long_cell(name, line) from None
-        raise InputError(f"{name}, row {line}: {error}. Check the quotes in that row.") from None
-
-
-def _regular_rest(data: bytes, lines: _Lines, delimiter: str, width: int) -> pa.Table | None:
-    """The unread lines, if each is one row of `width` cells with quotes only around whole cells."""
-    rest = memoryview(data)[lines.offset :]
-    if data.find(b'"', lines.offset) >= 0:
-        # Arrow forgives stray quotes, and a line break within quotes would put the rows' numbers out.
-        cell = rf'(?:"(?:[^"\r\n]|"")*"|[^"\r\n{delimiter}]*)'
-        if not pc.match_substring_regex(whole(rest), rf"\A(?:{cell}[\r\n{delimiter}])*{cell}\z")[0].as_py():
-            return None
-    names = [f"c{index}" for index in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(rest)),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=_LONG_LINE),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
-        return None
-    return table.add_column(0, "position", pa.arange(lines.count + 1, lines.count + 1 + len(table)))
+            raise limits.long_cell(path, line) from None
+        raise InputError(f"{path}, row {line}: {error}. Check the quotes in that row.") from None

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from pdwatch.data.files.datasets import is_parquet_folder
 from pdwatch.data.files.industry_returns import is_industry_returns
 from pdwatch.data.files.readers import FORMATS, check_file, is_readable, is_workbook
 from pdwatch.data.files.workbooks import sheet_names
@@ -32,9 +33,9 @@ def discover(paths: Iterable[Path], table: str | None) -> Iterator[Found]:
     for path in paths:
         if not path.exists():
             raise InputError(f"{path} does not exist.")
-        if path.is_dir():
+        if path.is_dir() and not is_parquet_folder(path):
             for file in sorted(path.iterdir()):
-                if file.is_file() and not file.name.startswith((".", "~$")):
+                if (file.is_file() or is_parquet_folder(file)) and not file.name.startswith((".", "~$")):
                     yield from _in_folder(file, given)
             continue
         found = _in_file(path, given)

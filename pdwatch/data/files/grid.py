@@ -1,14 +1,16 @@
-"""A file's cells, before anything is known of what they mean."""
+"""A block of a file's cells, before anything is known of what they mean."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from datetime import date
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdwatch.data.files import limits
+from pdwatch.errors import InputError
 
 Cells: TypeAlias = pa.ChunkedArray
 Row = tuple[int, list[str]]
@@ -22,12 +24,15 @@ UNSAVED = "#UNSAVED!"
 
 PADDING = " \t\r\n\0\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff" + TYPED
 
-_CHUNK_CELLS = 250_000
+EXCEL_EPOCH = date(1899, 12, 30)
+
+Kind = Literal["text", "workbook", "parquet"]
+"""Stata and SAS count as Parquet, since they too name and type their columns."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    kind: Literal["text", "workbook", "parquet"]
+    kind: Kind
     positions: Cells
     """Each row's number, as the user would find it."""
     columns: list[Cells]
@@ -37,7 +42,8 @@ class Grid:
     form: str = ""
     delimiter: str | None = None
     sheet: str | None = None
-    from_1904: bool = False
+    epoch: date = EXCEL_EPOCH
+    """The day from which a date that is a plain number counts."""
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -57,40 +63,74 @@ class Grid:
             yield position, [(cell or "").removeprefix(TYPED) for cell in cells]
 
 
+@dataclass(frozen=True)
+class Cell:
+    position: int
+    text: str
+
+
 class DoubtError(Exception):
-    """A column can't be read without a guess. `index` is the first cell that shows it."""
+    """A column can't be read without a guess. `cell` is the first that shows it."""
 
-    def __init__(self, index: int, cause: str) -> None:
+    def __init__(self, cell: Cell, cause: str) -> None:
         super().__init__(cause)
-        self.index = index
+        self.cell = cell
 
 
-def blocks_of(name: object, rows: Iterable[Row]) -> Iterator[pa.Table]:
-    """Rows of any lengths as tables of `position`, `c0`, `c1`, ..., few enough at a time to spare memory."""
-    remaining, count, width = iter(rows), 0, 1
-    while chunk := list(islice(remaining, min(count + 10, _CHUNK_CELLS // width))):
-        positions, body = zip(*chunk, strict=True)
-        count, width = count + len(chunk), max(width, *map(len, body))
-        limits.check_shape(name, count, width)
-        columns = {f"c{index}": pa.array(cells, pa.string()) for index, cells in enumerate(zip_longest(*body))}
-        yield pa.table({"position": pa.array(positions, pa.int64())} | columns)
+def grids_of(name: object, rows: Iterable[Row], kind: Kind, **about: Any) -> Iterator[Grid]:
+    """Yield rows of text, of any lengths, as blocks without the empty rows."""
+    for block in in_blocks(name, _tables(name, rows, trim=kind == "text")):
+        positions, *columns = block.columns or [pa.chunked_array([], pa.int64())]
+        check_lengths(name, positions, columns)
+        yield Grid(kind, positions, columns if kind == "text" else [cells.fill_null("") for cells in columns], **about)
 
 
-def joined(name: object, blocks: Sequence[pa.Table], *, trim: bool) -> tuple[Cells, list[Cells]]:
-    """The positions and columns of these blocks, without empty rows."""
-    if not blocks:
-        return pa.chunked_array([], pa.int64()), []
-    limits.check_shape(name, sum(map(len, blocks)), max(block.num_columns for block in blocks) - 1)
-    positions, *columns = pa.concat_tables(blocks, promote_options="default").columns
-    check_lengths(name, positions, columns)
-    if trim:
-        columns = [pc.utf8_trim(cells, PADDING) for cells in columns]
-    filled = pa.scalar(False)
-    for cells in columns:
-        filled = pc.or_(filled, has_text(cells))
-        if pc.all(filled).as_py():
-            return positions, columns
-    return positions.filter(filled), [cells.filter(filled) for cells in columns]
+def _tables(name: object, rows: Iterable[Row], *, trim: bool) -> Iterator[pa.Table]:
+    def table() -> pa.Table:
+        texts, starts, widths = pa.array(cells, pa.string()), np.array(ends[:-1]), np.diff(ends)
+        texts = pc.utf8_trim(texts, PADDING) if trim else texts
+        limits.check_shape(name, len(positions), int(widths.max()))
+        columns = {f"c{n}": texts.take(pa.array(starts + n, mask=widths <= n)) for n in range(widths.max())}
+        filled = np.add.reduceat(pc.binary_length(texts).to_numpy(), starts) > 0
+        return pa.table({"position": pa.array(positions, pa.int64())} | columns).filter(filled)
+
+    positions, cells, ends = list[int](), list[str](), [0]
+    for position, row in rows:
+        positions.append(position)
+        cells += row
+        ends.append(len(cells))
+        if len(cells) >= limits.BLOCK_CELLS:
+            yield table()
+            positions, cells, ends = [], [], [0]
+    if positions:
+        yield table()
+
+
+def in_blocks(name: object, tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Join tables into blocks of about one size. There is at least one, and of several none has few rows."""
+
+    def joined(parts: list[pa.Table]) -> pa.Table:
+        return pa.concat_tables(parts or [pa.table({})], promote_options="permissive").combine_chunks()
+
+    full, filling, rows, count = list[pa.Table](), list[pa.Table](), 0, 0
+    for table in tables:
+        filling.append(table)
+        rows, count = rows + len(table), count + len(table)
+        limits.check_shape(name, count, table.num_columns - 1)
+        if rows >= max(limits.BLOCK_CELLS // max(table.num_columns, 1), 2 * limits.HEADER_ROWS):
+            if full:
+                yield joined(full)
+            full, filling, rows = filling, [], 0
+    yield joined(full + filling)
+
+
+def whole(name: object, blocks: Sequence[Grid], most_rows: int) -> Grid:
+    """Return all the blocks of a table that must be small, as one."""
+    if (count := sum(map(len, blocks))) > most_rows:
+        raise InputError(f"{name} has {count:,} rows, and the limit for such a table is {most_rows:,}.")
+    tables = [pa.table({f"c{n}": cells for n, cells in enumerate([one.positions, *one.columns])}) for one in blocks]
+    positions, *columns = pa.concat_tables(tables, promote_options="permissive").columns
+    return replace(blocks[0], positions=positions, columns=columns)
 
 
 def check_lengths(name: object, positions: Cells, columns: Iterable[Cells]) -> None:
@@ -121,23 +161,3 @@ def as_text(cells: Cells) -> Cells:
         digits = pc.if_else(whole, cells, None).cast(pa.int64(), safe=False).cast(pa.string())
         return pc.coalesce(digits, pc.if_else(whole, None, cells).cast(pa.string()))
     return cells.cast(pa.string())
-
-
-class Distinct:
-    """A column's distinct texts. Ids, dates and choices repeat, so each text is read only once."""
-
-    def __init__(self, cells: Cells) -> None:
-        cells = as_text(cells)
-        texts = pc.unique(cells).drop_null()
-        self.texts: list[str] = texts.to_pylist()
-        self._codes = pc.index_in(cells, texts)
-
-    def spread(self, values: Sequence[Any], kind: pa.DataType) -> Cells:
-        """The column, with each text replaced by the value in its place."""
-        return pa.array(values, kind).take(self._codes)
-
-    def map(self, read: Callable[[str], Any], kind: pa.DataType) -> Cells:
-        return self.spread(list(map(read, self.texts)), kind)
-
-    def index(self, text: str) -> int:
-        return int(pc.index(self._codes, self.texts.index(text)).as_py())

@@ -14,8 +14,8 @@ import pandas as pd
 import pyarrow as pa
 
 from pdwatch.data.files import limits
-from pdwatch.data.files.encodings import decode
 from pdwatch.data.files.grid import Grid
+from pdwatch.data.text import text_of
 from pdwatch.errors import InputError
 from pdwatch.models.industry_factors import INDUSTRIES, LEVEL_MONTHS, industry_factors
 from pdwatch.models.supplied_factors import INDUSTRY_RETURNS
@@ -72,7 +72,8 @@ def new_factors(path: Path, held: Collection[date], today: date) -> Grid:
 
 def read_returns(name: object, content: bytes) -> pd.DataFrame:
     """Return each industry's value-weighted daily returns as fractions, for whole months only."""
-    text = decode(name, _unzipped(name, content) if content.startswith(b"PK") else content).utf8.decode()
+    content = _unzipped(name, content) if content.startswith(b"PK") else content
+    text = text_of(name, content)
     if text.lstrip().startswith("<"):
         raise InputError(f"{name} is a web page, not the industry returns. Download {FILE_NAME} again.")
     lines = [line.strip(", \t") for line in text.replace('"', "").splitlines()]

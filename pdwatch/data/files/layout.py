@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -13,6 +15,7 @@ from pdwatch.data.files.grid import Cells, Grid, Row, as_text, has_text, is_text
 from pdwatch.data.files.headings import Headings, compact, without_unit
 from pdwatch.data.files.numbers import survey, without_gaps
 from pdwatch.data.files.options import Pairs
+from pdwatch.data.files.spool import Spool
 from pdwatch.errors import InputError
 
 TOTAL = r"(?i)^((grand |sub-? ?)?totals?|summe|gesamt)\s*(:|\(.*\)|all|portfolio|exposures?)?$"
@@ -58,8 +61,12 @@ class _WideHeader:
     date_place: int
 
 
-def find_layout(name: str, grid: Grid, headings: Headings, supplied: set[str]) -> Layout:
-    """`supplied` are the columns that an option gives, which the file therefore need not have."""
+def find_layout(name: str, blocks: Sequence[Grid], headings: Headings, supplied: set[str]) -> Sequence[Layout]:
+    """Return the table's part in each block. What the table is, is decided from the first.
+
+    `supplied` are the columns that an option gives, which the file therefore need not have.
+    """
+    grid = blocks[0]
     head = list(grid.select(slice(limits.HEADER_ROWS)).rows())
     if grid.header is not None:
         head.insert(0, (0, grid.header))
@@ -82,9 +89,23 @@ def find_layout(name: str, grid: Grid, headings: Headings, supplied: set[str]) -
     if grid.header is None:
         titles = [" ".join(filter(None, cells)) for _, cells in head[:at]]
         layout = replace(layout, body=grid.select(slice(at + 1, None)), titles=titles, header_row=position)
-        layout = _without_footer(name, _without_units_row(layout, dated), dated, firm)
-        layout = _squared(_without_repeated_headers(layout), dated)
-    return _unstacked(name, layout, headings, wide.date_place) if wide else layout
+        layout = _without_units_row(layout, dated)
+
+    def parts() -> Iterator[Layout]:
+        for index, block in enumerate(blocks):
+            part = replace(layout, body=_widened(block if index else layout.body, len(header)))
+            if grid.header is None:
+                part = _without_footer(name, part, dated, firm, blocks) if index == len(blocks) - 1 else part
+                part = _squared(_without_repeated_headers(part), dated)
+            yield part
+
+    return Spool(_unstacked(name, Spool(parts()), headings, wide.date_place) if wide else parts())
+
+
+def _widened(body: Grid, width: int) -> Grid:
+    """Return the block with a column for each heading, though its rows may all end sooner."""
+    empty = pa.chunked_array([pa.repeat(pa.scalar(None if body.kind == "text" else "", pa.string()), len(body))])
+    return replace(body, columns=body.columns + [empty] * (width - len(body.columns)))
 
 
 def _check_complete(name: str, header: list[str], headings: Headings, supplied: set[str]) -> None:
@@ -138,7 +159,7 @@ def _without_units_row(layout: Layout, dated: int | None) -> Layout:
     return replace(layout, body=layout.body.select(slice(1, None)), units=dict(enumerate(cells)))
 
 
-def _without_footer(name: str, layout: Layout, dated: int | None, firm: int | None) -> Layout:
+def _without_footer(name: str, layout: Layout, dated: int | None, firm: int | None, blocks: Sequence[Grid]) -> Layout:
     body, notes = layout.body, list[str]()
     for position, cells in reversed(list(body.select(slice(max(len(body) - 20, 0), None)).rows())):
         label, *others = filter(None, cells)
@@ -152,7 +173,7 @@ def _without_footer(name: str, layout: Layout, dated: int | None, firm: int | No
         else:
             # There are firms called Total. A row with a date is one of theirs, unless it adds up the others.
             unnamed = firm is None or "".join(cells[firm : firm + 1]) in ("", label)
-            footer = unnamed and (undated or _adds_up(body))
+            footer = unnamed and (undated or _adds_up(body, blocks, layout.header_row or 0))
         if not footer:
             break
         notes.insert(0, f"{name}, row {position}: {label[:60]!r} is a total or a note, and was left out.")
@@ -160,16 +181,20 @@ def _without_footer(name: str, layout: Layout, dated: int | None, firm: int | No
     return replace(layout, body=body, notes=notes)
 
 
-def _adds_up(body: Grid) -> bool:
+def _adds_up(body: Grid, blocks: Sequence[Grid], header_row: int) -> bool:
+    """Say whether the body's last row has the sum of a column, over all the blocks."""
     if len(body) <= 2:
         return False
-    for cells in body.columns:
-        numbers = survey(without_gaps(cells))
-        for values in (numbers.point, numbers.comma):
-            last, total = values[-1].as_py(), pc.sum(values[:-1]).as_py()
-            if last and total and math.isclose(last, total, rel_tol=1e-4):
-                return True
-    return False
+    sums, end = Counter[tuple[int, str]](), body.positions[-1]
+    for block in blocks:
+        above = block.select(pc.and_(pc.greater(block.positions, header_row), pc.less(block.positions, end)))
+        for place, numbers in enumerate(map(survey, above.columns)):
+            sums.update({(place, mark): pc.sum(numbers.under(mark)).as_py() or 0 for mark in ".,"})
+    last = dict(enumerate(survey(cells[-1:]) for cells in body.columns))
+    return any(
+        total and place in last and math.isclose(last[place].under(mark)[0].as_py() or 0, total, rel_tol=1e-4)
+        for (place, mark), total in sums.items()
+    )
 
 
 def _without_repeated_headers(layout: Layout) -> Layout:
@@ -208,39 +233,46 @@ def _squared(layout: Layout, dated: int | None) -> Layout:
     return replace(layout, header=header[:named], body=body, misshapen=misshapen)
 
 
-def _unstacked(name: str, layout: Layout, headings: Headings, place: int) -> Layout:
-    """One row for each firm and date. An empty cell is a day without a quote."""
-    body, value = layout.body, str(headings.table.wide)
+def _unstacked(name: str, parts: Sequence[Layout], headings: Headings, place: int) -> Iterator[Layout]:
+    """Yield each block with one row for each firm and date. An empty cell is a day without a quote."""
+    layout, value = parts[0], str(headings.table.wide)
     others = {index: heading for index, heading in enumerate(layout.header) if index != place}
-    firms = {index: heading for index, heading in others.items() if _is_firm(heading, body.columns[index])}
+    quoted, worded = set[int](), set[int]()
+    for part in parts:
+        for index in others.keys() - quoted:
+            if is_text(cells := without_gaps(part.body.columns[index])):
+                has_digits = pc.any(pc.match_substring_regex(cells, r"\d")).as_py()
+                if has_digits is not None:
+                    (quoted if has_digits else worded).add(index)
+    remarks = worded - quoted
+    firms = {index: heading for index, heading in others.items() if _is_firm(heading) and index not in remarks}
     if len(set(firms.values())) < len(firms):
         twice = next(firm for firm in firms.values() if list(firms.values()).count(firm) > 1)
         raise InputError(f"{name}: more than one column is headed {twice!r}. A wide table has one for each firm.")
-    as_it_is = as_text if any(is_text(body.columns[index]) for index in firms) else _as_doubles
-    blocks = []
-    for index, firm in firms.items():
-        cells = without_gaps(as_it_is(body.columns[index]))
-        block = pa.table([body.positions, pa.repeat(firm, len(body)), body.columns[place], cells], list("pfdv"))
-        blocks.append(block.filter(pc.is_valid(cells)))
-    if not blocks:
+    if not firms:
         raise InputError(f"{name} has no column for a firm. Give it the columns firm_id, date and {value}.")
-    positions, *columns = pa.concat_tables(blocks).sort_by("p").columns
     shown = ", ".join(list(firms.values())[:3]) + (", ..." if len(firms) > 3 else "")
-    notes = [*layout.notes, f"{name}: read as a wide table of {value}, with a column for each firm ({shown})."]
+    notes = [f"{name}: read as a wide table of {value}, with a column for each firm ({shown})."]
     if unused := [heading for index, heading in others.items() if heading and index not in firms]:
         notes.append(f"{name}: columns not used: {', '.join(unused)}.")
-    body = replace(body, positions=positions, columns=columns)
     entry = headings.entry(layout.header[place])
-    mapped = (entry,) if entry else ()
-    layout = replace(layout, titles=[*layout.titles, *layout.units.values()], units={}, notes=notes, mapped=mapped)
-    return replace(layout, header=["firm_id", "date", value], body=body)
+    layout = replace(
+        layout, titles=[*layout.titles, *layout.units.values()], units={}, mapped=(entry,) if entry else ()
+    )
+    for part in parts:
+        body, blocks = part.body, []
+        as_it_is = as_text if any(is_text(body.columns[index]) for index in firms) else _as_doubles
+        for index, firm in firms.items():
+            cells = without_gaps(as_it_is(body.columns[index]))
+            block = pa.table([body.positions, pa.repeat(firm, len(body)), body.columns[place], cells], list("pfdv"))
+            blocks.append(block.filter(pc.is_valid(cells)))
+        positions, *columns = pa.concat_tables(blocks).sort_by("p").columns
+        body, header = replace(body, positions=positions, columns=columns), ["firm_id", "date", value]
+        yield replace(layout, header=header, body=body, misshapen=part.misshapen, notes=[*part.notes, *notes])
 
 
-def _is_firm(heading: str, cells: Cells) -> bool:
-    """Not a total, and not remarks."""
-    if not heading or compact(heading).startswith("unnamed") or re.match(TOTAL, heading):
-        return False
-    return not is_text(cells) or pc.any(pc.match_substring_regex(without_gaps(cells), r"\d")).as_py() is not False
+def _is_firm(heading: str) -> bool:
+    return bool(heading) and not compact(heading).startswith("unnamed") and not re.match(TOTAL, heading)
 
 
 def _as_doubles(cells: Cells) -> Cells:

@@ -12,6 +12,10 @@ CELLS = 1_000_000_000
 CELL_LENGTH = 32_767
 HEADER_ROWS = 100
 """The headings must be among this many rows."""
+BLOCK_CELLS = 500_000
+"""About so many are in memory at a time."""
+LARGEST_NUMBER = 1e20
+"""Far above any amount in any currency, and low enough that no sum or product of amounts overflows."""
 
 
 def check_size(name: object, size: int, limit: int = FILE_BYTES) -> None:

@@ -5,14 +5,9 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from pdwatch.data.files.columns import Columns
-from pdwatch.data.files.grid import Cells
+from pdwatch.data.files.staging import Staged
 from pdwatch.data.files.words import read_grade
-from pdwatch.data.sql import is_in
+from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tables import Rule
 from pdwatch.errors import InputError
 
@@ -30,26 +25,31 @@ _ID = (
 _DATE = r"date|dt|timestamp|yyyy\w*|vintage|cohort|as_?of|^([a-z]+_)?(year|month|quarter|period)$|^fy$"
 _RATING = r"pd|lgd|override|overridden|notch(es)?"
 _ENOUGH_DEFAULTS = 5
+_SHAPE = f"""SELECT
+    least(count_if(defaulted), count_if(NOT defaulted)) >= {_ENOUGH_DEFAULTS}
+        AND count(DISTINCT (coalesce(x, 0) <> 0) = defaulted) = 1,
+    bool_and(x BETWEEN 19000101 AND 21001231 AND x % 1 = 0 AND x % 10000 BETWEEN 101 AND 1231
+        AND x % 100 BETWEEN 1 AND 31)"""
+"""Whether x is filled for the defaulters alone or the survivors alone, and whether it always reads as YYYYMMDD."""
 
 
-def complete_ratings(name: str, columns: Columns, scale: MasterScale) -> list[Rule]:
+def complete_ratings(staged: Staged, scale: MasterScale) -> list[Rule]:
     """Give grades their PDs from the master scale, keep only true risk drivers, and return the rules on grades."""
-    if "pd_1y" not in columns.values and not scale:
+    if "pd_1y" not in staged.present and not scale:
         raise InputError(
-            f"{name} has grades but no column pd_1y. Add the PDs, or give each grade its one-year PD as "
+            f"{staged.name} has grades but no column pd_1y. Add the PDs, or give each grade its one-year PD as "
             "master_scale under [ratings] in the settings."
         )
-    columns.notes += _flag_notes(name, columns)
-    _keep_drivers(name, columns)
-    graded = [grade for grade in _PD_OF if scale and grade in columns.values]
-    rules = [rule for grade in graded for rule in _grade_rules(grade, scale, has_pds=_PD_OF[grade] in columns.values)]
+    staged.columns.notes += _flag_notes(staged)
+    _keep_drivers(staged)
+    graded = [grade for grade in _PD_OF if scale and grade in staged.present]
+    rules = [rule for grade in graded for rule in _grade_rules(grade, scale, has_pds=_PD_OF[grade] in staged.present)]
     for grade in graded:
-        _fill_pds(columns, grade, scale)
-    if {"grade", "model_grade"} <= columns.values.keys():
+        _fill_pds(staged, grade, scale)
+    if {"grade", "model_grade"} <= {*staged.present}:
         # A model's grade is often written in small letters, to show that it is not final.
-        final = pc.unique(columns.values["grade"]).drop_null().to_pylist()
-        columns.values["model_grade"] = _spelt_like(final, columns.values["model_grade"])
-    columns.notes += _lookalikes(name, columns)
+        _spell_like(staged.distinct("grade"), staged, "model_grade")
+    staged.columns.notes += _lookalikes(staged)
     return rules
 
 
@@ -66,94 +66,77 @@ def _grade_rules(grade: str, scale: MasterScale, *, has_pds: bool) -> Iterator[R
         yield Rule(grade, f"{off} AND {grade} IS DISTINCT FROM grade", f"{cause}; mend it, or leave it empty")
 
 
-def _fill_pds(columns: Columns, grade: str, scale: MasterScale) -> None:
+def _fill_pds(staged: Staged, grade: str, scale: MasterScale) -> None:
     """Spell each grade as the scale does, and give the scale's PD to each row that has none of its own."""
-    names, pds = zip(*scale, strict=True)
-    columns.values[grade], column = _spelt_like(names, columns.values[grade]), _PD_OF[grade]
-    values = pc.take(pa.array(pds), pc.index_in(columns.values[grade], pa.array(names)))
-    filled = added = pc.is_valid(values)
-    if column in columns.values:
-        own = columns.filled[column]
-        values, filled, added = (
-            pc.if_else(own, columns.values[column], values),
-            pc.or_(own, added),
-            pc.and_not(added, own),
-        )
-    if count := pc.sum(added).as_py():
+    _spell_like([name for name, _ in scale], staged, grade)
+    columns, column = staged.columns, _PD_OF[grade]
+    value = f"CASE {grade} {' '.join(f'WHEN {literal(name)} THEN {literal(float(pd))}' for name, pd in scale)} END"
+    [(count,)] = staged.fetch(f"SELECT count({value}) FROM staged WHERE NOT has_{column}")
+    if count:
         columns.used = replace(columns.used, master_scale=scale)
         columns.forms[grade].append(f"with the master scale's PD in {count:,} of the rows")
-    if count or column == "pd_1y":
-        columns.values[column], columns.filled[column] = values, filled
+        staged.amend(
+            f"""SELECT * REPLACE (if(has_{column}, {column}, {value}) AS {column},
+                has_{column} OR {value} IS NOT NULL AS has_{column}) FROM staged"""
+        )
+    if (count or column == "pd_1y") and column not in staged.present:
+        staged.present.append(column)
 
 
-def _spelt_like(names: Sequence[str], written: Cells) -> Cells:
-    """Return the grades, with each that differs from one of these names only by case or form spelt as it is."""
-    exact, loose = (pa.array(own, pa.string()) for own in (names, [(read_grade(one) or one).lower() for one in names]))
-    place = pc.coalesce(pc.index_in(written, exact), pc.index_in(pc.utf8_lower(written), loose))
-    return pc.coalesce(pc.take(exact, place), written)
+def _spell_like(names: Sequence[str], staged: Staged, column: str) -> None:
+    """Respell each grade that differs from one of these names only by case or form."""
+    loose = {(read_grade(name) or name).lower(): name for name in reversed(names)}
+    if respelt := [one for one in set(staged.distinct(column)) - set(names) if one.lower() in loose]:
+        cases = " ".join(f"WHEN {literal(one)} THEN {literal(loose[one.lower()])}" for one in respelt)
+        staged.amend(f"SELECT * REPLACE (CASE {column} {cases} ELSE {column} END AS {column}) FROM staged")
 
 
-def _lookalikes(name: str, columns: Columns) -> Iterator[str]:
+def _lookalikes(staged: Staged) -> Iterator[str]:
     """Warn of a grade, segment or reason that is written in two ways, and so would be tested as two."""
-    for column in (column for column in ("grade", "segment", "override_reason") if column in columns.values):
+    name = staged.name
+    for column in (column for column in ("grade", "segment", "override_reason") if column in staged.present):
         seen: dict[str, str] = {}
-        for label in pc.unique(columns.values[column]).drop_null().to_pylist():
+        for label in staged.distinct(column):
             plain = "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
             if (first := seen.setdefault(plain, label)) != label:
                 yield f"{name}: {column} has both {first!r} and {label!r}. If they are one, mend it and load it again."
                 break
 
 
-def _flag_notes(name: str, columns: Columns) -> Iterator[str]:
-    flags = columns.values.get("defaulted")
-    if flags is not None and flags.null_count and pc.all(flags).as_py():
+def _flag_notes(staged: Staged) -> Iterator[str]:
+    if staged.fetch("SELECT bool_and(defaulted) AND count(defaulted) < count(*) FROM staged")[0][0]:
         yield (
-            f"{name}: defaulted is either true or empty. An empty flag is not yet known, and never a survival, so "
-            "these rows can't be backtested. Write 0 for each obligor that did not default."
+            f"{staged.name}: defaulted is either true or empty. An empty flag is not yet known, and never a survival, "
+            "so these rows can't be backtested. Write 0 for each obligor that did not default."
         )
 
 
-def _keep_drivers(name: str, columns: Columns) -> None:
-    flags = columns.values.get("defaulted")
-    refused = {other: why for other, values in columns.others.items() if (why := _not_a_driver(other, values, flags))}
-    columns.others = {other: values for other, values in columns.others.items() if other not in refused}
+def _keep_drivers(staged: Staged) -> None:
+    name, columns = staged.name, staged.columns
+    refused = {other: why for other in columns.others if (why := _not_a_driver(staged, other))}
+    columns.others = {other: alias for other, alias in columns.others.items() if other not in refused}
     if columns.others:
         columns.notes.append(f"{name}: kept as risk drivers: {', '.join(columns.others)}.")
     if refused:
         listed = ", ".join(f"{other} ({why})" for other, why in refused.items())
-        unflagged = flags is None and "an outcome" in refused.values()
+        unflagged = "defaulted" not in staged.present and "an outcome" in refused.values()
         remedy = " If one says who defaulted within twelve months, map it to defaulted." if unflagged else ""
         columns.notes.append(f"{name}: columns not used, since they are not risk drivers: {listed}.{remedy}")
 
 
-def _not_a_driver(name: str, values: Cells, flags: Cells | None) -> str | None:
+def _not_a_driver(staged: Staged, name: str) -> str | None:
     """Say what a column of numbers is, by its name or its values, if it is plainly no risk driver."""
 
     def says(words: str) -> bool:
         return bool(re.search(rf"(?<![^_])(?:{words})(?![^_])", name))
 
-    numbers = np.asarray(values.to_numpy(), dtype=np.float64)
-    if (says(_OUTCOME) and not says(_KNOWN_BEFORE)) or (flags is not None and _repeats(numbers, flags)):
+    [(repeats, are_days)] = staged.fetch(
+        f"{_SHAPE} FROM (SELECT defaulted, {staged.columns.others[name]} AS x FROM staged)"
+    )
+    if (says(_OUTCOME) and not says(_KNOWN_BEFORE)) or repeats:
         return "an outcome"
     if says(_ID):
         return "an id"
-    if says(_DATE) or _are_days(numbers[~np.isnan(numbers)]):
+    if says(_DATE) or are_days:
         return "a date"
     return "part of the rating" if says(_RATING) else None
-
-
-def _repeats(numbers: np.ndarray, flags: Cells) -> bool:
-    """Say whether a column is filled for the defaulters alone, or for the survivors alone."""
-    defaulted = np.asarray(flags.drop_null().to_numpy(), dtype=bool)
-    marked = np.nan_to_num(numbers[pc.is_valid(flags).to_numpy()]) != 0
-    enough = min(defaulted.sum(), (~defaulted).sum()) >= _ENOUGH_DEFAULTS
-    return bool(enough and ((marked == defaulted).all() or (marked != defaulted).all()))
-
-
-def _are_days(numbers: np.ndarray) -> bool:
-    """Say whether every number reads as YYYYMMDD."""
-    month, day = numbers // 100 % 100, numbers % 100
-    dated = (
-        (numbers // 1e4 >= 1900) & (numbers // 1e4 <= 2100) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
-    )
-    return bool((dated & (numbers % 1 == 0)).all())

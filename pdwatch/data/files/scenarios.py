@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pyarrow.compute as pc
 
-from pdwatch.data.files.columns import read_columns
-from pdwatch.data.files.grid import Grid
+from pdwatch.data.files.columns import ColumnReader
+from pdwatch.data.files.grid import whole
 from pdwatch.data.files.headings import Headings, Match, compact, without_unit
 from pdwatch.data.files.layout import Layout, NoTableError, find_layout
 from pdwatch.data.files.numbers import survey, without_gaps
@@ -123,7 +123,7 @@ def _find_table(path: Path, headings: Headings) -> tuple[str, Layout]:
     for sheet in sheets:
         name = f"{path}, sheet {sheet}" if sheet else str(path)
         try:
-            found[name] = find_layout(name, _within_limit(name, read_cells(path, sheet)), headings, set())
+            found[name] = find_layout(name, [whole(name, read_cells(path, sheet), _MOST_ROWS)], headings, set())[0]
         except NoTableError as refusal:
             refusals.append(refusal)
     if len(found) > 1:
@@ -131,12 +131,6 @@ def _find_table(path: Path, headings: Headings) -> tuple[str, Layout]:
     if not found:
         raise refusals[0] if refusals else InputError(f"{path} has no visible sheet.")
     return found.popitem()
-
-
-def _within_limit(name: str, grid: Grid) -> Grid:
-    if len(grid) > _MOST_ROWS:
-        raise InputError(f"{name} has {len(grid):,} rows, and the limit for scenarios is {_MOST_ROWS:,}.")
-    return grid
 
 
 def _read_rows(name: str, layout: Layout, headings: _ScenarioHeadings) -> tuple[list[_Line], list[str]]:
@@ -154,11 +148,12 @@ def _read_rows(name: str, layout: Layout, headings: _ScenarioHeadings) -> tuple[
                     f"{name}: the column {heading[:60]!r} is neither z nor a macro series of this workspace, which "
                     f"has {', '.join(headings.series.values()) or 'none'}. Load its history, or remove the column."
                 )
-    columns = read_columns(name, layout, headings.table, Hints(columns=tuple(mapping.items())), 1)
+    reader = ColumnReader(name, [layout], headings.table, Hints(columns=tuple(mapping.items())), 1)
+    columns, [typed] = reader.out, reader.blocks()
     if columns.doubts:
         raise InputError(columns.doubts[0])
-    values = {column: cells.to_pylist() for column, cells in columns.values.items()}
-    filled = {column: cells.to_pylist() for column, cells in columns.filled.items()}
+    values = {column: typed[column].to_pylist() for column in columns.places}
+    filled = {column: typed[f"has_{column}"].to_pylist() for column in columns.places}
     lines = []
     for index, (position, texts) in enumerate(layout.body.rows()):
         row = {column: cells[index] for column, cells in values.items()}

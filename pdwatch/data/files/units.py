@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow.compute as pc
+import pyarrow as pa
 
 from pdwatch.data.files.columns import Columns
-from pdwatch.data.files.grid import Cells, as_text
 from pdwatch.data.files.headings import compact, stated_multiple
 from pdwatch.data.files.layout import Layout
 from pdwatch.data.files.numbers import without_gaps
-from pdwatch.data.tables import Table
+from pdwatch.data.files.staging import Staged
 from pdwatch.models.arrays import Floats
 
 _ENOUGH = 20
@@ -39,12 +38,13 @@ class Signs:
         (self.doubts if strong else self.warnings).append(message)
 
 
-def within_file(name: str, layout: Layout, columns: Columns, table: Table, scale: float) -> Signs:
+def within_file(staged: Staged, scale: float) -> Signs:
+    name, layout, columns, table = staged.name, staged.layout, staged.columns, staged.table
     signs = Signs(list(columns.doubts))
     money = [column.name for column in table.columns if column.kind == "money" and column.name in columns.places]
     if money:
         signs.doubts += _stated_multiples(name, layout, columns, money, scale)
-        signs.doubts += _currencies(name, layout, columns)
+        signs.doubts += _currencies(staged)
     if "shares" in columns.places and "shares" not in columns.with_units:
         signs.doubts += [
             f"{name}: {title[:80]!r} may mean that shares are not in units, and --scale does not apply to them. "
@@ -52,22 +52,18 @@ def within_file(name: str, layout: Layout, columns: Columns, table: Table, scale
             for title in layout.titles
             if stated_multiple(title)
         ]
-    for column, values in columns.values.items():
-        if column == "value":
-            values = values.filter(pc.equal(columns.values["series"], "risk_free"))
+    for column in staged.present:
         if column in _FRACTIONS and column in columns.places and column not in columns.with_units:
-            _check_fraction(signs, name, column, _finite(values))
+            _check_fraction(
+                signs, name, column, staged.sample(column, "series = 'risk_free'" if column == "value" else "TRUE")
+            )
         elif column == "spread_bp":
-            _check_spreads(signs, name, _finite(values))
+            _check_spreads(signs, name, staged.sample(column))
         elif column in _EXPENSES:
-            _check_sign(signs, name, column, layout.header[columns.places[column]], _finite(values))
+            _check_sign(signs, name, column, layout.header[columns.places[column]], staged.sample(column))
         elif column == "market_cap" and layout.wide:
-            _check_market_values(signs, name, _finite(values))
+            _check_market_values(signs, name, staged.sample(column))
     return signs
-
-
-def _finite(values: Cells) -> Floats:
-    return np.asarray(values.filter(pc.is_finite(values)).to_numpy(), dtype=np.float64)
 
 
 def _stated_multiples(name: str, layout: Layout, columns: Columns, money: list[str], scale: float) -> list[str]:
@@ -84,11 +80,12 @@ def _stated_multiples(name: str, layout: Layout, columns: Columns, money: list[s
     ]
 
 
-def _currencies(name: str, layout: Layout, columns: Columns) -> Iterator[str]:
-    found = [columns.currencies]
-    for heading, cells in zip(layout.header, layout.body.columns, strict=True):
-        if compact(heading) in ("currency", "ccy", "currencycode"):
-            found.append({code.upper() for code in pc.unique(without_gaps(as_text(cells))).drop_null().to_pylist()})
+def _currencies(staged: Staged) -> Iterator[str]:
+    name, found = staged.name, [staged.columns.currencies]
+    for place, heading in enumerate(staged.layout.header):
+        if compact(heading) in ("currency", "ccy", "currencycode") and place not in staged.columns.places.values():
+            codes = pa.array(staged.distinct(f"upper(cell_{place})"), pa.string())
+            found.append(set(without_gaps(codes).drop_null().to_pylist()))
     for currencies in found:
         if len(currencies) > 1:
             listed = ", ".join(sorted(currencies)[:5])

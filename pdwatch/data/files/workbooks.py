@@ -1,64 +1,108 @@
 """Reads the sheets of an Excel workbook. Formulas are never evaluated: their saved results are read."""
 
+import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-import pyarrow.compute as pc
-
 from pdwatch.data.files import limits
-from pdwatch.data.files.grid import PADDING, TYPED, UNSAVED, Grid, Row, blocks_of, joined
+from pdwatch.data.files.grid import EXCEL_EPOCH, PADDING, TYPED, UNSAVED, Grid, Row, grids_of
 from pdwatch.errors import InputError
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 _LAST_ROW = 1_048_576
+_MAC_EPOCH = date(1904, 1, 1)
 
 
 def sheet_names(path: Path) -> dict[str, bool]:
     """Each sheet, and whether it is visible."""
+    if _is_old(path):
+        with _opened_old(path) as book:
+            return {sheet.name: not sheet.visibility for sheet in book.sheets()}
     with _opened(path, results=True) as book:
         return {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
 
 
-def read_sheet(path: Path, sheet: str | None) -> Grid:
-    with _opened(path, results=True) as book:
-        sheet = sheet or book.worksheets[0].title
-        name, from_1904 = f"{path}, sheet {sheet}", book.epoch.year == 1904
-        has_formulas, never_calculated = _formulas_in(path)
-        if has_formulas:
-            with _opened(path, results=False) as sources:
-                rows = _rows(name, _cells(book[sheet]), _cells(sources[sheet]), never_calculated)
-                blocks = list(blocks_of(name, rows))
+def read_sheet(path: Path, sheet: str | None) -> Iterator[Grid]:
+    sheet = sheet or next(iter(sheet_names(path)))
+    name = f"{path}, sheet {sheet}"
+    with ExitStack() as opened:
+        if _is_old(path):
+            book = opened.enter_context(_opened_old(path))
+            rows, from_1904 = _old_rows(book, sheet), book.datemode
         else:
-            blocks = list(blocks_of(name, _rows(name, _cells(book[sheet]), repeat(()), False)))
-    positions, columns = joined(name, blocks, trim=False)
-    columns = [pc.fill_null(cells, "") for cells in columns]
-    return Grid("workbook", positions, columns, form="an Excel sheet", sheet=sheet, from_1904=from_1904)
+            book = opened.enter_context(_opened(path, results=True))
+            has_formulas, never_calculated = _formulas_in(path)
+            sources = _cells(opened.enter_context(_opened(path, results=False))[sheet]) if has_formulas else repeat(())
+            rows, from_1904 = _rows(name, _cells(book[sheet]), sources, never_calculated), book.epoch.year == 1904
+        epoch = _MAC_EPOCH if from_1904 else EXCEL_EPOCH
+        yield from grids_of(name, rows, "workbook", form="an Excel sheet", sheet=sheet, epoch=epoch)
+
+
+def _is_old(path: Path) -> bool:
+    """Say whether it is of Excel 97 to 2003. Some programs give a newer workbook that suffix."""
+    return path.suffix.lower() == ".xls" and not zipfile.is_zipfile(path)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the libraries let through whatever a damaged part happens to cause
+        raise InputError(
+            f"{path} is not a readable Excel workbook: {error}. Save it again as .xlsx, with no password."
+        ) from None
 
 
 @contextmanager
 def _opened(path: Path, *, results: bool) -> Iterator[Any]:
     from openpyxl import load_workbook
 
-    with path.open("rb") as file, warnings.catch_warnings():
+    with path.open("rb") as file, warnings.catch_warnings(), _explained(path):
         warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
-        try:
-            unpacked = sum(part.file_size for part in zipfile.ZipFile(file).infolist())
-            limits.check_expansion(path, path.stat().st_size, unpacked, limits.WORKBOOK_BYTES)
-            yield load_workbook(file, read_only=True, data_only=results, keep_links=False)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # openpyxl lets through whatever a damaged part happens to cause
+        archive = zipfile.ZipFile(file)
+        unpacked = sum(part.file_size for part in archive.infolist())
+        limits.check_expansion(path, path.stat().st_size, unpacked, limits.WORKBOOK_BYTES)
+        if b"purl.oclc.org/ooxml" in archive.read("_rels/.rels"):
             raise InputError(
-                f"{path} is not a readable Excel workbook: {error}. Save it again as .xlsx, with no password."
-            ) from None
+                f"{path} is a Strict Open XML Spreadsheet, which can't be read. In Excel, choose Save As and the type "
+                '"Excel Workbook (*.xlsx)".'
+            )
+        yield load_workbook(file, read_only=True, data_only=results, keep_links=False)
+
+
+@contextmanager
+def _opened_old(path: Path) -> Iterator[Any]:
+    import xlrd
+
+    with _explained(path), xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO()) as book:
+        yield book
+
+
+def _old_rows(book: Any, sheet: str) -> Iterator[Row]:
+    import xlrd
+
+    def text(cell: Any) -> str:
+        value = cell.value
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            value = xlrd.xldate_as_datetime(value, book.datemode)
+        elif cell.ctype == xlrd.XL_CELL_ERROR:
+            value = xlrd.error_text_from_code[value]
+        elif cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            value = bool(value)
+        return _text(value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str if value else None)
+
+    return ((number, list(map(text, row))) for number, row in enumerate(book.sheet_by_name(sheet).get_rows(), 1))
 
 
 def _formulas_in(path: Path) -> tuple[bool, bool]:
@@ -66,9 +110,18 @@ def _formulas_in(path: Path) -> tuple[bool, bool]:
     with zipfile.ZipFile(path) as archive:
         parts = archive.namelist()
         return (
-            any(_FORMULA.search(archive.read(part)) for part in parts if "worksheets/" in part),
+            any(_FORMULA.search(text) for part in parts if "worksheets/" in part for text in _pieces(archive, part)),
             any(b'fullCalcOnLoad="1"' in archive.read(part) for part in parts if part.endswith("workbook.xml")),
         )
+
+
+def _pieces(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
+    """Yield a part in pieces that overlap, so that no tag is missed for being cut in two."""
+    with archive.open(part) as content:
+        tail = b""
+        for piece in iter(partial(content.read, 2**22), b""):
+            yield tail + piece
+            tail = piece[-50:]
 
 
 def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
@@ -80,7 +133,7 @@ def _rows(name: str, results: Iterator[Any], sources: Iterator[Any], never_calcu
     for number, (row, source) in enumerate(zip(results, sources, strict=False), 1):
         if number > _LAST_ROW:
             raise InputError(f"{name} has more rows than Excel allows. Save it as CSV.")
-        texts = list(map(_text, row))
+        texts = [_text(cell.value, cell.number_format) for cell in row]
         for index, cell in enumerate(source):
             if cell.data_type == "f" and row[index].data_type == "n":
                 result = row[index].value
@@ -92,15 +145,14 @@ def _rows(name: str, results: Iterator[Any], sources: Iterator[Any], never_calcu
             yield number, texts
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
+def _text(value: object, number_format: str | None) -> str:
     if value is None:
         return ""
     if isinstance(value, date):
         return value.isoformat()[:10]
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip(PADDING)
-    shown = re.sub(r'"[^"]*"|[\\_*].', "", cell.number_format or "")
+    shown = re.sub(r'"[^"]*"|[\\_*].', "", number_format or "")
     if "%" in shown:
         return f"{TYPED}{Decimal(repr(value)).scaleb(2):f}%"
     if abs(value) >= 1e15:  # Excel keeps 15 digits, so a longer id has lost its last ones

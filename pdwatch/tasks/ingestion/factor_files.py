@@ -1,18 +1,18 @@
 """Reads a file for the table `factors`: the user's own index, or the industry returns."""
 
+from contextlib import closing
 from dataclasses import replace
 from datetime import date
-
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pdwatch.data.batches import Source
 from pdwatch.data.files.conversion import Converted, convert
 from pdwatch.data.files.industry_returns import new_factors
+from pdwatch.data.files.staging import Rows
 from pdwatch.data.folder import Folder
+from pdwatch.data.sql import literal
 from pdwatch.data.supplied_factors import industry_months
 from pdwatch.data.tables import FACTORS
-from pdwatch.data.warehouse import reading
+from pdwatch.data.warehouse import connect, reading
 
 
 class NoNewMonthError(Exception):
@@ -28,13 +28,12 @@ def read_industry_returns(folder: Folder, source: Source) -> Converted:
         raise NoNewMonthError(
             f"{source.path.name} adds no month: the industry returns are loaded to {max(held):%Y-%m}."
         )
-    return convert(source.path, grid, FACTORS, scale=1, our_models=())
+    return convert(source.path, [grid], FACTORS, scale=1, our_models=())
 
 
 def known_from(file: Converted, known_on: date) -> Converted:
     """Return the factors with this day as the `available_on` of each row that has none."""
-    rows, day = file.rows, pa.scalar(known_on, pa.date32())
-    if "available_on" not in rows.column_names:
-        return replace(file, rows=rows.append_column("available_on", pa.repeat(day, len(rows))))
-    filled = pc.fill_null(rows["available_on"], day)
-    return replace(file, rows=rows.drop_columns("available_on").append_column("available_on", filled))
+    day, dated = literal(known_on), "available_on" in file.rows.column_names
+    columns = f"* REPLACE (coalesce(available_on, {day}) AS available_on)" if dated else f"*, {day} AS available_on"
+    with closing(connect()) as con:
+        return replace(file, rows=Rows.of(con, f"SELECT {columns} FROM {file.rows.sql}"))

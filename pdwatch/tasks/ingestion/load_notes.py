@@ -4,8 +4,6 @@ import shlex
 from collections.abc import Iterator
 from datetime import date
 
-import pyarrow.compute as pc
-
 from pdwatch.data.batches import Source
 from pdwatch.data.files.conversion import Converted, count_of_rows
 from pdwatch.data.folder import Folder
@@ -13,7 +11,7 @@ from pdwatch.data.overlaps import cleared_values, overriding_batches
 from pdwatch.data.snapshots import respellings, snapshot_changes
 from pdwatch.data.supplied_factors import prevailing_batches
 from pdwatch.data.tables import EXPOSURES, FACTORS, FIRMS, STATEMENTS
-from pdwatch.data.warehouse import Connection
+from pdwatch.data.warehouse import Connection, scalar
 from pdwatch.validation.findings import counted
 
 # Loans are repaid between two dates, but not within one.
@@ -23,12 +21,13 @@ _LEAST_KEPT, _LEAST_KEPT_ON_ONE_DATE = 0.5, 0.8
 def notes_before_storing(con: Connection, source: Source, file: Converted) -> Iterator[str]:
     """Yield the warnings that a dry run can give too."""
     table, known_on = source.table, source.options.known_on
-    if table is not FIRMS and (late := _rows_after(file, table.day, date.today())):
+    if table is not FIRMS and (late := _rows_after(con, file, table.day, date.today())):
+        last = scalar(con, f"SELECT max({table.day}) FROM {file.rows.sql}")
         yield (
-            f"{file.name} has {count_of_rows(late)} dated in the future, up to {pc.max(file.rows[table.day])}. "
+            f"{file.name} has {count_of_rows(late)} dated in the future, up to {last}. "
             "No month uses a row before its date: check it."
         )
-    if table is STATEMENTS and known_on and (late := _rows_after(file, table.day, known_on)):
+    if table is STATEMENTS and known_on and (late := _rows_after(con, file, table.day, known_on)):
         yield f"{file.name}: --known-on {known_on} is not applied to {count_of_rows(late)} whose period ended later."
     if table is not EXPOSURES:
         return
@@ -79,5 +78,5 @@ def notes_on_unchanged(con: Connection, folder: Folder, source: Source, batch_id
     ]
 
 
-def _rows_after(file: Converted, column: str, day: date) -> int:
-    return int(pc.sum(pc.greater(file.rows[column], day)).as_py() or 0)
+def _rows_after(con: Connection, file: Converted, column: str, day: date) -> int:
+    return int(scalar(con, f"SELECT count(*) FROM {file.rows.sql} WHERE {column} > ?", day))

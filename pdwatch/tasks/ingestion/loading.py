@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -22,12 +23,14 @@ from pdwatch.data.batches import (
 )
 from pdwatch.data.files.comparison import compare
 from pdwatch.data.files.conversion import Converted, convert
+from pdwatch.data.files.datasets import parquet_parts
 from pdwatch.data.files.discovery import Found, discover
 from pdwatch.data.files.industry_returns import is_industry_returns
 from pdwatch.data.files.layout import NoTableError
 from pdwatch.data.files.options import DATE_ORDERS, DECIMAL_MARKS, PERCENT_COLUMNS
 from pdwatch.data.files.readers import FORMATS, read_cells
 from pdwatch.data.files.refusals import refusal_note, write_refused
+from pdwatch.data.files.staging import explaining_shortages, limit_memory
 from pdwatch.data.folder import Folder
 from pdwatch.data.tables import DEFAULTS, FACTORS, SCORES, STATEMENTS, TABLES
 from pdwatch.data.warehouse import Connection, now, reading, writing
@@ -68,6 +71,7 @@ class LoadedFile:
     """The earlier batch that this one, which has no rows, says more about."""
 
 
+@explaining_shortages()
 def load_files(
     folder: Folder,
     paths: Iterable[Path],
@@ -176,6 +180,9 @@ def _skipped(part: Found, why: str) -> LoadedFile:
 
 def _sha256(path: Path) -> str:
     try:
+        if path.is_dir():
+            parts = [f"{part.relative_to(path).as_posix()} {_sha256(part)}" for part in parquet_parts(path)]
+            return hashlib.sha256(os.fsencode("\n".join(parts))).hexdigest()
         with path.open("rb") as content:
             return hashlib.file_digest(content, "sha256").hexdigest()
     except OSError as error:
@@ -255,10 +262,10 @@ def _read(folder: Folder, source: Source, our_models: set[str]) -> Converted:
     log.info("Reading %s", f"{path}, sheet {options.sheet}" if options.sheet else path)
     if source.table is FACTORS and is_industry_returns(path):
         return read_industry_returns(folder, source)
-    grid = read_cells(path, options.sheet)
+    blocks = read_cells(path, options.sheet, options.encoding)
     if _sha256(path) != source.sha256:
         raise InputError(f"{path} changed while it was read. Load it again when it is complete.")
-    file = convert(path, grid, source.table, scale=options.scale, our_models=our_models, hints=options)
+    file = convert(path, blocks, source.table, scale=options.scale, our_models=our_models, hints=options)
     return known_from(file, options.known_on) if source.table is FACTORS and options.known_on else file
 
 
@@ -268,6 +275,7 @@ def _compared(
     """The files that are new, with what a look at the warehouse adds to their warnings; and the doubts."""
     new, doubts = {}, list[str]()
     with reading(folder) as con:
+        limit_memory(con)
         read = {source: file for source, file in read.items() if not find_batch(con, source)}
         signs = compare(con, [(source.table, file) for source, file in read.items()], [s.sha256 for s in read])
         for (source, file), found in zip(read.items(), signs, strict=True):
@@ -299,6 +307,7 @@ def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
         for source in plan.sources:
             if not (batch_id := find_batch(con, source)):
                 file = plan.new[source]
+                limit_memory(con, len(file.rows.column_names) + len(file.other_columns))
                 batch_id = store_batch(con, source, file, loaded_at)
                 notes = notes_after_storing(con, source, file, batch_id)
                 notes += notes_on_factors(con, folder, source, batch_id)
@@ -332,7 +341,8 @@ def _outcome(source: Source, file: Converted | None, batch_id: int | None, refus
     outcome = LoadedFile(str(source.path), "unchanged", source.table.name, batch_id, sheet=source.options.sheet)
     if file is None:
         return outcome
-    shown = file.rows.select([name for name in source.table.names if name in file.rows.column_names])
+    head = file.rows.head(_PREVIEW_ROWS)
+    shown = head.select([name for name in source.table.names if name in head.column_names])
     refusal = [refusal_note(file, source.table, refused)] if file.refused else []
     return replace(
         outcome,
@@ -342,5 +352,5 @@ def _outcome(source: Source, file: Converted | None, batch_id: int | None, refus
         refused_rows=len(file.refused),
         refused_file=str(refused) if refused else None,
         read_as=tuple(file.read_as),
-        preview=() if batch_id else tuple(shown[:_PREVIEW_ROWS].to_pylist()),
+        preview=() if batch_id else tuple(shown.to_pylist()),
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdwatch.dashboards.formats import printable
-from pdwatch.data.files.encodings import decode
+from pdwatch.data.text import encoding_of
 from pdwatch.errors import InputError
 from pdwatch.months import month_number, parse_month
 from pdwatch.registry.decisions import require_name
@@ -111,10 +111,11 @@ def read_author(by: str | None, commentary: Path | None) -> Author:
     content = commentary.read_bytes()
     if content.startswith(_NOT_MARKDOWN):
         raise InputError(f"{commentary} is not plain text. Save it as Markdown, in UTF-8.")
-    text = decode(commentary, content)
-    if not (markdown := printable(text.utf8.decode())).strip():
+    encoding = encoding_of(commentary, content)
+    if not (markdown := printable(content.decode(encoding).removeprefix("\ufeff"))).strip():
         raise InputError(f"{commentary} is empty. Write the commentary in it, or leave out --commentary.")
-    return Author(name, markdown, tuple(note.replace("CSV UTF-8", "UTF-8") for note in text.notes))
+    note = f"{commentary} is not UTF-8, so it was read as Windows-1252. If that is wrong, save it as UTF-8."
+    return Author(name, markdown, (note,) if encoding == "cp1252" else ())
 
 
 def _number(month: str | None, option: str, otherwise: int) -> int:

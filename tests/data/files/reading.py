@@ -9,11 +9,19 @@ from pdwatch.data.tables import TABLES
 
 
 def read_file(path, table, *, scale=1, **hints):
-    return convert(path, read_cells(path), TABLES[table], scale=scale, our_models=[], hints=Hints(**hints))
+    return convert(
+        path,
+        read_cells(path, None, hints.get("encoding")),
+        TABLES[table],
+        scale=scale,
+        our_models=[],
+        hints=Hints(**hints),
+    )
 
 
 def values(converted, *columns):
-    return list(zip(*(converted.rows[column].to_pylist() for column in columns), strict=True))
+    rows = converted.rows.head(len(converted.rows))
+    return list(zip(*(rows[column].to_pylist() for column in columns), strict=True))
 
 
 def workbook(path, sheets, formats=None):

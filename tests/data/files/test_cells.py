@@ -5,9 +5,9 @@ from datetime import date
 import pyarrow as pa
 import pytest
 
-from pdwatch.data.files.dates import read_dates
+from pdwatch.data.files.dates import DateColumn
 from pdwatch.data.files.grid import DoubtError
-from pdwatch.data.files.numbers import decimal_mark, shifted, survey, without_gaps
+from pdwatch.data.files.numbers import MarkEvidence, decimal_mark, shifted, survey, without_gaps
 from pdwatch.data.files.words import read_choice, read_id, read_rating
 from pdwatch.data.tables import DEFAULT_TYPES
 
@@ -17,12 +17,16 @@ def column(cells):
 
 
 def numbers(cells, given=None, elsewhere=(), standard=False):
-    found = survey(column(cells))
-    return found.under(decimal_mark(found, given, set(elsewhere), standard=standard)).to_pylist()
+    found, evidence = survey(column(cells)), MarkEvidence()
+    evidence.add(found, column(cells), pa.arange(0, len(cells)))
+    return found.under(decimal_mark(evidence, given, set(elsewhere), standard=standard)).to_pylist()
 
 
 def dates(cells, name="date", given=None):
-    return read_dates(column(cells), name, given).values.to_pylist()
+    found = DateColumn(name, given)
+    found.add(column(cells), pa.arange(0, len(cells)))
+    found.settle()
+    return found.read(column(cells)).to_pylist()
 
 
 @pytest.mark.parametrize(
@@ -78,7 +82,7 @@ def test_moving_the_point_is_exact_where_dividing_is_not():
     [
         *("2015-12-31", "2015/12/31", "20151231", "31/12/2015", "12/31/2015", "31.12.15", "12/31/15", "31-Dec-15"),
         *("31DEC2015", "December 31st, 2015", "2015-12", "12/2015", "Dec 2015", "2015", "FY2015", "FY15", "42369"),
-        *("42369.75", "2015-12-31T23:30:00-05:00", "12/31/2015 4:00 PM"),
+        *("42369.75", "31DEC2015:16:00:00", "2015M12", "20151231.0", "2015-12-31T23:30:00-05:00", "12/31/2015 4:00 PM"),
     ],
 )
 def test_forms_of_the_last_day_of_2015(cell):

@@ -48,8 +48,7 @@ def test_a_firm_named_like_a_total_is_kept(read, firm):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (CLEAN.replace("Müller", "Газпром").encode("cp1251"), "row 2: the text is not all UTF-8"),
-        (CLEAN.encode() + "é,2020-01-31,1".encode("cp1252"), "row 4: the text is not all UTF-8"),
+        (CLEAN.encode() + b"A,2020-01-31,1\n" * 80_000 + b"\xe9,2020-01-31,1", "not utf_8 throughout.* --encoding"),
         (gzip.compress(CLEAN.encode())[:-9], "unfinished gzip"),
         (CLEAN + "CUT", "row 4: 1 cells under 3"),
         ("firm_id,date,ead,\nA,2020-01-31,1,500", "row 2: 4 cells under 3"),

@@ -28,9 +28,9 @@ def test_the_usual_headings_are_understood(read, headings):
 def test_an_empty_flag_is_unknown_and_a_flag_is_no_part_of_the_score(read):
     flags = ["1", "0", "Y", "n", "TRUE", "false", "", "NA"]
     file = read("scores", "id,date,pd,default\n" + "".join(f"A,2020-12-31,0.01,{x}\n" for x in flags), model="bank")
-    assert file.rows["defaulted"].to_pylist() == [True, False, True, False, True, False, None, None]
+    assert [flag for (flag,) in values(file, "defaulted")] == [True, False, True, False, True, False, None, None]
     plain = read("scores", "id,date,pd\nA,2020-12-31,0.01\n", model="bank")
-    assert set(file.rows["digest"].to_pylist()) == set(plain.rows["digest"].to_pylist())
+    assert set(values(file, "digest")) == set(values(plain, "digest"))
     with pytest.raises(InputError, match="row 2: defaulted '2' is not true or false"):
         read("scores", "id,date,pd,default\nA,2020-12-31,0.01,2\n", model="bank")
 
