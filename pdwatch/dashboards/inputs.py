@@ -19,14 +19,16 @@ from pdwatch.data.selected_firms import (
     lost_prices,
     unscored_reasons,
 )
-from pdwatch.validation.backtest import page_of
+from pdwatch.data.selected_history import findings_so_far
+from pdwatch.validation.backtest import page_of, shown_status
 from pdwatch.validation.findings import Row, headlines, is_open
 
 
 def inputs(view: View, drift_reports: Sequence[b.Block]) -> list[b.Section]:
     """Draw the page. `drift_reports` link to Evidently's reports, or say why one is missing."""
     own, chosen = view.chosen_findings, view.selection
-    checks = [row for row in own if not row["model"] or (page_of(row["test"]) == "data" and row["test"] != "psi")]
+    checks = [row for row in own if not row["model"] or page_of(row["test"]) == "data"]
+    checks = [row for row in checks if row["test"] not in ("psi", "representativeness")]
     wrong = [row for row in headlines(checks) if is_open(row)]
     book = firm_counts(chosen)
     without = book["firms"] - book["scored"] - book["defaulted"]
@@ -59,7 +61,7 @@ def inputs(view: View, drift_reports: Sequence[b.Block]) -> list[b.Section]:
     otherwise = "green" if book["scored"] else "not_evaluated"
     return [
         b.Section("What went in?", said, blocks, wrong[0]["status"] if wrong else otherwise),
-        _drift(pick(own, "psi"), view.settings.policy.psi_amber, drift_reports),
+        _drift(pick(own, "psi"), view.settings.policy.psi_amber, [*_representativeness(view), *drift_reports]),
     ]
 
 
@@ -71,12 +73,22 @@ def _coverage(view: View) -> b.Chart:
     return b.Chart(figure, f"Each model's coverage of the whole book, over {rows['as_of'].nunique()} months.")
 
 
+def _representativeness(view: View) -> list[b.Block]:
+    """Recall what was said of each starter that still scores, since its first month may have had no report."""
+    scoring = {(row["model"], row["version"]) for row in pick(view.chosen_findings, "psi")}
+    return [
+        f"Representativeness of {scorer(row)}, for information, as found in {row['as_of']:%Y-%m}: {row['message']}"
+        for row in findings_so_far(view.selection, "representativeness")
+        if (row["model"], row["version"]) in scoring
+    ]
+
+
 def _drift(findings: list[Row], limit: float, reports: Sequence[b.Block]) -> b.Section:
     title, tested = "Population stability", [row for row in findings if row["status"] != "not_evaluated"]
     if not tested:
-        return b.Section(
-            title, findings[0]["message"] if findings else "No model scored a firm.", reports, "not_evaluated"
-        )
+        if not findings:
+            return b.Section(title, "No model scored a firm.", reports, "not_evaluated")
+        return b.Section(title, findings[0]["message"], reports, shown_status(findings[0]))
     tested.sort(key=lambda row: -row["value"])
     names = [f"{row['model']}: {row['subject']}" for row in tested]
     trace = f.bars("", pd.Series([row["value"] for row in tested]), names, orientation="h", marker={"color": f.BLUE})

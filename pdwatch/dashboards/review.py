@@ -3,8 +3,9 @@
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
-from pdwatch.dashboards.findings import findings_table, on_page
+from pdwatch.dashboards.findings import findings_table, on_page, pick
 from pdwatch.data.settings import Inventory
+from pdwatch.validation.backtest import shown_status
 from pdwatch.validation.findings import Row, headlines
 from pdwatch.validation.policy import Policy
 
@@ -52,13 +53,15 @@ def scope(
 
 def stability_section(name: str, findings: list[Row], migration: list[b.Block]) -> b.Section:
     rows = on_page(findings, "data", "portfolio")
-    worst = next((row for row in headlines(rows) if row["test"] == "psi"), None)
+    worst = next(iter(pick(headlines(rows), "psi") or pick(rows, "psi")), None)
     method = (
-        "The population stability index (PSI) compares the last cohort with frozen deciles, with missing values as a "
+        "The population stability index (PSI) compares the last cohort with the deciles of the development sample, or "
+        "for a starter or an outside model with those of the book's own past. Missing values are a "
         "bin of their own. Bandwidth and concentration follow open implementations of the ECB's 2019 instructions."
     )
     blocks = [*migration, findings_table(f"Stability tests: {name}", rows, models=False)]
-    said, status = (worst["message"], worst["status"]) if worst else ("There is no cohort to compare.", "not_evaluated")
+    said = worst["message"] if worst else "There is no cohort to compare."
+    status = shown_status(worst) if worst else "not_evaluated"
     return b.Section(f"Stability: {name}", said, blocks, status, method)
 
 

@@ -1,6 +1,6 @@
 """Reads what earlier backtests left behind, which later ones build on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -10,6 +10,10 @@ from pdwatch.data.warehouse import Connection, records
 from pdwatch.months import month_number
 from pdwatch.validation.drift import Window
 from pdwatch.validation.findings import Row, Scorer
+from pdwatch.validation.input_stability import Spread
+
+InputSpreads = Mapping[Scorer, Mapping[str, Mapping[int, Spread]]]
+"""How the inputs of each version that rests on a starter were spread, by input and month."""
 
 
 def findings_of(con: Connection, run_id: int | None) -> list[Row]:
@@ -32,6 +36,14 @@ def last_summarised(con: Connection, runs: Iterable[int]) -> dict[tuple[Scorer, 
     query = f"""SELECT model, version, mode, horizon, max(cohort) AS cohort FROM internal.cohorts
         WHERE {is_in("run_id", runs)} GROUP BY ALL"""
     return {(_scorer(row), row["horizon"]): month_number(row["cohort"]) for row in records(con, query)}
+
+
+def input_spreads(con: Connection, runs: Iterable[int]) -> InputSpreads:
+    spreads: dict[Scorer, dict[str, dict[int, Spread]]] = {}
+    for row in records(con, f"FROM internal.input_spreads WHERE {is_in('run_id', runs)}"):
+        by_month = spreads.setdefault(_scorer(row), {}).setdefault(row["subject"], {})
+        by_month[month_number(row["as_of"])] = Spread(row["firms"], row["distribution"])
+    return spreads
 
 
 def unscored_reasons(con: Connection, model: str, runs: Iterable[int], firms: Iterable[int]) -> pd.DataFrame:

@@ -129,6 +129,7 @@ RESULTS = {
             defaults INTEGER, z_score DOUBLE, naive_score DOUBLE""",
             public=False,
         ),
+        ResultTable("input_spreads", f"{_SCORER}, subject VARCHAR, firms INTEGER, distribution VARCHAR", public=False),
         ResultTable(
             "coverage",
             f"{_SCORER}, starter BOOLEAN, firms INTEGER, primary_firms INTEGER, mean_pd DOUBLE, five_years BOOLEAN",

@@ -30,6 +30,12 @@ def run_findings(chosen: Selection) -> list[Row]:
         return records(con, "FROM internal.findings WHERE run_id = ?", chosen.run_id)
 
 
+def findings_so_far(chosen: Selection, test: str) -> list[Row]:
+    """Return one test's findings, of this month and the earlier ones."""
+    with reading(chosen.folder) as con:
+        return records(con, "FROM findings WHERE test = ? AND as_of <= ? ORDER BY as_of, model", test, chosen.as_of)
+
+
 def coverage_history(chosen: Selection) -> pd.DataFrame:
     """Return the firms and mean PD of every model and mode in each month, for the whole book."""
     return chosen.frame(

@@ -27,7 +27,7 @@ class Distribution(Frozen):
     def of(cls, values: Floats) -> Self:
         """Summarise these values, of which at least one must be finite."""
         present, finite = values[~np.isnan(values)], values[np.isfinite(values)]
-        bounded = np.clip(present, finite.min(), finite.max())
+        bounded = np.sort(np.clip(present, finite.min(), finite.max()))  # quicker than finding 101 places unsorted
         return cls(
             quantiles=np.quantile(bounded, np.linspace(0, 1, 101), method="inverted_cdf").tolist(),
             missing_share=1 - len(present) / len(values),

@@ -70,6 +70,8 @@ class MonitoredInput:
     name: str
     reference: Distribution
     values: Floats
+    is_growth: bool = False
+    """Whether it is a rate of growth, which moves with the economy."""
 
 
 class Model(Frozen):

@@ -10,6 +10,9 @@ METHOD_CHANGES = {
         "Firms that left the book do not count as lost, and old exposures or an old risk-free rate are a finding.",
         "A PD from annual accounts is flagged if there are newer interim ones, and queried if they give another.",
         "Grades, segments and overrides have tests of relative calibration, of order and of ranking.",
+        "The PSI of a starter or an outside model is against the book's own past, and a market PD's sets no status.",
+        "The PSI measures size in the model's own currency, and that of a growth rate alone is amber at worst.",
+        "PDs that have narrowed are amber, and a segment is amber only beyond chance.",
     ),
 }
 """What each revision changed. A new one is due whenever the same inputs, settings and models would give other

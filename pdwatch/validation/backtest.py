@@ -8,7 +8,7 @@ from pdwatch.validation import discrimination_findings as discrimination
 from pdwatch.validation import grades, overrides, since_initial
 from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.cohorts import NO_DEFAULTS, YEAR, Cohorts
-from pdwatch.validation.findings import CORE_TESTS, Finding, Row
+from pdwatch.validation.findings import CORE_TESTS, Finding, Row, is_market_psi
 from pdwatch.validation.plan import MatureSample, Plan
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.relative_calibration import relative_findings
@@ -76,6 +76,7 @@ TESTS = [
     Test("cds_accuracy", "Accuracy ratio beside CDS spreads", "cds", informs=True),
     Test("factor", "Cycle index", "cycle"),
     Test("psi", "Population stability (PSI)", "data"),
+    Test("representativeness", "Representativeness of a starter's sample", "data", informs=True),
     Test("missing_input", "Missing inputs", "data"),
     Test("coverage", "Coverage", "data"),
     Test("firms_lost", "Firms lost", "data"),
@@ -106,6 +107,8 @@ def shown_status(row: Row) -> str:
         return str(row["status"])
     if row["test"] == "accuracy_comparison":
         informs = row["subject"] not in BENCHMARKS.values() and row["p_value"] is not None
+    elif is_market_psi(row):
+        informs = row["value"] is not None
     else:
         has_result = row["value"] is not None or row["test"] in _NEED_NO_FIGURE
         informs = has_result and any(test.informs for test in TESTS if test.code == row["test"])

@@ -81,10 +81,13 @@ def accuracy_finding(cohorts: Cohorts, horizon: int, policy: Policy, power: Accu
     return cohorts.dated(finding, horizon)
 
 
-def judge_accuracy(result: AccuracyRatio, events: int, policy: Policy, p_value: float | None = None) -> Finding:
-    """Judge an accuracy ratio against the floor. Give `p_value` where it has been corrected for other tests."""
+def judge_accuracy(result: AccuracyRatio, events: int, policy: Policy, segment_p: float | None = None) -> Finding:
+    """Judge an accuracy ratio against the floor.
+
+    For a segment, give its p-value as corrected for the other segments. It is then amber only beyond chance.
+    """
     floor = policy.accuracy_floor
-    p_value = chance_of_so_low(result, floor) if p_value is None else p_value
+    p_value = chance_of_so_low(result, floor) if segment_p is None else segment_p
     seen = (
         f"The accuracy ratio (Gini) is {result.value:.2f} ({result.low:.2f} to {result.high:.2f}; "
         f"AUC {(1 + result.value) / 2:.2f}) on {events:,} defaults"
@@ -96,6 +99,8 @@ def judge_accuracy(result: AccuracyRatio, events: int, policy: Policy, p_value: 
         status, message = "not_evaluated", f"Discriminatory power can't be judged with {result.reason}."
     elif result.high < floor and p_value < _SIGNIFICANT / 2:
         status, message = "red", f"{seen}, clearly under {floor:.2f}: redevelop the model."
+    elif result.value < floor and segment_p is not None and segment_p > _SIGNIFICANT:
+        status, message = "green", f"{seen}. That is under {floor:.2f}, but among the segments chance could explain it."
     elif result.value < floor:
         status, message = "amber", f"{seen}, under {floor:.2f}: review the model."
     else:
@@ -128,7 +133,9 @@ def bailout_findings(cohorts: Cohorts, policy: Policy) -> list[Finding]:
     rest = cohorts.without_bailouts(YEAR)
     if len(rest) == len(cohorts):
         return []
-    return [replace(accuracy_finding(rest, YEAR, policy), segment_by="default_type", segment="without bailouts")]
+    power = measure(rest, YEAR)
+    finding = judge_accuracy(power, rest.events(YEAR), policy, chance_of_so_low(power, policy.accuracy_floor))
+    return [rest.dated(replace(finding, segment_by="default_type", segment="without bailouts"), YEAR)]
 
 
 def compare_with(cohorts: Cohorts, other: str, risk: Floats, policy: Policy) -> Finding:

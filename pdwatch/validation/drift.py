@@ -115,7 +115,12 @@ def judge_drift(
     elif -change >= policy.drift_amber and p_value < policy.drift_amber_p:
         status, advice = "amber", "so discriminatory power may be weakening: look at the segments"
     elif isinstance(baseline, Window) and baseline.expected - now.expected >= policy.drift_red:
-        advice += ", but the PDs themselves tell firms apart less than they did: check the inputs and the book"
+        # A model whose PDs narrow as it weakens is as good as it claims to be, so the test above passes it.
+        status = "amber"
+        advice += (
+            f", but the PDs have narrowed, and the ratio that they imply has fallen from {baseline.expected:.2f} to "
+            f"{now.expected:.2f}: check the inputs and the book"
+        )
     moved = f"{100 * change:+.0f} points"
     if isinstance(baseline, Window):
         # The parts are rounded so that they add up as printed.

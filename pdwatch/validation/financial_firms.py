@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pdwatch.validation.backtest import backtest
 from pdwatch.validation.cohorts import YEAR, Cohorts
-from pdwatch.validation.findings import Finding
+from pdwatch.validation.findings import SEVERITY, Finding
 from pdwatch.validation.plan import Plan
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.segments import is_financial
@@ -19,9 +19,17 @@ def financial_findings(cohorts: Cohorts, policy: Policy, span: tuple[int, int]) 
         return []
     plan = Plan(span, pooled=True, horizons=(YEAR,), segments=(), only=("level",))
     parts = {FINANCIAL: cohorts.among(is_financial), OTHERS: cohorts.among(lambda rows: ~is_financial(rows))}
-    return [
-        replace(finding, segment_by=FINANCIAL, segment=name)
-        for name, part in parts.items()
-        for finding in backtest(part, policy, plan)
-        if finding.test == "level"
-    ]
+
+    def judged(name: str, by: Policy) -> list[Finding]:
+        found = backtest(parts[name], by, plan)
+        return [replace(one, segment_by=FINANCIAL, segment=name) for one in found if one.test == "level"]
+
+    # Holm's procedure for two tests: each needs half the p-value, unless the other has already met that.
+    halved = {name: getattr(policy, name) / 2 for name in ("level_amber_p", "level_red_p")}
+    strict = {name: judged(name, policy.model_copy(update=halved)) for name in parts}
+    findings = []
+    for name, other in ((FINANCIAL, OTHERS), (OTHERS, FINANCIAL)):
+        reached = max((SEVERITY[one.status] for one in strict[other]), default=0)
+        still_halved = dict(list(halved.items())[reached:])
+        findings += judged(name, policy.model_copy(update=still_halved)) if reached else strict[name]
+    return findings

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Literal
 
-from pdwatch.models.modes import UNADJUSTED, model_label
+from pdwatch.models.modes import TESTED_ON_ALL_LISTED, UNADJUSTED, model_label
 
 Status = Literal["green", "amber", "red", "not_evaluated"]
 Row = dict[str, Any]
@@ -123,7 +123,7 @@ def headlines(findings: Iterable[Row]) -> list[Row]:
     """
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in findings:
-        if row["in_force"] and row["test"] not in PARTS_OF_LEVEL:
+        if row["in_force"] and row["test"] not in PARTS_OF_LEVEL and not is_market_psi(row):
             key = row["model"], row["version"], row["test"], is_other_horizon(row), _has_too_few_defaults(row)
             groups.setdefault(key, []).append(row)
     firsts, chosen = {key: min(rows, key=_precedence) for key, rows in groups.items()}, []
@@ -145,6 +145,11 @@ def headlines(findings: Iterable[Row]) -> list[Row]:
         chosen,
         key=lambda row: (is_other_horizon(row), *_by_status(row), row["model"] or "", row["version"] or 0, row["test"]),
     )
+
+
+def is_market_psi(row: Mapping[str, Any]) -> bool:
+    """Say whether it is the PSI of PDs that follow share prices, which has no status. Earlier releases gave it one."""
+    return row["test"] == "psi" and row["mode"] in TESTED_ON_ALL_LISTED and row["status"] == "not_evaluated"
 
 
 def is_other_horizon(row: Mapping[str, Any]) -> bool:

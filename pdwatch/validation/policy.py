@@ -33,7 +33,7 @@ class Policy(Section):
     drift_amber_p: float = Field(default=0.05, gt=0, lt=0.5)
     """The p-value under which a fall is amber."""
     drift_red: float = Field(default=0.10, gt=0, lt=1)
-    """A fall of this much is red, if its p-value is under drift_red_p."""
+    """A fall of this much is red, if its p-value is under drift_red_p. Such a fall in the expected ratio is amber."""
     drift_red_p: float = Field(default=0.01, gt=0, lt=0.5)
     """The p-value under which a fall is red."""
     stated_accuracy: dict[str, Fraction] = Field(default={}, examples=[{"vendor": 0.75}])

@@ -57,6 +57,9 @@ class Bins:
         shares = np.diff(up_to, prepend=0, append=1) * (1 - distribution.missing_share)
         return cls(edges, np.append(shares, distribution.missing_share) * rows)
 
+    def without_missing(self) -> "Bins":
+        return Bins(self.edges, np.append(self.counts[:-1], 0))
+
     def compare(self, current: Floats) -> Stability:
         counts = _count(self.edges, current)
         result = stability_of_counts(self.counts, counts)

@@ -135,6 +135,19 @@ def test_the_starters_grades_follow_the_agencies_and_reach_caa_but_not_aaa(liste
         assert np.diff(term_structure(ordered["pd_1y"], ordered["pd_5y"]).forward, axis=0).min() > -1e-12
 
 
+def test_with_the_starters_no_red_lasts_over_three_months(listed):
+    longest = """SELECT coalesce(max(months), 0) FROM (
+        SELECT count(*) AS months FROM (
+            SELECT model, test, datediff('month', DATE '2015-01-01', as_of)
+                - row_number() OVER (PARTITION BY model, test ORDER BY as_of) AS spell
+            FROM (SELECT DISTINCT model, test, as_of FROM findings WHERE {})
+        ) GROUP BY model, test, spell)"""
+    assert listed.value(longest.format("status = 'red'")) <= 3
+    assert listed.value(longest.format("test = 'psi' AND status <> 'not_evaluated'")) == 18
+    said = listed.rows("SELECT as_of, model, status FROM findings WHERE test = 'representativeness'")
+    assert said == [(date(2015, 9, 30), "statement", "not_evaluated")]
+
+
 def test_the_statement_starter_keeps_its_accuracy_after_its_cut_off(real_data):
     """On these rows the first edition has an accuracy ratio of 0.807."""
     model, end = starter(StatementModel, "statement"), date(2020, 12, 31)

@@ -25,6 +25,13 @@ def test_accuracy_is_judged_against_the_floor(figures, defaults, status):
     assert power.judge_accuracy(AccuracyRatio(*figures, 1000, defaults), defaults, Policy()).status == status
 
 
+@pytest.mark.parametrize(("corrected_p", "status"), [(0.06, "green"), (0.04, "amber"), (0.02, "red")])
+def test_a_segment_under_the_floor_is_amber_only_beyond_chance(corrected_p, status):
+    assert (
+        power.judge_accuracy(AccuracyRatio(0.2, 0.08, 0.04, 0.36, 1000, 20), 20, Policy(), corrected_p).status == status
+    )
+
+
 def test_holm_agrees_with_statsmodels_and_passes_over_what_was_not_tested():
     raw = [0.04, 0.001, 0.03, 0.6, 0.03]
     assert_allclose(power.holm([np.nan, *raw]), [np.nan, *multipletests(raw, method="holm")[1]])

@@ -60,6 +60,8 @@ def test_no_baseline_or_a_thin_one_is_not_green(baseline):
     assert judge_drift(window(2022, 0.7), baseline, Policy()).status == "not_evaluated"
 
 
-def test_pds_that_have_narrowed_are_pointed_out():
-    narrowed, same = (judge_drift(window(2022, ar, ar), window(2020, 0.7), Policy()) for ar in (0.5, 0.68))
+def test_pds_that_have_narrowed_by_ten_points_are_amber():
+    narrowed, same = (judge_drift(window(2022, ar, ar), window(2020, 0.7), Policy()) for ar in (0.59, 0.61))
     assert ("check the inputs" in narrowed.message, "check the inputs" in same.message) == (True, False)
+    assert (narrowed.status, same.status) == ("amber", "green")
+    assert judge_drift(window(2022, 0.3, 0.5), window(2020, 0.7), Policy()).status == "red"

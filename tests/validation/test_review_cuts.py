@@ -23,6 +23,13 @@ def test_financial_firms_calibration_is_tested_apart():
     assert not financial_findings(cohort(np.full(9, 0.01), [1], sector="Finance"), Policy(), ALL_MONTHS)
 
 
+@pytest.mark.parametrize(("others", "statuses"), [(1, ["green", "green"]), (9, ["amber", "red"])])
+def test_the_two_kinds_of_firm_share_one_chance_of_a_false_alarm(others, statuses):
+    """Five or more defaults among 100 firms at 1.9% have a chance of 4.2%, which is over half of 5%."""
+    book = cohort(np.full(200, 0.019), [*range(5), *range(100, 100 + others)], sector=["banks"] * 100 + ["Trade"] * 100)
+    assert [one.status for one in financial_findings(book, Policy(correlation=0.0), ALL_MONTHS)] == statuses
+
+
 def test_medians_are_of_the_firms_that_both_models_score():
     first = cohort([0.01, 0.03, 0.9, 0.002], dollar_assets=[5e6, 5e6, 5e6, 2e10])
     second = panel_of(START, [3, 1, 0], [0.001, 0.06, 0.04])

@@ -1,14 +1,20 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from riskvalidation.validation import stability as peer
 
 from pdwatch import InputError, population_stability
 from pdwatch.models.distribution import Distribution
-from pdwatch.tasks.monitoring.stability import Input, input_findings
+from pdwatch.models.statement.model import StatementModel
+from pdwatch.tasks.monitoring.stability import rests_on_a_starter
+from pdwatch.validation.backtest import shown_status
+from pdwatch.validation.findings import Scorer, as_rows, headlines
+from pdwatch.validation.input_stability import Input, input_finding, representativeness
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.stability import Bins, Stability, stability_of_counts
-from pdwatch.validation.stability_findings import judge_stability
+from pdwatch.validation.stability_findings import judge_market_pds, judge_stability, months_to_compare
+from tests.models.starters import starter
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -107,8 +113,81 @@ def test_bad_input_is_refused(arguments):
 def test_an_input_that_shifts_by_going_missing_says_so():
     reference = Distribution.of(np.arange(1.0, 1001))
     columns = {"gaps": np.where(np.arange(1000) % 4, np.arange(1.0, 1001), np.nan), "shifted": np.arange(501.0, 1501)}
-    inputs = [Input(name, reference, Bins.of_distribution(reference, 1000), values) for name, values in columns.items()]
-    gaps, shifted = input_findings(inputs, Policy())
+    inputs = [Input(name, reference, 1000, values) for name, values in columns.items()]
+    gaps, shifted = (input_finding(one, Policy()) for one in inputs)
     assert gaps.status == shifted.status == "red"
     assert gaps.message.endswith("It is missing for 25% of firms, against 0% there.")
     assert "missing" not in shifted.message
+
+
+def variable(values, **more):
+    return Input("x", Distribution.of(NORMAL), len(NORMAL), values, **more)
+
+
+def against_past(values, past, now):
+    spreads = {month: variable(own).spread(Policy()) for month, own in past.items()}
+    return input_finding(variable(values).against_past(spreads, now, Policy()), Policy())
+
+
+@pytest.mark.parametrize(
+    ("months", "now", "chosen"),
+    [(range(40), 30, [18, 6]), (range(40), 15, [3, 0]), (range(40), 5, [0]), ([0], 0, []), ([0, 11, 23], 30, [11, 0])],
+)
+def test_the_past_is_a_year_and_two_years_back_or_else_the_first_month(months, now, chosen):
+    assert months_to_compare(months, now) == chosen
+
+
+def test_a_book_unlike_the_sample_is_green_until_it_shifts_from_its_own_past():
+    same, shifted = (against_past(OTHER + shift, {600: NORMAL + 3}, 606) for shift in (3, 4))
+    assert (same.status, shifted.status) == ("green", "red")
+    assert "against the book of 2020-01" in shifted.message
+    assert shifted.value == pytest.approx(population_stability(NORMAL + 3, OTHER + 4).value, abs=0.002)
+
+
+def test_the_return_from_an_odd_year_is_no_alarm():
+    assert against_past(OTHER, {600: NORMAL, 612: NORMAL + 2}, 624).status == "green"
+    assert against_past(OTHER - 2, {600: NORMAL, 612: NORMAL + 2}, 624).status == "red"
+
+
+def test_gaps_that_open_are_red_and_gaps_that_close_are_not():
+    gaps = SHAPES["gaps"](NORMAL)
+    assert against_past(gaps, {600: OTHER}, 601).status == "red"
+    closed = against_past(OTHER, {600: gaps}, 601)
+    assert (closed.status, "only the values present" in closed.message) == ("green", True)
+    assert against_past(OTHER + 1, {600: gaps}, 601).status == "red"
+    assert variable(np.append(NORMAL[:99], MISSING)).spread(Policy()) is None
+
+
+def test_growth_is_red_only_if_the_pds_shift_too_or_it_goes_missing():
+    slump, gone = (variable(values, is_growth=True) for values in (OTHER - 1, MISSING))
+    assert input_finding(slump, Policy()).status == "amber"
+    assert input_finding(slump, Policy(), pds_shifted=True).status == input_finding(gone, Policy()).status == "red"
+
+
+def test_representativeness_and_a_market_psi_are_for_information_and_have_no_headline():
+    shift = population_stability(NORMAL, OTHER + 1)
+    found = [representativeness([variable(OTHER)], shift, Policy()), judge_market_pds(shift, Policy(), against="then")]
+    rows = as_rows(Scorer("market", 1, "market").own(found))
+    assert [(shown_status(row), row["value"]) for row in rows] == [("for_information", shift.value)] * 2
+    assert f"of the PD ({shift.value:.2f})." in rows[0]["message"]
+    assert headlines(rows) == []
+
+
+def test_a_starters_size_is_monitored_in_dollars():
+    def size(assets, rate):
+        firms = pd.DataFrame({"total_assets": [assets], "dollars_per_unit": rate, "cpi": 240.0, "base_cpi": 240.0})
+        [values] = (
+            one.values for one in starter(StatementModel, "statement").monitored_inputs(firms) if one.name == "size"
+        )
+        return values[0]
+
+    assert size(1e10, 0.01) == pytest.approx(size(1e8, 1.0))
+    assert size(1e10, 1.0) > size(1e8, 1.0)
+
+
+def test_a_recalibrated_starter_still_has_the_starters_inputs():
+    model = starter(StatementModel, "statement")
+    inherited, own = (
+        model.model_copy(update={"starter": False, "origin": one}) for one in (model.fitted_on, "own data")
+    )
+    assert [rests_on_a_starter(one, {model.fitted_on}) for one in (model, inherited, own)] == [True, True, False]

@@ -219,10 +219,13 @@ class StatementModel(AccountsModel):
         return transform_table(self, rows, outcome)
 
     def monitored_inputs(self, firms: "pd.DataFrame") -> list[MonitoredInput]:
+        firms = self.in_own_money(firms)
         return [
-            MonitoredInput(variable.name, variable.distribution, parse_formula(variable.formula).evaluate(firms).values)
-            for variable in self.used_variables
-            if variable.distribution is not None
+            MonitoredInput(
+                one.name, one.distribution, parse_formula(one.formula).evaluate(firms).values, one.group == "growth"
+            )
+            for one in self.used_variables
+            if one.distribution is not None
         ]
 
     def explain(self, firm: "pd.DataFrame") -> list[Driver]:

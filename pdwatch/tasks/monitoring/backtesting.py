@@ -49,19 +49,20 @@ def backtest_month(
     month = MonthCohorts(inputs, history.pds.with_month(inputs.number, scored.by_scorer, members, scored.unscored))
     checked = check_data(month, distances, factors, scored)
     tested = _test_outcomes(month, history)
-    stable = check_stability(month, history.findings)
+    stable = check_stability(month, history)
     watchlists, spreads = list_watched(month, history.watchlists), compare_spreads(month)
     kept = kept_on_watch(history.watchlists, scored.lost_prices)
     watchlists = {
         model: pd.concat([rows, kept[model]]) if model in kept else rows for model, rows in watchlists.items()
     }
-    found = [*checked, *tested.findings, *stable, *spreads.findings, *also]
+    found = [*checked, *tested.findings, *stable.findings, *spreads.findings, *also]
     findings = mark_new(as_rows(found, policy_hash=inputs.settings.policy.policy_hash()), history.findings)
     summaries = list(_summaries(month, history, tested.main))
     tables = {
         "findings": pd.DataFrame(findings),
         "cohorts": pd.DataFrame([row for _, _, row in summaries]),
         "baselines": pd.DataFrame([vars(one) | vars(window) for (one, _), window in tested.baselines.items()]),
+        "input_spreads": pd.DataFrame(stable.rows),
         "coverage": pd.DataFrame(_coverage(scored)),
         "watchlist": _stacked(list((kept | watchlists).values())),
         "cds_spreads": _stacked(spreads.priced),
@@ -73,6 +74,7 @@ def backtest_month(
         findings=findings,
         watchlists={**history.watchlists, **watchlists},
         baselines={**history.baselines, **tested.baselines},
+        spreads=stable.spreads,
         summarised={**history.summarised, **{key: cohort for key, cohort, _ in summaries}},
     )
     return MonthBacktest(tables, following)

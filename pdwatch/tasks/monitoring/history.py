@@ -1,6 +1,6 @@
 """What a month's backtest needs of the months before it. It is read once, and then carried forward in memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -11,7 +11,7 @@ from pdwatch.data.pd_history import PdHistory
 from pdwatch.data.warehouse import Connection, reading
 from pdwatch.models.modes import MODES
 from pdwatch.months import month_number
-from pdwatch.registry.versions import all_versions, proposal_of
+from pdwatch.registry.versions import Version, all_versions, proposal_of
 from pdwatch.tasks.scoring.snapshot import Snapshot
 from pdwatch.validation.cohorts import NEVER, YEAR
 from pdwatch.validation.drift import Window
@@ -37,6 +37,8 @@ class History:
     """The first twelve cohorts' results, by scorer and first cohort, once they have been measured."""
     summarised: Mapping[tuple[Scorer, int], int]
     """The latest cohort that has a summary, by scorer and horizon."""
+    spreads: backtests.InputSpreads
+    starter_samples: frozenset[str]
 
 
 def history_before(snapshot: Snapshot, days: Sequence[date], carried: History | None = None) -> History:
@@ -47,7 +49,9 @@ def history_before(snapshot: Snapshot, days: Sequence[date], carried: History | 
     first = month_number(days[0])
     history = carried if carried and carried.month == first else _read(snapshot, first)
     pds, throughs = history.pds, [month_number(snapshot.outcomes_through(day)) for day in days]
-    needed = {month_number(day) - back for day in days for back in (1, 2, YEAR)}.union(*map(months_tested, throughs))
+    needed = {month_number(day) - back for day in days for back in (1, 2, YEAR, 2 * YEAR)}.union(
+        *map(months_tested, throughs)
+    )
     oldest = min(needed)
     for scorer in pds.scorers(oldest, NEVER):
         months = pds.months(scorer)
@@ -70,7 +74,14 @@ def _read(snapshot: Snapshot, month: int) -> History:
             fitted_baselines(con),
             backtests.measured_baselines(con, pds.runs.values()),
             backtests.last_summarised(con, pds.runs.values()),
+            backtests.input_spreads(con, pds.runs.values()),
+            starter_samples(all_versions(con)),
         )
+
+
+def starter_samples(versions: Iterable[Version]) -> frozenset[str]:
+    """Return what the starters were fitted on, which a version that is recalibrated from one has as its `origin`."""
+    return frozenset(one.fitted_on for one in versions if one.starter)
 
 
 def fitted_baselines(con: Connection) -> FittedBaselines:

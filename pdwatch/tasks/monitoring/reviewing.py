@@ -21,9 +21,16 @@ from pdwatch.models.arrays import Bools
 from pdwatch.models.modes import MODES
 from pdwatch.months import numbered_month
 from pdwatch.registry.documents import read_model
-from pdwatch.tasks.monitoring.history import given_baseline
+from pdwatch.tasks.monitoring.history import given_baseline, starter_samples
 from pdwatch.tasks.monitoring.review_scope import Scope
-from pdwatch.tasks.monitoring.stability import current_inputs, input_findings, pd_stability
+from pdwatch.tasks.monitoring.stability import (
+    against_starter,
+    current_inputs,
+    input_findings,
+    large_enough,
+    pd_stability,
+    rests_on_a_starter,
+)
 from pdwatch.tasks.scoring.month_inputs import read_month
 from pdwatch.validation import cds
 from pdwatch.validation.backtest import backtest, mature_sample
@@ -31,9 +38,11 @@ from pdwatch.validation.cohort_summaries import cohort_series
 from pdwatch.validation.cohorts import NO_DEFAULT_DATES, NO_DEFAULTS, YEAR, Cohorts
 from pdwatch.validation.financial_firms import FINANCIAL, financial_findings
 from pdwatch.validation.findings import Finding, Row, Scorer, as_rows, challengers_of
+from pdwatch.validation.input_stability import Input
 from pdwatch.validation.migration import grades_of, migrate, migration_findings
 from pdwatch.validation.plan import Plan
 from pdwatch.validation.segments import ALL_CUTS, is_financial
+from pdwatch.validation.stability_findings import months_to_compare
 from pdwatch.validation.watchlist import back_test, watch
 
 
@@ -121,10 +130,26 @@ class _ScorerReview:
         scope, last = self.scope, self.asked.months[-1]
         version = scope.versions.get((scorer.model, scorer.version or 0))
         model = read_model(version.document) if version else None
-        findings = [pd_stability(scope.unfiltered(scorer), model, last, self.policy)]
+        cohorts, policy = scope.unfiltered(scorer), self.policy
+        # A review looks back over its whole range, so it sees the slow drift that the monthly test does not.
+        earlier = large_enough(scope.pds.sizes[scorer], last, policy)
+        first = min(
+            [*months_to_compare(earlier, last)[:1], *(one for one in earlier if one >= scope.first)], default=None
+        )
+        findings = [of_pds := pd_stability(scorer, cohorts, model, last, [] if first is None else [first], policy)]
         if version and model and not model.reads_distances:
-            inputs = read_month(scope.snapshot, numbered_month(last), [version], prices=False)
-            findings += input_findings(current_inputs(inputs, model), self.policy)
+
+            def inputs_in(month: int) -> list[Input]:
+                return current_inputs(read_month(scope.snapshot, numbered_month(month), [version], prices=False), model)
+
+            inputs, past = inputs_in(last), None
+            if inputs and rests_on_a_starter(model, starter_samples(scope.versions.values())):
+                past = {}
+                if first is not None:
+                    past = {one.name: {first: spread} for one in inputs_in(first) if (spread := one.spread(policy))}
+                if len(inputs[0].values) >= policy.psi_min_firms:
+                    findings.append(against_starter(model, inputs, cohorts.between(last, last)["pd_1y"], policy))
+            findings += input_findings(inputs, past, last, of_pds, policy)
         return [self.asked.between(last, last).dated(finding, None) for finding in findings]
 
     def sections(self, rows: list[Row], priced: pd.DataFrame) -> list[Section]:

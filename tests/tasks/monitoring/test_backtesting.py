@@ -10,7 +10,7 @@ from pdwatch.tasks.monitoring.month_pages import Addresses, MonthPages
 from pdwatch.validation import backtest
 from pdwatch.validation.findings import Finding
 from tests.conftest import LAST
-from tests.tasks.monitoring.steps import finding, one, publish_plainly, review_plainly
+from tests.tasks.monitoring.steps import finding, one, publish_plainly, review_plainly, reviewed
 from tests.vendor import vendor_book
 
 pytestmark = pytest.mark.slow
@@ -80,6 +80,26 @@ def test_a_column_that_goes_missing_and_old_statements_are_noticed(desk):
     gone = finding(desk, "missing_input", "subject = 'ebit_to_liabilities'")
     assert (gone["status"], gone["expected"], gone["value"]) == ("amber", 0, 1)
     assert (finding(desk, "stale_statements")["status"], finding(desk, "stale_statements")["value"]) == ("amber", 0.5)
+
+
+def test_a_starter_meets_its_sample_once_and_then_the_books_own_past(desk):
+    def statements(year, known, scale):
+        assets = np.geomspace(2e7, 5e7, 150) * scale
+        rows = (f"F{n},{year}-06-30,{known},{size},{size / 2},{size / 20},{size / 10}" for n, size in enumerate(assets))
+        return "firm_id,period_end,available_on,total_assets,equity,net_income,ebit\n" + "\n".join(rows)
+
+    desk.give("statements", statements(2018, "2018-09-01", 1))
+    desk.give("statements", statements(2019, "2020-03-10", 5))
+    publish_plainly(desk, "2020-01", "2020-03")
+    sizes = desk.rows("SELECT status FROM findings WHERE test = 'psi' AND subject = 'size' ORDER BY as_of")
+    assert sizes == [("not_evaluated",), ("green",), ("red",)]
+    [(month, said)] = desk.rows("SELECT month(as_of), message FROM findings WHERE test = 'representativeness'")
+    assert (month, "size (" in said) == (1, True)
+    assert "as found in 2020-01" in render(MonthPages(Folder.open(desk.path), None).page("data", Addresses(str, str)))
+
+    review = reviewed(desk, model="statement")
+    assert one(review, "psi", subject="size", horizon=None)["status"] == "red"
+    assert one(review, "representativeness", horizon=None)["status"] == "not_evaluated"
 
 
 def test_a_reference_firms_default_does_not_make_the_books_look_loaded(desk):

@@ -9,8 +9,7 @@ from pdwatch.months import parse_month
 from pdwatch.tasks.monitoring.drift_report import drift_snapshot
 from pdwatch.tasks.monitoring.month_pages import PAGES
 from pdwatch.tasks.monitoring.report import write_report
-from pdwatch.tasks.monitoring.stability import Input
-from pdwatch.validation.stability import Bins
+from pdwatch.validation.input_stability import Input
 from tests.conftest import LAST
 from tests.dashboards.test_server import client_of
 
@@ -32,7 +31,7 @@ def test_evidently_sees_what_its_own_index_would_miss():
         "shifted": np.concatenate([np.arange(1.0, 501, 2), np.linspace(501, 1000, 749), [1e12]]),
         "all_gone": np.full(1000, np.nan),
     }
-    inputs = [Input(name, reference, Bins.of_distribution(reference, 1000), values) for name, values in columns.items()]
+    inputs = [Input(name, reference, 1000, values) for name, values in columns.items()]
     metrics = drift_snapshot(inputs, 0.1).dict()["metrics"]
     scores = {one["config"]["column"]: one["value"] for one in metrics if "column" in one["config"]}
     halved = 0.5 * np.log(2)
