@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pdwatch.dashboards.firm import Explanation
     from pdwatch.tasks.development.candidates import Candidate
     from pdwatch.tasks.governance.audit import Audit
+    from pdwatch.tasks.governance.overrides import ProposedOverride
     from pdwatch.tasks.governance.run_summary import RunSummary
     from pdwatch.tasks.governance.signing import Signature
     from pdwatch.tasks.governance.status import Status
@@ -304,6 +305,24 @@ class Workspace:
     def retire(self, name: str, *, by: str, reason: str) -> Decision:
         """Stop a model scoring, from the next month on."""
         return self._decide(decisions.retire, name, by, reason)
+
+    def override(
+        self,
+        firm: str,
+        *,
+        by: str,
+        reason: str,
+        pd: float | str | None = None,
+        rating: str | None = None,
+        clear: bool = False,
+        until: MonthLike | None = None,
+    ) -> "ProposedOverride":
+        """Propose a PD or a grade in place of the model's, or with `clear` its end, for a second person to confirm."""
+        from pdwatch.tasks.governance.overrides import propose_override
+
+        return propose_override(
+            self._open(), str(firm), pd=pd, rating=rating, clear=clear, until=until, who=by, reason=reason
+        )
 
     def audit(self, *, recompute: MonthLike | None = None) -> "Audit":
         """Check the record against its hashes. What is wrong is in the result's `problems`."""

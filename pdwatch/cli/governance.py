@@ -216,6 +216,8 @@ def _about(entry: dict[str, Any]) -> str:
     """Return the version or the month that a ledger entry concerns."""
     if "review_id" in entry["details"]:
         return f"review {entry['details']['review_id']} {entry['details'].get('opinion', '')}".strip()
+    if "firm_id" in entry["details"]:
+        return str(entry["details"]["firm_id"])
     if not entry["model"]:
         return str(entry["details"].get("as_of", ""))[:7]
     start = f" from {entry['effective_from']:%Y-%m}" if entry["effective_from"] else ""

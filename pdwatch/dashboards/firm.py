@@ -8,7 +8,7 @@ import pandas as pd
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.formats import decimal, largest_cause, money, percent, scorer, significant, words
-from pdwatch.data.booked import CARRIED_MONTHS, LAST_MARKET_PD
+from pdwatch.data.booked import CARRIED_MONTHS, LAST_MARKET_PD, OVERRIDE
 from pdwatch.models.attribution import FIRM_CAUSES
 from pdwatch.validation.findings import Row
 
@@ -38,6 +38,8 @@ class Explanation:
     notices: list[str]
     data_queries: list[Row] = field(default_factory=list)
     """What looked wrong in its data, and what was done about it."""
+    override: Row | None = None
+    """The override that is booked, with the `model_pd_1y` that it replaces, who decided it, why, and until when."""
 
 
 def firm_sections(firm: Explanation) -> list[b.Section]:
@@ -51,7 +53,8 @@ def firm_sections(firm: Explanation) -> list[b.Section]:
     blocks += [b.Table("Its PDs", pds, [*columns, *margin, b.text("is_primary", "booked"), b.words("flags")]), reasons]
     queried = [b.text("table_name", "table"), b.text("date"), b.sentence("problem"), b.sentence("treatment")]
     blocks.append(b.Table("Data queries", pd.DataFrame(firm.data_queries), queried))
-    causes = [b.text("since"), b.percent("before"), *map(b.change, FIRM_CAUSES), b.percent("after", "now")]
+    shown = [cause for cause in FIRM_CAUSES if cause != OVERRIDE or any(row[cause] for row in firm.changes)]
+    causes = [b.text("since"), b.percent("before"), *map(b.change, shown), b.percent("after", "now")]
     blocks.append(b.Table("What moved", pd.DataFrame(firm.changes), causes))
     interim = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.interim)
     compared = [b.percent("annual_pd_1y", "on annual accounts"), b.percent("pd_1y", "on interim accounts")]
@@ -59,7 +62,8 @@ def firm_sections(firm: Explanation) -> list[b.Section]:
     booked = pd.DataFrame(row | {"name": scorer(row)} for row in firm.history[::-1] if row["is_primary"])
     blocks.append(b.Table("History", booked, [b.month("as_of", "month"), *columns], folded=True))
     answers = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.what_if)
-    blocks.append(b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], "Nothing is published."))
+    note = "Nothing is published." + " These are the models' PDs: the override would stand." * bool(firm.override)
+    blocks.append(b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], note))
     return [b.Section("Why this PD?", _answer(firm) + _cautions(firm), blocks), *_ratios(firm), _trace(firm)]
 
 
@@ -71,7 +75,7 @@ def _answer(firm: Explanation) -> str:
     own = firm.pds[0]
     rated = "rating" if own["mode"] == "outside" else "implied rating"
     said = f"{called} has a one-year PD of {percent(own['pd_1y'])} ({rated} {own['rating_1y']}), "
-    said += f"from {scorer(own)}."
+    said += _override(firm.override) if firm.override else f"from {scorer(own)}."
     if own["rating_5y"] not in (None, own["rating_1y"]):
         said += f" Its five-year PD of {percent(own['pd_5y'])} implies {own['rating_5y']}."
     for change in firm.changes:
@@ -83,6 +87,16 @@ def _answer(firm: Explanation) -> str:
             f"{row['model']} model, which scores the annual ones."
         )
     return said
+
+
+def _override(row: Row) -> str:
+    said = (
+        f"by an override through {row['until']:%Y-%m}, proposed by {row['proposed_by']} and confirmed by "
+        f"{row['confirmed_by']}: “{row['reason']}”. "
+    )
+    if row["model"] is None:
+        return f"{said}No model gives it a PD."
+    return f"{said}The model's PD is {percent(row['model_pd_1y'])}, from {scorer(row)}."
 
 
 def _cautions(firm: Explanation) -> str:

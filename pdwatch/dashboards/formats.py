@@ -42,6 +42,7 @@ def largest_cause(changes: Mapping[str, float]) -> str:
         "handover": "the handover between a supplied cycle factor and the workspace's own",
         "market": "the market",
         "model": "a change of model",
+        "override": "the start, change or end of an override",
     }
     cause = max(changes, key=lambda name: abs(changes[name]))
     said = f", with {points(changes[cause])} from {phrases.get(cause, words(cause))}"

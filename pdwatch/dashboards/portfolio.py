@@ -7,6 +7,7 @@ from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.formats import largest_cause, percent, words
 from pdwatch.dashboards.migration import grades_chart, migration_blocks
+from pdwatch.dashboards.overrides import overrides_sections
 from pdwatch.dashboards.view import View
 from pdwatch.data.selected_firms import booked_pds, borrowers, changes_by_cause
 from pdwatch.data.selected_history import portfolio_history
@@ -21,8 +22,8 @@ _ONE_YEAR = [b.percent("pd_1y", "PD"), b.text("rating_1y", "one-year rating")]
 _FIVE_YEARS = [b.percent("pd_5y", "five-year PD"), b.text("rating_5y", "five-year rating")]
 _METHOD = (
     "The change is split in this order, so that the parts add up exactly: firms that defaulted or left; for those that "
-    "stayed, new statements, the credit cycle, share prices, outside scores and a change of model; exposures; new "
-    "firms. The portfolios' figures are for all their sectors."
+    "stayed, new statements, the credit cycle, share prices, outside scores, a change of model and overrides; "
+    "exposures; new firms. The portfolios' figures are for all their sectors."
 )
 
 
@@ -32,7 +33,7 @@ def portfolio(view: View) -> list[b.Section]:
     firms["rating_1y"] = firms["outside_rating"].astype(object).fillna(firms["rating_1y"])
     last_month = booked_pds(view.in_month(view.month - 1)).set_index("firm")["pd_1y"]
     firms["change"] = firms["pd_1y"] - firms["firm"].map(last_month)
-    return [_moves(view, firms), _grades(view, firms)]
+    return [_moves(view, firms), *overrides_sections(view), _grades(view, firms)]
 
 
 def _moves(view: View, firms: pd.DataFrame) -> b.Section:

@@ -10,6 +10,7 @@ from pdwatch.dashboards.migration import migration_cells
 from pdwatch.dashboards.subject import Subject
 from pdwatch.validation import grades, since_initial
 from pdwatch.validation.backtest import FOR_INFORMATION, shown_status
+from pdwatch.validation.booked_overrides import as_booked
 from pdwatch.validation.cohorts import YEAR
 from pdwatch.validation.findings import SEVERITY, Row, counted
 from pdwatch.validation.groups import calibration_table
@@ -41,7 +42,10 @@ def groups_section(subject: Subject, sample: MatureSample) -> b.Section | None:
     years, blocks = counted(len(sample.separate), "separate cohort"), list[b.Block]()
     note = "Low and high are a 95% interval. It and the Jeffreys test take defaults as independent, and set no status."
     for cut in CUTS:
-        pooled = calibration_table(sample.separate, cut)
+        own = as_booked(sample) if cut == "override" else sample
+        if not len(own.cohorts):
+            continue
+        pooled = calibration_table(own.separate, cut)
         if len(pooled) < 2:
             continue
         judged = {row["segment"]: row for row in findings if row["segment_by"] == cut}
@@ -51,7 +55,7 @@ def groups_section(subject: Subject, sample: MatureSample) -> b.Section | None:
         blocks += [_rates_chart(pooled, cut, years)] if cut in ("grade", "segment") else []
         said = f"Over {years}, whose exposures are added up. {note}"
         blocks.append(b.Table(subject.titled(f"By {cut}, pooled"), pooled, columns + _RELATIVE, said, is_detail))
-        latest = calibration_table([sample.latest], cut)
+        latest = calibration_table([own.latest], cut)
         blocks.append(b.Table(subject.titled(f"By {cut}, latest cohort"), latest, columns, note, folded=True))
     if not blocks:
         return None
@@ -124,12 +128,13 @@ def overrides_section(subject: Subject, sample: MatureSample) -> b.Section | Non
         "size": [b.text("group", "notches")],
     }
     blocks: list[b.Block] = [findings_table(subject.titled("Tests of the overrides"), findings, models=False)]
+    cohorts = as_booked(sample).cohorts
     for by, first in firsts.items():
-        rows, note = overrides_table(sample.cohorts, by), "PDs and default rates are those of the overridden ratings."
+        rows, note = overrides_table(cohorts, by), "PDs and default rates are those of the overridden ratings."
         blocks.append(b.Table(subject.titled(f"Overrides by {by}"), rows, first + columns, note, folded=by == "size"))
     method = (
-        "An override is a final grade that differs from the model's, and upwards means to a better grade. The two "
-        "rankings are compared by DeLong's paired test, clustered by obligor. Only mature cohorts are counted."
+        "An override is a final grade or a booked PD that differs from the model's, and upwards means to a better one. "
+        "The two rankings are compared by DeLong's paired test, clustered by obligor. Only mature cohorts are counted."
     )
     return _section(subject.titled("Overrides"), findings, blocks, method)
 

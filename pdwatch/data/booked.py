@@ -1,6 +1,8 @@
 """The booked PD: the one PD of each firm that the lender relies on.
 
-Everything that adds up, lists or explains PDs reads this relation. Backtests read each model's own PDs instead.
+Everything that adds up, lists or explains PDs reads the relation `internal.booked_pds`, with one row for each run and
+firm. Its `in_book` is false for a listed firm that is there only for the factors. Backtests read each model's own PDs
+instead, in `internal.pds`, where `is_primary` marks the one that is booked unless an override replaces it.
 """
 
 from collections.abc import Iterable
@@ -13,11 +15,8 @@ from pdwatch.models.modes import MODES, TESTED_ON_ALL_LISTED
 if TYPE_CHECKING:
     import pandas as pd
 
-BOOKED_PDS = """
-CREATE OR REPLACE VIEW internal.booked_pds AS
-    SELECT * EXCLUDE (is_primary, marks) FROM internal.pds WHERE is_primary
-"""
-"""One row for each run and firm. `in_book` is false for a listed firm that is there only for the factors."""
+OVERRIDE = "override"
+"""The model, the mode and the flag of a booked PD that is an override."""
 
 LAST_MARKET_PD, CARRIED_MONTHS = "last_market_pd", 12
 LAST_MARKET_COLUMNS = ["firm", "model", "version", "pd_1y", "pd_5y", "margin_1y", "margin_5y", "risk", "flags"]
@@ -40,16 +39,20 @@ def latest_market_pds(con: Connection, run_ids: Iterable[int]) -> "pd.DataFrame"
 
 
 def published_booked_pds(con: Connection, run_id: int, firm: int | None = None) -> "pd.DataFrame":
-    """Return a run's booked PDs by firm. A cycle-adjusted one has the PD that it started from, `unadjusted_1y`."""
+    """Return a run's booked PDs by firm. A cycle-adjusted one has the PD that it started from, `unadjusted_1y`.
+
+    An override has the `model_pd_1y` and `model_mode` of the PD that it replaces.
+    """
     own = f"run_id = {run_id:d}" + ("" if firm is None else f" AND firm = {firm:d}")
     sources = " ".join(f"WHEN {literal(code)} THEN {literal(mode.adjusted_from)}" for code, mode in MODES.items())
     rows = large_frame(
         con,
         f"""SELECT booked.firm, booked.model, booked.version, booked.mode, booked.pd_1y, booked.pd_5y, booked.flags,
-            booked.in_book, source.pd_1y AS unadjusted_1y
+            booked.in_book, source.pd_1y AS unadjusted_1y, model_pd_1y, replaced.mode AS model_mode
         FROM (FROM internal.booked_pds WHERE {own}) booked LEFT JOIN (FROM internal.pds WHERE {own}) source
             ON source.firm = booked.firm AND source.model = booked.model
-            AND source.mode = CASE booked.mode {sources} END""",
+            AND source.mode = CASE booked.mode {sources} END
+        LEFT JOIN (FROM internal.overridden WHERE {own}) replaced ON replaced.firm = booked.firm""",
     )
     return rows.set_index("firm")
 

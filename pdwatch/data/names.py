@@ -1,20 +1,26 @@
 """From firms' keys back to what a reader calls them."""
 
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import Connection, reading, records
+from pdwatch.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def latest_names(firms: str = "internal.firms") -> str:
+    """Return a query of the latest `name` of each `firm`."""
+    return f"""SELECT firm, arg_max(name, (coalesce(valid_from, '0001-01-01'), batch_id, position)) AS name FROM {firms}
+        WHERE name IS NOT NULL AND batch_id IN (SELECT batch_id FROM batches WHERE withdrawn_at IS NULL)
+        GROUP BY firm"""
 
 
 def named(rows: str) -> str:
     """Return a subquery of these rows, each with the `firm_id` and the latest `name` of its `firm`."""
-    return f"""(WITH unnamed AS MATERIALIZED ({rows}), names AS (
-            SELECT firm, arg_max(name, (coalesce(valid_from, '0001-01-01'), batch_id, position)) AS name
-            FROM internal.firms SEMI JOIN unnamed USING (firm)
-            WHERE name IS NOT NULL AND batch_id IN (SELECT batch_id FROM batches WHERE withdrawn_at IS NULL)
-            GROUP BY firm)
+    return f"""(WITH unnamed AS MATERIALIZED ({rows}),
+        names AS ({latest_names("internal.firms SEMI JOIN unnamed USING (firm)")})
         FROM unnamed JOIN internal.firm_keys USING (firm) LEFT JOIN names USING (firm))"""
 
 
@@ -34,7 +40,17 @@ def search_firms(con: Connection, text: str) -> list[dict[str, Any]]:
     )
 
 
-def with_names(folder: Folder, rows: pd.DataFrame) -> pd.DataFrame:
+def find_firm(con: Connection, firm_id: str) -> dict[str, Any]:
+    """Return the `firm`, `firm_id` and `name` of the firm with exactly this id."""
+    found = search_firms(con, firm_id)
+    if not found or found[0]["firm_id"] != firm_id:
+        near = ", ".join(row["firm_id"] for row in found[:5])
+        hint = f"Did you mean {near}?" if near else "The view firms lists them."
+        raise InputError(f"There is no firm {firm_id!r}. {hint}")
+    return found[0]
+
+
+def with_names(folder: Folder, rows: "pd.DataFrame") -> "pd.DataFrame":
     with reading(folder) as con:
         con.register("wanted", rows[["firm"]].astype("int32"))
         names = con.execute(f"FROM {named('SELECT DISTINCT firm FROM wanted')}").df()

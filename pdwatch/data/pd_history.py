@@ -15,12 +15,13 @@ import pyarrow as pa
 
 from pdwatch.data.booked import IS_CARRIED
 from pdwatch.data.folder import Folder
+from pdwatch.data.overrides import overrides_to_test
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Bools, Ints
 from pdwatch.models.modes import MODES, TESTED_ON_ALL_LISTED
 from pdwatch.months import month_number, numbered_month
-from pdwatch.validation.cohorts import EARLIEST, NEVER, Cohorts, Columns
+from pdwatch.validation.cohorts import EARLIEST, NEVER, BookedOverrides, Cohorts, Columns
 from pdwatch.validation.findings import Scorer
 from pdwatch.validation.outcomes import Outcomes
 from pdwatch.validation.rating_records import RatingRecords
@@ -69,6 +70,8 @@ class PdHistory:
     """The standing run of each month that was published when this was read."""
     sizes: Mapping[Scorer, Mapping[int, int]] = field(default_factory=dict)
     """The number of tested PDs, for each scorer and month."""
+    overrides: pd.DataFrame | None = None
+    """The overrides that replaced a model's PD, by `month`, if there are any."""
     _added: frozenset[int] = frozenset()
     _held: Mapping[int, _HeldMonth] = field(default_factory=dict)
 
@@ -83,10 +86,11 @@ class PdHistory:
                 f"""SELECT as_of, firms, model, version, mode, starter FROM internal.coverage
                 WHERE {is_in("run_id", runs.values())}"""
             ).fetchall()
+            overrides = overrides_to_test(con, runs.values())
         sizes: dict[Scorer, dict[int, int]] = {}
         for as_of, firms, *scorer in coverage:
             sizes.setdefault(Scorer(*scorer), {})[month_number(as_of)] = firms
-        return cls(folder, runs, sizes)
+        return cls(folder, runs, sizes, overrides if len(overrides) else None)
 
     def scorers(self, first: int = EARLIEST, last: int = NEVER) -> list[Scorer]:
         found = (scorer for scorer, months in self.sizes.items() if any(first <= month <= last for month in months))
@@ -110,7 +114,7 @@ class PdHistory:
         """
         months = {month: self.columns(scorer, month) for month in self.sizes.get(scorer, ())}
         settings, own = self.folder.settings, (records or {}).get(scorer.model)
-        return stack_cohorts(
+        cohorts = stack_cohorts(
             months,
             outcomes,
             scorer,
@@ -120,6 +124,15 @@ class PdHistory:
             scale=settings.ratings.scale,
             records=own,
         )
+        if self.overrides is None or (rows := self.overrides[self.overrides["model"] == scorer.model]).empty:
+            return cohorts
+        return replace(cohorts, overrides=BookedOverrides(rows, settings.ratings.scale))
+
+    def with_overrides(self, month: int, overridden: pd.DataFrame | None) -> "PdHistory":
+        """Return the history with a new month's rows of the table `overridden`."""
+        if overridden is None:
+            return self
+        return replace(self, overrides=pd.concat([self.overrides, overridden.assign(month=month)], join="inner"))
 
     def columns(self, scorer: Scorer, month: int) -> Columns:
         """Return one month's PDs, each beside what describes its firm."""

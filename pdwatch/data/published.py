@@ -35,13 +35,20 @@ def book_to_stress(con: Connection, run_id: int, order: Sequence[str], general: 
 
     A firm that has lost its price has its last market PD in `last_pd_1y` and so on. If that PD is booked, `model` is
     that of the next best, by the `order` of modes, with the `general` models, which select all firms, last.
+    An override has the `model` and `dd` of the PD that it replaces, unless that is carried or at a bound.
     """
     names = ("pd_1y", "pd_5y", "margin_1y", "margin_5y")
     carried = ", ".join(f"CASE WHEN is_carried THEN own.{name} END AS last_{name}" for name in names)
     firms = large_frame(
         con,
-        f"""WITH booked AS (
-            SELECT *, {IS_CARRIED} AS is_carried FROM internal.booked_pds WHERE run_id = $1 AND in_book),
+        f"""WITH replaced AS (
+            SELECT firm, model AS replaced_model, risk AS replaced_risk FROM internal.pds
+            WHERE run_id = $1 AND is_primary AND firm IN (SELECT firm FROM internal.overridden WHERE run_id = $1)
+                AND NOT regexp_matches(flags, 'at_floor|at_cap|{LAST_MARKET_PD}')),
+        booked AS (
+            SELECT * REPLACE (coalesce(replaced_model, model) AS model, coalesce(replaced_risk, risk) AS risk),
+                {IS_CARRIED} AS is_carried
+            FROM (FROM internal.booked_pds WHERE run_id = $1 AND in_book) LEFT JOIN replaced USING (firm)),
         next_best AS (
             SELECT firm, first(model ORDER BY list_position($2::VARCHAR[], mode), contains(flags, 'starter'),
                 list_contains($3::VARCHAR[], model), model) AS next_model
@@ -85,7 +92,7 @@ def firm_rows(con: Connection, table: str, columns: str, run_id: int, firm: int)
 
 def firm_pds(con: Connection, run_id: int, firm: int) -> list[Row]:
     """Return one firm's PDs in a run, the booked one first."""
-    return sorted(firm_rows(con, "pds", _PD, run_id, firm), key=lambda row: not row["is_primary"])
+    return sorted(firm_rows(con, "all_pds", _PD, run_id, firm), key=lambda row: not row["is_primary"])
 
 
 def firm_pd_history(con: Connection, firm_id: str, through: object) -> list[Row]:

@@ -56,11 +56,11 @@ def empty_columns(con: Connection, table: ResultTable, run_id: int) -> list[str]
 
 
 def booked_changes(con: Connection, run_id: int, pds: pa.Table) -> str:
-    """Say how many of a run's booked PDs differ from those among `pds`, and which differs most."""
+    """Say how many of a run's booked PDs, before overrides, differ from those among `pds`, and which differs most."""
     con.register("again", pds)
     changed = con.execute(
         f"""SELECT count(*) OVER (), firm_id, old.pd_1y, new.pd_1y
-        FROM (FROM internal.booked_pds WHERE run_id = {run_id:d}) old
+        FROM (FROM internal.pds WHERE run_id = {run_id:d} AND is_primary) old
         FULL JOIN (FROM again WHERE is_primary) new USING (firm) JOIN internal.firm_keys USING (firm)
         WHERE NOT {_agrees("pd_1y", "DOUBLE")}
         ORDER BY abs(coalesce(old.pd_1y, 0) - coalesce(new.pd_1y, 0)) DESC, firm_id LIMIT 1"""

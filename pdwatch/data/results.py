@@ -53,12 +53,12 @@ class ResultTable:
             columns[name] = pa.chunked_array([chunk.cast(_ARROW[kind], safe=False) for chunk in chunks], _ARROW[kind])
         return pa.table(columns)
 
-    def select(self) -> str:
+    def select(self, relation: str | None = None) -> str:
         """Return a query of every run's rows, with firm_id in place of the firm's key."""
         shown = [name for name in self.names if name not in self.hidden]
         listed = ", ".join("firm_id" if name == "firm" else name for name in shown)
         join = " JOIN internal.firm_keys USING (firm)" if "firm" in shown else ""
-        return f"SELECT as_of, {listed}, run_id FROM internal.{self.name}{join}"
+        return f"SELECT as_of, {listed}, run_id FROM internal.{relation or self.name}{join}"
 
 
 _PDS = """firm INTEGER, model VARCHAR, version INTEGER, mode VARCHAR, pd_1y DOUBLE, pd_5y DOUBLE, rating VARCHAR,
@@ -147,6 +147,13 @@ RESULTS = {
             "holdings",
             "portfolio VARCHAR, firm INTEGER, ead DOUBLE, at_risk DOUBLE",
             key=("portfolio", "firm"),
+            public=False,
+        ),
+        ResultTable(
+            "overridden",
+            f"""firm INTEGER, entry INTEGER, pd_1y DOUBLE, pd_5y DOUBLE, rating VARCHAR, rating_1y VARCHAR,
+            rating_5y VARCHAR, sector VARCHAR, until DATE, reason VARCHAR, {_SCORER}, model_pd_1y DOUBLE""",
+            key=("firm",),
             public=False,
         ),
         ResultTable(

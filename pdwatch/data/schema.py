@@ -1,6 +1,6 @@
 """The warehouse's tables, all in the schema `internal`, and the public views over them."""
 
-from pdwatch.data.booked import BOOKED_PDS
+from pdwatch.data.booked_views import BOOKED_VIEWS
 from pdwatch.data.carrying import stored
 from pdwatch.data.dating import Dating
 from pdwatch.data.feeds.schema import FEED_TABLES
@@ -11,7 +11,7 @@ from pdwatch.data.tables import EXPOSURES, SQL_TYPES, TABLES, Table, with_derive
 from pdwatch.data.warehouse import FORMAT_VERSION, Connection
 
 VIEWS = (*TABLES, *(name for name, table in RESULTS.items() if table.public), "runs", "batches", "models", "ledger")
-VIEWS += ("reviews",)
+VIEWS += ("reviews", "borrowers", "overrides")
 
 _IN_USE = "batch_id IN (SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL)"
 
@@ -72,6 +72,9 @@ CREATE OR REPLACE VIEW batches AS
     FROM internal.batches ORDER BY batch_id;
 CREATE OR REPLACE VIEW models AS SELECT * EXCLUDE (document) FROM internal.models ORDER BY model, version;
 CREATE OR REPLACE VIEW ledger AS SELECT * FROM internal.ledger ORDER BY entry;
+CREATE OR REPLACE VIEW internal.confirmations AS
+    SELECT entry, (details ->> 'confirms')::INTEGER AS confirmed_entry, who, account, recorded_at, reason
+    FROM internal.ledger WHERE action = 'confirm' AND json_valid(details);
 CREATE OR REPLACE VIEW reviews AS
     WITH entries AS (
         SELECT *, (details ->> 'review_id')::INTEGER AS review_id FROM internal.ledger
@@ -99,13 +102,14 @@ def create_schema(con: Connection, *, simulated: bool) -> None:
 
 def create_views(con: Connection) -> None:
     """Create every view, or replace it with today's definition."""
-    con.execute(_RECORD_VIEWS + BOOKED_PDS)
+    con.execute(_RECORD_VIEWS)
     refresh_input_views(con)
     for result in RESULTS.values():
         con.execute(
             f"""CREATE OR REPLACE VIEW {"" if result.public else "internal.standing_"}{result.name}
             AS {result.select()} WHERE run_id IN (SELECT run_id FROM internal.standing_runs)"""
         )
+    con.execute(BOOKED_VIEWS)
 
 
 def refresh_input_views(con: Connection, *tables: Table) -> None:

@@ -151,3 +151,11 @@ def flag_counts(chosen: Selection) -> pd.DataFrame:
             FROM (SELECT model, mode, flags, count(*) AS firms FROM internal.pds WHERE {_rows_of(chosen)} GROUP BY ALL))
         WHERE flag <> '' GROUP BY ALL ORDER BY model, mode, firms DESC, flag"""
     )
+
+
+def overridden_firms(chosen: Selection, run_before: int) -> set[str]:
+    """Return the ids of the chosen firms that have an override booked in this run, or had one in the run before."""
+    runs = f"run_id IN ($run_id, {run_before:d})"
+    query = f"""SELECT firm_id FROM internal.overridden JOIN internal.firm_keys USING (firm)
+        WHERE {runs} AND {chosen.among(runs)}"""
+    return set(chosen.frame(query)["firm_id"])

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.modes import CYCLE_ADJUSTED, MODES
 
-FIRM_CAUSES = ("statements", "cycle", "handover", "market", "outside_scores", "model")
+FIRM_CAUSES = ("statements", "cycle", "handover", "market", "outside_scores", "model", "override")
 CAUSES = ("defaults", "exits", *FIRM_CAUSES, "exposure", "entries")
 
 
@@ -21,6 +21,7 @@ def firm_changes(firms: Mapping[str, Any]) -> dict[str, Floats]:
     `fso_before` and `fso_same` are its statement-only PDs, and `cca_same` its cycle-adjusted PD now, if that has
     become the one to book. `same_source`, if given, is `same` had the factor not been handed over between a supplied
     one and the workspace's own. Where the earlier source gives none it is NaN, and the whole move is the handover's.
+    `model_after`, if given, is `after` but for an override. Where it is NaN, the rest of the move is the override's.
     """
     mode, before, after, same, fso_before, fso_same, cca_same = (
         np.asarray(firms[name]) for name in ("mode", "before", "after", "same", "fso_before", "fso_same", "cca_same")
@@ -37,7 +38,10 @@ def firm_changes(firms: Mapping[str, Any]) -> dict[str, Floats]:
     }
     same_source = np.asarray(firms.get("same_source", same))
     unswitched = np.where(is_cca & ~np.isnan(same), np.where(np.isnan(same_source), own, same_source), cycled)
-    return parts | {"cycle": unswitched - own, "handover": cycled - unswitched, "model": after - cycled}
+    model_after = np.asarray(firms.get("model_after", after))
+    model_after = np.where(np.isnan(model_after), cycled, model_after)
+    parts |= {"cycle": unswitched - own, "handover": cycled - unswitched}
+    return parts | {"model": model_after - cycled, "override": after - model_after}
 
 
 def portfolio_changes(book: pd.DataFrame) -> pd.DataFrame:
@@ -45,17 +49,22 @@ def portfolio_changes(book: pd.DataFrame) -> pd.DataFrame:
 
     `book` has a row for each firm with a PD in either month: `before` and `after` (NaN in a month without), `ead_`
     and `at_risk_` before and after, `defaulted`, and the firm's own changes. Each month must have some firm.
+    `by_override`, if given, marks the firms that stayed, and gained or lost their only PD with an override.
     """
     before, after = book["before"].to_numpy(), book["after"].to_numpy()
     was, is_now = ~np.isnan(before), ~np.isnan(after)
-    stayed, survived = was & is_now, was & (is_now | ~book["defaulted"].to_numpy())
+    by_override = book["by_override"].to_numpy() if "by_override" in book else np.zeros(len(book), dtype=bool)
+    stayed, survived = was & (is_now | by_override), was & (is_now | ~book["defaulted"].to_numpy())
     steps: list[tuple[Bools, Floats, str]] = [(was, before, "before"), (survived, before, "before")]
     steps.append((stayed, before, "before"))
     moved = before
-    for cause in FIRM_CAUSES:
-        moved = moved + book[cause].to_numpy()
+    for cause in FIRM_CAUSES[:-1]:
+        moved = moved + np.where(by_override, 0, book[cause].to_numpy())
         steps.append((stayed, moved, "before"))
-    steps += [(stayed, after, "after"), (is_now, after, "after")]
+    has_override = by_override.any() or book["override"].to_numpy()[stayed].any()
+    kept = is_now & (was | by_override)
+    steps.append((kept, after if has_override else moved, "before"))
+    steps += [(kept, after, "after"), (is_now, after, "after")]
 
     levels: list[float] = []
     losses = []
@@ -68,5 +77,6 @@ def portfolio_changes(book: pd.DataFrame) -> pd.DataFrame:
     has_money = not any(np.isnan(book[f"ead_{when}"].to_numpy()).all() for when in ("before", "after"))
     changes = {"cause": CAUSES, "change": np.diff(levels), "loss_change": np.diff(losses) if has_money else np.nan}
     parts = pd.DataFrame(changes)
-    # A handover is rare, and only its month has a row for it.
-    return parts if book["handover"].to_numpy()[stayed].any() else parts[np.array(CAUSES) != "handover"]
+    # A handover and an override are rare, and only a month in which they move a PD has a row for them.
+    is_shown = {"handover": book["handover"].to_numpy()[stayed & is_now].any(), "override": has_override}
+    return parts[np.array([is_shown.get(cause, True) for cause in CAUSES], dtype=bool)]

@@ -46,6 +46,11 @@ FIVE_YEAR_SHIFT = 0.88
 S&P's one-year rates of 1981 to 2000 to the rates above, for A, BBB, BB, B and CCC, which all lie within 0.11 of it."""
 
 
+def five_year_pd(pd_1y: float) -> float:
+    """Return the five-year PD that has the same implied rating as this one-year PD."""
+    return float(ndtr(ndtri(pd_1y) + FIVE_YEAR_SHIFT))
+
+
 @dataclass(frozen=True)
 class Scale:
     """Grades from the best to the worst, each with its PD at one horizon."""

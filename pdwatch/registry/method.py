@@ -13,6 +13,7 @@ METHOD_CHANGES = {
         "The PSI of a starter or an outside model is against the book's own past, and a market PD's sets no status.",
         "The PSI measures size in the model's own currency, and that of a growth rate alone is amber at worst.",
         "PDs that have narrowed are amber, and a segment is amber only beyond chance.",
+        "A confirmed override is booked in place of the model's PD.",
     ),
 }
 """What each revision changed. A new one is due whenever the same inputs, settings and models would give other

@@ -11,7 +11,6 @@ from pdwatch.validation.cohorts import NO_DEFAULTS, YEAR, Cohorts
 from pdwatch.validation.findings import CORE_TESTS, Finding, Row, is_market_psi
 from pdwatch.validation.plan import MatureSample, Plan
 from pdwatch.validation.policy import Policy
-from pdwatch.validation.relative_calibration import relative_findings
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ TESTS = [
     Test("level", "Calibration", "levels", calibration.level_findings, every_horizon=True),
     Test("level_latest", "Calibration of the latest cohort", "levels"),
     Test("level_years", "Calibration over several years", "levels"),
-    Test("relative_level", "Relative calibration", "levels", relative_findings),
+    Test("relative_level", "Relative calibration", "levels", overrides.relative_level_findings),
     Test("grade_order", "Order of the grades", "levels", grades.order_findings),
     Test("jeffreys", "Jeffreys test", "levels", calibration.jeffreys_findings, informs=True),
     Test("binomial", "Binomial test", "levels", calibration.binomial_findings, informs=True),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,11 @@ from numpy.typing import NDArray
 from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.months import numbered_month
 from pdwatch.validation.findings import Finding, Scorer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pdwatch.models.ratings import Scale
 
 NEVER = 30_000
 """The `wait` of a firm that has no later default, and a month number after any data."""
@@ -31,6 +36,15 @@ class Columns(Protocol):
     """Arrays of one length, by name."""
 
     def __getitem__(self, name: str, /) -> Any: ...
+
+
+@dataclass(frozen=True, eq=False)
+class BookedOverrides:
+    """The overrides that were booked in place of one model's PDs."""
+
+    rows: "pd.DataFrame"
+    """`month`, `firm`, `pd_1y`, `rating` and `reason`."""
+    scale: "Scale"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +72,8 @@ class Cohorts:
     has_own_grades: bool = False
     """Whether `grade` is the bank's own, and not the rating that the PD implies."""
     drivers: tuple[str, ...] = ()
+    overrides: BookedOverrides | None = None
+    """No column shows these. Only the tests of overrides see them, through `as_booked`."""
     _columns: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.models.arrays import Bools, Floats
+from pdwatch.validation.booked_overrides import as_booked
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination import compare_accuracy
 from pdwatch.validation.findings import Finding, Status, counted, too_few
 from pdwatch.validation.groups import defaulted_in, joined
 from pdwatch.validation.plan import MatureSample
-from pdwatch.validation.relative_calibration import across
+from pdwatch.validation.relative_calibration import across, relative_findings
 from pdwatch.validation.supervisory import brier
 
 _DIRECTIONS = {"upgrade": "upwards", "downgrade": "downwards"}
@@ -30,11 +31,12 @@ def is_overridden(cohorts: Cohorts) -> Bools:
 
 def accuracy_findings(sample: MatureSample) -> list[Finding]:
     """Compare the ranking of the final grades with that of the model's, or without grades, that of the two PDs."""
-    cohorts, policy = sample.cohorts, sample.policy
+    cohorts, policy = as_booked(sample).cohorts, sample.policy
     if not is_overridden(cohorts).any():
         return []
     final, model = notches(cohorts, "grade"), notches(cohorts, "model_grade")
-    if np.count_nonzero(~np.isnan(final + model)) < np.count_nonzero(~np.isnan(cohorts["model_pd_1y"])):
+    by_pds = sample.cohorts.overrides is not None and not cohorts.has_own_grades
+    if by_pds or np.count_nonzero(~np.isnan(final + model)) < np.count_nonzero(~np.isnan(cohorts["model_pd_1y"])):
         final, model = cohorts["pd_1y"], cohorts["model_pd_1y"]
     common = cohorts.where(both := ~np.isnan(final + model))
     result = compare_accuracy(final[both], model[both], common.defaulted(YEAR), common["firm"])
@@ -58,7 +60,7 @@ def accuracy_findings(sample: MatureSample) -> list[Finding]:
 
 def rate_findings(sample: MatureSample) -> list[Finding]:
     """Give the share of ratings that were overridden, with their direction, size and commonest reason."""
-    cohorts = sample.cohorts
+    cohorts = as_booked(sample).cohorts
     if not (overridden := is_overridden(cohorts)).any():
         return []
     rows, known = cohorts.where(overridden), int(cohorts["override"].notna().sum())
@@ -77,6 +79,7 @@ def rate_findings(sample: MatureSample) -> list[Finding]:
 
 def calibration_findings(sample: MatureSample) -> list[Finding]:
     """For each direction, set the defaults beside what the final PDs predicted, and what the model's would have."""
+    sample = as_booked(sample)
     if not is_overridden(sample.cohorts).any():
         return []
     findings = []
@@ -96,6 +99,15 @@ def calibration_findings(sample: MatureSample) -> list[Finding]:
         finding = replace(finding, expected=float(model.sum()), n=len(final), segment_by="override", segment=direction)
         findings.append(across(parts, finding))
     return findings
+
+
+def relative_level_findings(sample: MatureSample) -> list[Finding]:
+    """Test the relative calibration of the model's own PDs, and that of any booked overrides by their direction."""
+    findings = relative_findings(sample)
+    if sample.cohorts.overrides is None or not len((booked := as_booked(sample)).cohorts):
+        return findings
+    by_direction = [one for one in relative_findings(booked) if one.segment_by == "override"]
+    return [one for one in findings if one.segment_by != "override"] + by_direction
 
 
 def overrides_table(cohorts: Cohorts, by: str) -> pd.DataFrame:

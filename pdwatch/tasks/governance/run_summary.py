@@ -9,6 +9,7 @@ from pdwatch.data.booked import LAST_MARKET_PD
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.months import months_between
 from pdwatch.registry.notices import notices
+from pdwatch.registry.overrides import override_notices
 from pdwatch.registry.versions import in_force
 from pdwatch.tasks.governance.status import findings_of
 from pdwatch.tasks.ingestion.waiting import waiting_notices
@@ -63,7 +64,8 @@ def _data_notices(con: Connection, as_of: date) -> list[str]:
             f"Firms with a data query in {as_of:%Y-%m}: {firms:,} ({kinds}). "
             "The Data page and the view data_queries say what was done."
         )
-    if firms := scalar(con, "SELECT count(*) FROM pds WHERE as_of = ? AND contains(flags, ?)", as_of, LAST_MARKET_PD):
+    query = "SELECT count(*) FROM pds WHERE as_of = ? AND is_primary AND contains(flags, ?)"
+    if firms := scalar(con, query, as_of, LAST_MARKET_PD):
         said.append(
             f"Firms that have lost their price, and are booked at no better than their last market PD: {firms:,}. "
             f"Their PDs are flagged {LAST_MARKET_PD}."
@@ -113,6 +115,7 @@ def summarise(plan: Plan, published: list[PublishedMonth], report: Path, propose
                 *_fallback_notices(con, plan.last),
                 *waiting_notices(plan.snapshot.folder, plan.last),
                 *_data_notices(con, plan.last),
+                *override_notices(con, plan.last),
             ],
             proposed=proposed,
         )

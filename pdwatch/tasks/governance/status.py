@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from pdwatch.data.folder import Folder
+from pdwatch.data.runs import latest_published
 from pdwatch.data.schema import stored_rows
 from pdwatch.data.tables import TABLES
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.months import add_months, month_end
 from pdwatch.registry.notices import notices
+from pdwatch.registry.overrides import override_notices
 from pdwatch.registry.versions import now_in_force, upgrade_notices, waiting
 from pdwatch.tasks.governance.corrections import corrected_months
 from pdwatch.tasks.ingestion.fetching import feed_findings
@@ -65,7 +67,11 @@ def workspace_status(folder: Folder) -> Status:
                 for version in now_in_force(con)
             ],
             decisions_waiting=candidates,
-            notices=[*notices(con, now_in_force(con)), *upgrade_notices(con)],
+            notices=[
+                *notices(con, now_in_force(con)),
+                *upgrade_notices(con),
+                *override_notices(con, latest_published(con)),
+            ],
             next_step="\n".join(steps),
             corrected_months=list(corrected),
         )

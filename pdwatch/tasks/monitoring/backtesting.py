@@ -46,7 +46,8 @@ def backtest_month(
     also: Sequence[Finding] = (),
 ) -> MonthBacktest:
     """Check the month's data, backtest the mature cohorts, and test the new one. `also` are findings about the run."""
-    month = MonthCohorts(inputs, history.pds.with_month(inputs.number, scored.by_scorer, members, scored.unscored))
+    pds = history.pds.with_month(inputs.number, scored.by_scorer, members, scored.unscored)
+    month = MonthCohorts(inputs, pds.with_overrides(inputs.number, scored.overridden))
     checked = check_data(month, distances, factors, scored)
     tested = _test_outcomes(month, history)
     stable = check_stability(month, history)

@@ -88,7 +88,7 @@ class PageBacktests:
         if not len(subject.mature):
             return sections
         sample = mature_sample(cohorts, policy, Plan())
-        if not cohorts.has_own_grades and not cohorts.drivers:
+        if not cohorts.has_own_grades and not cohorts.drivers and not cohorts.overrides:
             return [*sections, *filter(None, [groups_section(subject, sample)])]
         codes = [test.code for test in TESTS if test.page == THOROUGH]
         codes += [] if pick(subject.findings, "override_accuracy") else ["override_accuracy"]

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.booked import MarketPds, published_booked_pds, published_holdings
+from pdwatch.data.booked import OVERRIDE, MarketPds, published_booked_pds, published_holdings
 from pdwatch.data.runs import standing_runs
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Bools
@@ -53,7 +54,7 @@ def attribute(inputs: MonthInputs, scored: Scored, last_month: BookedMonth) -> p
     if changes["handover"].any():
         changes = changes_since(earlier, now, rescored, pds_by_source(inputs, scored.history))
     held_before, held_now = _portfolios(last_month.holdings, earlier), _portfolios(inputs.holdings, now)
-    parts = []
+    overridden, parts = _overridden(earlier).append(_overridden(now)), []
     for name in sorted(held_before.keys() & held_now.keys()):
         before, after = held_before[name], held_now[name]
         firms = before.index.append(after.index[~after.index.isin(before.index)])
@@ -62,8 +63,28 @@ def attribute(inputs: MonthInputs, scored: Scored, last_month: BookedMonth) -> p
             own = figures_of(held, firms, ["pd_1y", "ead", "at_risk"])
             book |= {when: own["pd_1y"], f"ead_{when}": own["ead"], f"at_risk_{when}": own["at_risk"]}
         book["defaulted"] = figures_of(inputs.firms, firms, ["in_default"])["in_default"] == 1
+        if len(overridden):
+            book |= _pds_by_override(name, firms, book, overridden, last_month.holdings, inputs.holdings)
         parts.append(portfolio_changes(pd.DataFrame(book, copy=False)).assign(portfolio=name))
     return pd.concat(parts) if parts else pd.DataFrame()
+
+
+def _overridden(booked: pd.DataFrame) -> pd.Index:
+    return booked.index[booked["mode"].array == OVERRIDE] if "model_pd_1y" in booked else booked.index[:0]
+
+
+def _pds_by_override(
+    portfolio: str, firms: pd.Index, book: dict[str, Any], overridden: pd.Index, *holdings: pd.DataFrame
+) -> dict[str, Any]:
+    """Mark the firms that stayed in the portfolio and had a PD in one month only, which was an override.
+
+    They get their earlier exposure, even if they then had no PD.
+    """
+    before, now = (rows[rows["portfolio"] == portfolio].set_index("firm") for rows in holdings)
+    stayed = firms.isin(before.index) & firms.isin(now.index) & ~book["defaulted"]
+    marked = stayed & firms.isin(overridden) & np.isnan(book["before"] + book["after"])
+    earlier = figures_of(before, firms, ["ead", "at_risk"])
+    return {"by_override": marked} | {f"{name}_before": amounts for name, amounts in earlier.items()}
 
 
 def _portfolios(holdings: pd.DataFrame, booked: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -98,7 +119,8 @@ def changes_since(
     parts a handover of factors from the cycle's own move. It is costly, so give it only once a handover has shown.
     """
     mode, version = earlier["mode"].to_numpy(object), earlier["version"].to_numpy(np.int64, na_value=0)
-    model, mode_now = earlier["model"].to_numpy(object), now["mode"].reindex(earlier.index).to_numpy(object)
+    modes_now = now["model_mode"].fillna(now["mode"]) if "model_mode" in now else now["mode"]
+    model, mode_now = earlier["model"].to_numpy(object), modes_now.reindex(earlier.index).to_numpy(object)
     found = {name: np.full(len(earlier), np.nan) for name in ("same", "fso_same", "cca_same", "same_source")}
     was_supplied = _is_supplied(earlier)
     for scorer, rows in rescored.items():
@@ -121,5 +143,9 @@ def changes_since(
                     stayed = by_source[source].get(scorer) if by_source else None
                     np.copyto(found["same_source"], pds_of_firms(stayed, earlier.index), where=switched)
     ends = {"before": earlier["pd_1y"].to_numpy(), "after": figures_of(now, earlier.index, ["pd_1y"])["pd_1y"]}
+    if len(starting := _overridden(now)) + len(ending := _overridden(earlier)):
+        by_model = figures_of(now, earlier.index, ["model_pd_1y"])["model_pd_1y"] if len(starting) else np.nan
+        by_model = np.where(earlier.index.isin(starting), by_model, ends["after"])
+        found["model_after"] = np.where(earlier.index.isin(ending), np.nan, by_model)
     causes = firm_changes(ends | found | {"mode": mode, "fso_before": earlier["unadjusted_1y"].to_numpy(float)})
     return pd.DataFrame(ends | causes, index=earlier.index, copy=False)

@@ -1,4 +1,4 @@
-"""Settles each firm's booked PD against its own past: a lost price must not improve it, and a leap is queried."""
+"""Settles each firm's booked PD: a lost price must not improve it, an override replaces it, and a leap is queried."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.booked import CARRIED_MONTHS, LAST_MARKET_COLUMNS, LAST_MARKET_PD, MarketPds
+from pdwatch.data.booked import CARRIED_MONTHS, LAST_MARKET_COLUMNS, LAST_MARKET_PD, OVERRIDE, MarketPds
 from pdwatch.models.arrays import Bools, Ints
 from pdwatch.models.modes import MODES
 from pdwatch.models.protocol import Scores
@@ -17,6 +17,7 @@ from pdwatch.tasks.scoring.booked_pds import booked_pds, figures_of
 from pdwatch.tasks.scoring.distances import Distances
 from pdwatch.tasks.scoring.interims import interim_queries
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
+from pdwatch.tasks.scoring.overriding import overridden_rows, with_overrides
 from pdwatch.tasks.scoring.pds import Scored, pd_rows
 from pdwatch.validation.findings import Scorer
 
@@ -24,7 +25,7 @@ LARGE_MOVE_NOTCHES = 6
 
 
 def settle_booked_pds(inputs: MonthInputs, distances: Distances, scored: Scored, last_month: BookedMonth) -> Scored:
-    """Return the month's PDs with any last market PDs booked, and with the data queries flagged on the booked PDs."""
+    """Return the month's PDs with any last market PDs and overrides booked, and with the data queries flagged."""
     fresh = [rows for scorer, rows in scored.by_scorer.items() if MODES[scorer.mode].from_share_prices]
     last = last_month.market_pds
     is_lost = last["month"] >= inputs.number - CARRIED_MONTHS
@@ -34,13 +35,17 @@ def settle_booked_pds(inputs: MonthInputs, distances: Distances, scored: Scored,
     if is_lost.any():
         scored = _with_last_market_pds(inputs, scored, last)
 
+    overridden = overridden_rows(inputs, scored.booked)
+    booked = with_overrides(scored.booked, overridden)
     queries = [one for one in inputs.statement_queries if _is_performing(inputs, one.firm)]
-    queries += [*distances.queries, *interim_queries(scored.booked, scored.interim)]
-    queries += _large_moves(inputs, scored.booked, last_month.pds)
+    queries += [*distances.queries, *interim_queries(booked, scored.interim)]
+    queries += _large_moves(inputs, booked, last_month.pds)
     flags = defaultdict(set, {firm: {LAST_MARKET_PD} for firm in scored.lost_prices.get("firm", ())})
     for query in queries:
         flags[query.firm].add(query.flag)
-    return replace(_flagged(scored, flags), queries=queries, market_pds=_with_this_month(last, fresh, inputs.number))
+    scored, market_pds = _flagged(scored, flags), _with_this_month(last, fresh, inputs.number)
+    booked = with_overrides(scored.booked, overridden)
+    return replace(scored, booked=booked, overridden=overridden, queries=queries, market_pds=market_pds)
 
 
 def _is_performing(inputs: MonthInputs, firm: int) -> bool:
@@ -101,7 +106,10 @@ def _with_this_month(last: MarketPds, fresh: list[pd.DataFrame], month: int) -> 
 
 
 def _large_moves(inputs: MonthInputs, booked: pd.DataFrame, earlier: pd.DataFrame) -> list[Query]:
-    """Return a query for each booked PD whose implied rating is six notches or more from last month's."""
+    """Return a query for each booked PD whose implied rating is six notches or more from last month's.
+
+    A move to or from an override was decided by people, so it is not queried.
+    """
     scale, horizons = inputs.settings.ratings.scale, ("pd_1y", "pd_5y")
     before, now = figures_of(earlier, booked.index, horizons), {name: booked[name].to_numpy() for name in horizons}
     was, is_now = scale.notches(*before.values()), scale.notches(*now.values())
@@ -122,6 +130,7 @@ def _large_moves(inputs: MonthInputs, booked: pd.DataFrame, earlier: pd.DataFram
             "large_move",
         )
         for firm, n, (old, new) in zip(firms.tolist(), places, modes, strict=True)
+        if OVERRIDE not in (old, new)
     ]
 
 

@@ -11,11 +11,11 @@ from pdwatch.dashboards.firm import Explanation
 from pdwatch.data import published
 from pdwatch.data.booked import published_booked_pds
 from pdwatch.data.folder import Folder
-from pdwatch.data.names import search_firms, with_names
+from pdwatch.data.names import find_firm, with_names
+from pdwatch.data.overrides import overrides_of_run
 from pdwatch.data.runs import find_run, standing_runs
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import Connection, reading, records
-from pdwatch.errors import InputError
 from pdwatch.models.market.distance_to_default import default_point
 from pdwatch.models.market.implied_assets import implied_assets
 from pdwatch.models.market.model import MarketModel
@@ -47,12 +47,8 @@ def explain(
     changes: Mapping[str, float] | None = None,
 ) -> Explanation:
     with reading(folder) as con:
-        run, found = find_run(con, as_of, run_id), search_firms(con, firm_id)
-        if not found or found[0]["firm_id"] != firm_id:
-            near = ", ".join(row["firm_id"] for row in found[:5])
-            hint = f"Did you mean {near}?" if near else "The view firms lists them."
-            raise InputError(f"There is no firm {firm_id!r}. {hint}")
-        return _Firm(con, folder, run, found[0]["firm"]).explain(changes or {})
+        run = find_run(con, as_of, run_id)
+        return _Firm(con, folder, run, find_firm(con, firm_id)["firm"]).explain(changes or {})
 
 
 class _Firm:
@@ -106,6 +102,7 @@ class _Firm:
             interim=self.interim(),
             notices=[*notices(self.con, scoring), *self.waiting],
             data_queries=self.rows("data_queries", "date, table_name, problem, treatment, flag"),
+            override=next(iter(overrides_of_run(self.con, self.run_id, f"firm = {self.firm:d}")), None),
         )
 
     def rated(self, rows: list[Row]) -> list[Row]:

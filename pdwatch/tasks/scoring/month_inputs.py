@@ -18,6 +18,7 @@ from pdwatch.data.warehouse import Connection, reading
 from pdwatch.models.queries import Query
 from pdwatch.months import add_months, month_number
 from pdwatch.registry.documents import read_model
+from pdwatch.registry.overrides import Override, overrides_in_each
 from pdwatch.registry.versions import Version, in_force_in_each, versions_named, waiting
 from pdwatch.tasks.scoring.market_inputs import Market, read_markets
 from pdwatch.tasks.scoring.snapshot import Snapshot
@@ -72,6 +73,7 @@ class MonthInputs:
     """The month through which a run takes the defaults to be complete."""
     exits: pd.Series
     """The number of the month in which each firm left."""
+    overrides: Sequence[Override] = ()
 
     @property
     def number(self) -> int:
@@ -115,6 +117,7 @@ def read_inputs(
         left_out = misscaled_queries(known)
         scoring = _versions_of(con, snapshot, months) if versions is None else [versions] * len(months)
         candidates = waiting(con) if versions is None and not snapshot.run else []
+        overrides = overrides_in_each(con, months)
         first = _previous_run(con, snapshot, months[0]) if versions is None else None
         previous = [first] + [
             PreviousRun(settings, snapshot.outcomes_through(as_of), own, snapshot.inputs.batches)
@@ -167,6 +170,7 @@ def read_inputs(
             defaults=own_defaults,
             defaults_through=snapshot.outcomes_through(months[n]),
             exits=exits[n]["month"],
+            overrides=overrides[n],
         )
         for n, own_defaults in enumerate(known.by_day(defaults))
     ]

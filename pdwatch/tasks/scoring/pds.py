@@ -61,6 +61,8 @@ class Scored:
     """What the month's factors were built from, to tell a handover of factors from the cycle's own move."""
     interim: Pds = field(default_factory=dict)
     """The PDs that newer interim accounts would give. They are not published."""
+    overridden: pd.DataFrame | None = None
+    """The rows of the table `overridden`, if an override is booked. `by_scorer` has the models' PDs all the same."""
 
     @property
     def firms(self) -> Ints:

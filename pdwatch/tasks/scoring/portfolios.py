@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pdwatch.data.booked import OVERRIDE
 from pdwatch.models.arrays import Bools, Floats
 from pdwatch.tasks.scoring.attribution import BookedMonth, attribute
 from pdwatch.tasks.scoring.members import describe_firms
@@ -54,7 +55,7 @@ def _totals(book: pd.DataFrame) -> dict[str, object]:
     scored, defaulted = ~np.isnan(pds), book["in_default"].to_numpy(bool)
     unscored = ~scored & ~defaulted
     carried = {flag for flags in book["flags"].dropna().unique() for flag in flags.split(",")}
-    flags = carried & {"hindsight", "margin", "starter"}
+    flags = carried & {"hindsight", "margin", OVERRIDE, "starter"}
     flags |= {name for name, rows in (("assumed_lgd", book["assumed_lgd"]), ("incomplete", unscored)) if rows.any()}
 
     def total(amounts: Floats, rows: Bools) -> float:

@@ -19,7 +19,6 @@ _TREATMENTS = {
     "outside": f"{_SAME}, since an outside PD has no tie to the cycle",
     "no_five_year_pd": f"{_SAME}, and with no five-year PD every year's forward PD is the first year's",
     "last_market_pd": f"{_SAME}, since the PD is the last market PD of a firm that has lost its price",
-    "override": f"{_SAME}, since the PD is an override",
     "no_factor": f"{_SAME}, since there is no cycle index from which to move the PD",
     IN_DEFAULT: "In default, so at 100% in the output and left out of the portfolios' PDs",
     NO_PD: "Without a PD, so empty in the output and left out of the portfolios' PDs (see the view `unscored`)",
@@ -35,7 +34,7 @@ class Projection:
             members = borrowers_of_run(con, book.run_id)
         firms = members.merge(book.firms.drop(columns=["region", "sector"]), how="left", on="firm")
         neutral = np.full((len(firms), 2), np.nan)
-        for model, rows in book.by_model(firms, ~firms["is_overridden"].to_numpy()):
+        for model, rows in book.by_model(firms, firms["pd_1y"].notna().to_numpy()):
             neutral[rows] = np.column_stack(book.estimates(model, firms.iloc[rows], np.zeros(len(rows))))
         follows = ~np.isnan(neutral[:, 0])
         booked = firms[["pd_1y", "pd_5y"]].to_numpy() - firms[["margin_1y", "margin_5y"]].fillna(0).to_numpy()
@@ -47,7 +46,6 @@ class Projection:
                 (firms["pd_1y"].isna(), NO_PD),
                 (follows, FOLLOWS),
                 (firms["pd_5y"].isna(), "no_five_year_pd"),
-                (firms["is_overridden"], "override"),
                 (firms["is_carried"], "last_market_pd"),
                 (firms["mode"].isin(_TREATMENTS), firms["mode"]),
             ]
@@ -91,6 +89,7 @@ class Projection:
                 "No better in any year than by the last market PD, since the firm has lost its price: "
                 f"{lost:,} of {len(self.borrowers):,} borrowers."
             )
+        yield from self.book.override_notices()
         if with_margin := int((self.borrowers["margin_1y"] > 0).sum()):
             yield (
                 "The margin of conservatism is left out, since accounting PDs are to be unbiased. "

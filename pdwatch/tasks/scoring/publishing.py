@@ -63,6 +63,7 @@ def month_results(
         "sector_factors": [_with_flags(factors.sectors_with(inputs.firms))],
         "region_factors": [_with_flags(factors.regions)],
         "pds": [*scored.by_scorer.values(), *scored.carried.values()],
+        "overridden": [] if scored.overridden is None else [scored.overridden],
         "candidate_pds": list(scored.candidates.values()),
         "unscored": [scored.unscored],
         "portfolios": [portfolios.totals],

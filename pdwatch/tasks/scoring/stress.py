@@ -8,13 +8,14 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.booked import published_holdings
+from pdwatch.data.booked import OVERRIDE, published_holdings
 from pdwatch.data.folder import Folder
 from pdwatch.data.published import book_to_stress, published_factors
 from pdwatch.data.runs import find_run
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.overridden import Overridden
 from pdwatch.models.protocol import Model
 from pdwatch.models.scenarios import EVERY, FURTHEST_Z, Scenario
 from pdwatch.registry.documents import read_model
@@ -106,16 +107,32 @@ class Book:
             portfolios=_totals(book, "portfolio"),
             sectors=_totals(book, "sector"),
             migration=self._migration(stressed),
-            notices=([kept] if left.any() else []) + ([floored] if lost else []) + self.notices,
+            notices=[kept] * bool(left.any()) + [floored] * bool(lost) + self.override_notices() + self.notices,
         )
 
-    def by_model(self, firms: pd.DataFrame, chosen: Bools) -> Iterator[tuple[Model, Ints]]:
-        """Yield each model, with the positions of the chosen firms whose booked PD, or next best, it gave."""
-        for name, model in self.models.items():
-            if len(rows := np.flatnonzero(chosen & (firms["model"] == name).to_numpy())):
-                yield model, rows
+    def by_model(self, firms: pd.DataFrame, chosen: Bools) -> Iterator[tuple[Model | Overridden, Ints]]:
+        """Yield each model, with the positions of the chosen firms whose booked PD, or next best, it gave.
 
-    def estimates(self, model: Model, firms: pd.DataFrame, z: Floats) -> tuple[Floats, Floats]:
+        Overrides come apart, with what moves them.
+        """
+        is_override = (firms["mode"] == OVERRIDE).to_numpy()
+        for name, model in self.models.items():
+            if len(rows := np.flatnonzero(chosen & ~is_override & (firms["model"] == name).to_numpy())):
+                yield model, rows
+        overridden = np.flatnonzero(chosen & is_override)
+        names = firms["model"].iloc[overridden]
+        for name in names.unique():
+            yield Overridden(self.models.get(name)), overridden[(names == name).to_numpy()]
+
+    def override_notices(self) -> list[str]:
+        count = int((self.firms["mode"] == OVERRIDE).sum())
+        said = (
+            "Overrides, which move as far as the model's PD does, or by the default cycle sensitivity where that "
+            f"can't move: {count:,}."
+        )
+        return [said] if count else []
+
+    def estimates(self, model: Model | Overridden, firms: pd.DataFrame, z: Floats) -> tuple[Floats, Floats]:
         """Return the firms' one- and five-year PDs at z, before any margin, or NaN where they can't move."""
         return model.stressed(firms, z, self.factors, self.snapshot.settings.market)
 

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _READ_ONLY = ("SELECT", "EXPLAIN", "MULTI", "PRAGMA")
-_MODEL_OUTPUTS = re.compile(r"\b(pds|portfolios|findings|attribution|watchlist|cds_spreads|cohorts)\b", re.IGNORECASE)
+_MODEL_OUTPUTS = re.compile(
+    r"\b(pds|borrowers|portfolios|findings|attribution|watchlist|cds_spreads|cohorts)\b", re.IGNORECASE
+)
 
 
 def run_query(folder: Folder, query: str) -> pa.Table:
