@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from pdwatch.cli.console import say, say_table
 from pdwatch.dashboards.formats import about, amount, behind, name_of_test, percent, scorer
+from pdwatch.dashboards.issue_words import issue_name, issues_in_brief, standing
+from pdwatch.validation.causes import split_accepted
 from pdwatch.validation.findings import headlines, is_open, is_other_horizon
 
 if TYPE_CHECKING:
@@ -40,7 +42,10 @@ def show_run(run: "RunSummary") -> None:
         ],
     )
     say()
-    show_findings(run.findings)
+    if run.issues:
+        show_issues(run.issues)
+        say()
+    show_findings(split_accepted(run.findings, run.issues)[0])
     for row in run.proposed:
         say(f"\nThe run proposed {row['model']} version {row['version']}. Evidence: {row['evidence']}")
     show_notices(run.notices)
@@ -48,6 +53,9 @@ def show_run(run: "RunSummary") -> None:
 
 
 def show_status(status: "Status", folder: Path) -> None:
+    if status.issues:
+        show_issues(status.issues)
+        say("`pdwatch issues ID` gives an issue's history, and `pdwatch issue --help` the ways to answer it.\n")
     if status.tables:
         say_table(
             ["loaded", "batches", "rows", "first", "last"],
@@ -64,7 +72,7 @@ def show_status(status: "Status", folder: Path) -> None:
             say(f"Stale: {_months(status.stale_months)}.")
         if not status.findings:
             say("No finding is amber or red.")
-        show_findings(status.findings)
+        show_findings(split_accepted(status.findings, status.issues)[0])
     else:
         say("No month has been published.")
     say(f"In force: {_versions(status.models)}. Decisions waiting: {_versions(status.decisions_waiting)}.")
@@ -76,6 +84,24 @@ def show_next_step(status: "Status", folder: Path) -> None:
     """Print the next step with the workspace in each command, so that it can be pasted as it stands."""
     command = "pdwatch " if folder == Path() else f"pdwatch -w {shlex.quote(str(folder))} "
     say(f"\nNext: {status.next_step.replace('pdwatch ', command)}")
+
+
+def show_issues(issues: list[dict[str, Any]], *, summed_up: bool = True) -> None:
+    """Print a table of the open issues, and apart from it those of the accepted and the closed ones."""
+    if summed_up:
+        say(issues_in_brief(issues))
+    for state in ("open", "accepted", "closed"):
+        rows = [
+            [
+                *(row["issue_id"], row["severity"], issue_name(row), f"{row['opened']:%Y-%m}"),
+                *(row["owner"], row["due"], standing(row)),
+            ]
+            for row in issues
+            if row["state"] == state
+        ]
+        if rows:
+            say()
+            say_table([state, "severity", "about", "opened", "owner", "due", "standing"], rows)
 
 
 def show_notices(notices: list[str]) -> None:

@@ -6,12 +6,16 @@ from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.findings import findings_table
 from pdwatch.dashboards.formats import amount, missing, money, percent, words
+from pdwatch.dashboards.issue_words import issues_in_brief
+from pdwatch.dashboards.issues import issue_tables
 from pdwatch.dashboards.view import View
 from pdwatch.data.selected_firms import book_totals
 from pdwatch.data.selected_history import latest_inputs, status_history
 from pdwatch.data.warehouse import reading
 from pdwatch.registry.history import version_history
+from pdwatch.registry.issues import unclosed_issues
 from pdwatch.validation.backtest import title_of
+from pdwatch.validation.causes import split_accepted
 from pdwatch.validation.findings import CORE_TESTS, headlines, is_open
 from pdwatch.validation.verdict import verdict
 
@@ -27,17 +31,22 @@ _MARKERS: dict[str, f.Trace] = {
 def overview(view: View) -> list[b.Section]:
     findings = view.chosen_findings
     status, said = verdict(findings)
-    heads, new = headlines(findings), [row for row in findings if row["is_new"] and row["in_force"]]
     with reading(view.selection.folder) as con:
         waiting = pd.DataFrame(row for row in version_history(con) if row["state"] == "candidate")
+        issues = [row for row in unclosed_issues(con, view.selection.as_of) if view.includes(row["model"])]
+    said = f"{issues_in_brief(issues)} {said}" if issues else said
+    others, accepted = split_accepted(findings, issues)
+    heads, new = headlines(others), [row for row in others if row["is_new"] and row["in_force"]]
     decisions = [b.text("model"), b.count("version"), b.text("made_as", "kind")]
     decisions += [b.text("proposed_by"), b.text("approved_by"), b.sentence("gates_not_passed")]
     blocks: list[b.Block] = [
         _tiles(view, len(waiting)),
+        *issue_tables(issues),
         _statuses(view),
         b.Table("Decisions waiting", waiting, decisions),
         findings_table("Needs attention", [row for row in heads if is_open(row)]),
         findings_table(f"New this month ({len(new)})", new, folded=len(new) > 4),
+        findings_table("Findings of accepted issues", headlines(accepted), folded=True),
         findings_table("Green, or not evaluated", [row for row in heads if not is_open(row)], folded=True),
         findings_table("Every finding", findings, folded=True),
         freshness(view),

@@ -13,8 +13,10 @@ from filelock import FileLock
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from pdwatch.dashboards.formats import about, scorer
+from pdwatch.dashboards.issue_words import issue_name, standing
 from pdwatch.data.folder import Folder, write_text
 from pdwatch.tasks.governance.status import workspace_status
+from pdwatch.validation.causes import Cause
 from pdwatch.validation.findings import SEVERITY, Row, headlines
 
 log = logging.getLogger(__name__)
@@ -62,12 +64,41 @@ _RECORD = TypeAdapter(dict[str, _ChannelState])
 
 
 def open_alerts(folder: Folder) -> list[Alert]:
-    """Return the alerts for the open findings, and for the candidates that await a decision."""
+    """Return the alerts for the issues, the findings that have none yet, and the candidates that await a decision."""
     status = workspace_status(folder)
+    alerts = [alert for issue in status.issues for alert in _issue_alerts(issue, status.findings)]
+    registered = {Cause.of(issue) for issue in status.issues}
+    alerts += finding_alerts(row for row in status.findings if Cause.of(row) not in registered)
     candidates = (f"{row['model']} version {row['version']}" for row in status.decisions_waiting)
-    return finding_alerts(status.findings) + [
+    return alerts + [
         Alert(name, 1, f"A candidate awaits a decision: {name}. See `pdwatch models`.") for name in candidates
     ]
+
+
+def _issue_alerts(issue: Row, findings: list[Row]) -> Iterator[Alert]:
+    """Yield an alert for an open issue's worst finding, or for the end of its acceptance, and one if it is overdue."""
+    if issue["state"] != "open":
+        return
+    called, owner = f"{issue['issue_id']} ({issue_name(issue)})", f"Its owner is {issue['owner'] or 'not yet named'}."
+    # A reopening, or the end of an acceptance, makes a new topic, and so is sent even if the status is the same.
+    topic = repr([issue[name] for name in ("issue_id", "reopened", "acceptance", "accepted_until")])
+    own = [row for row in findings if Cause.of(row) == Cause.of(issue)]
+    if heads := headlines(own):
+        worst = max(heads, key=_weight)
+        yield Alert(topic, _weight(worst), f"{_said(worst)} Issue {issue['issue_id']}: {standing(issue)}. {owner}")
+    elif issue["acceptance"] and not issue["ready_to_close"]:
+        yield Alert(topic, 1, f"Issue {called}: {standing(issue)}. {owner}")
+    if issue["overdue"]:
+        yield Alert(f"{issue['issue_id']} due {issue['due']}", 1, f"OVERDUE: {called} was due {issue['due']}. {owner}")
+
+
+def _weight(row: Row) -> int:
+    """Rank red above amber, and of equals the whole book above a segment."""
+    return 2 * SEVERITY[row["status"]] + bool(row["segment_by"] == "all")
+
+
+def _said(row: Row) -> str:
+    return f"{row['status'].upper()}: {scorer(row)}, {about(row)}. {row['message']}"
 
 
 def finding_alerts(findings: Iterable[Row]) -> list[Alert]:
@@ -79,7 +110,7 @@ def finding_alerts(findings: Iterable[Row]) -> list[Alert]:
         Alert(
             repr((row["model"], row["version"], row["test"], *part)),
             SEVERITY[row["status"]],
-            f"{row['status'].upper()}: {scorer(row)}, {about(row)}. {row['message']}",
+            _said(row),
         )
         for part, rows in parts.items()
         for row in headlines(rows)

@@ -1,13 +1,14 @@
 """What a run hands back."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 from pdwatch.data.booked import LAST_MARKET_PD
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.months import months_between
+from pdwatch.registry.issues import unclosed_issues
 from pdwatch.registry.notices import notices
 from pdwatch.registry.overrides import override_notices
 from pdwatch.registry.versions import in_force
@@ -15,7 +16,8 @@ from pdwatch.tasks.governance.status import findings_of
 from pdwatch.tasks.ingestion.waiting import waiting_notices
 from pdwatch.tasks.scoring.planning import Plan, StandingMonth
 from pdwatch.tasks.scoring.publishing import PublishedMonth
-from pdwatch.validation.findings import Row
+from pdwatch.validation.causes import split_accepted
+from pdwatch.validation.findings import Row, is_open
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +38,12 @@ class RunSummary:
     proposed: list[Row]
     """The `model`, `version` and `evidence` of each candidate that this run registered."""
     reached_fail_on: bool = False
+    issues: list[Row] = field(default_factory=list)
+    """The issues that are open or accepted in that month, as in the view."""
+
+    def reaches(self, status: str) -> bool:
+        """Tell whether a finding is this bad or worse, leaving aside those of accepted issues."""
+        return any(is_open(row, status) for row in split_accepted(self.findings, self.issues)[0])
 
 
 def _warn_of_silence(con: Connection, plan: Plan) -> None:
@@ -118,4 +126,5 @@ def summarise(plan: Plan, published: list[PublishedMonth], report: Path, propose
                 *override_notices(con, plan.last),
             ],
             proposed=proposed,
+            issues=unclosed_issues(con, plan.last),
         )

@@ -9,6 +9,7 @@ from pdwatch.data.schema import stored_rows
 from pdwatch.data.tables import TABLES
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.months import add_months, month_end
+from pdwatch.registry.issues import unclosed_issues
 from pdwatch.registry.notices import notices
 from pdwatch.registry.overrides import override_notices
 from pdwatch.registry.versions import now_in_force, upgrade_notices, waiting
@@ -36,6 +37,8 @@ class Status:
     next_step: str
     corrected_months: list[date] = field(default_factory=list)
     """The published months whose inputs have been changed since."""
+    issues: list[Row] = field(default_factory=list)
+    """The open and the accepted issues, as in the view."""
 
 
 def workspace_status(folder: Folder) -> Status:
@@ -74,6 +77,7 @@ def workspace_status(folder: Folder) -> Status:
             ],
             next_step="\n".join(steps),
             corrected_months=list(corrected),
+            issues=unclosed_issues(con),
         )
 
 

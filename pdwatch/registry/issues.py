@@ -1,0 +1,81 @@
+"""The register of model issues. The ledger is its only store."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from pdwatch.data.issues import issues_query
+from pdwatch.data.runs import latest_published
+from pdwatch.data.warehouse import Connection, records
+from pdwatch.months import month_end
+from pdwatch.registry import ledger
+from pdwatch.registry.ledger import Entry
+from pdwatch.validation.findings import SEVERITY, Row
+
+_STATES = ("open", "accepted", "closed")
+
+
+def list_issues(con: Connection, as_of: date | None = None) -> list[Row]:
+    """Return the rows of the view `issues`, now or as they stood in a past month, with the most pressing first."""
+    return sorted(
+        records(con, issues_query(as_of)),
+        key=lambda row: (
+            _STATES.index(row["state"]),
+            not row["overdue"],
+            row["ready_to_close"],
+            -SEVERITY[row["severity"]],
+        ),
+    )
+
+
+def unclosed_issues(con: Connection, as_of: date | None = None) -> list[Row]:
+    """Return the open issues, and then the accepted ones."""
+    return [row for row in list_issues(con, as_of) if row["state"] != "closed"]
+
+
+def issue_entries(con: Connection, issue_id: str) -> list[Entry]:
+    """Return an issue's entries in order, with the confirmations of its acceptances."""
+    entries = ledger.entries(con)
+    own = {entry["entry"] for entry in entries if entry["details"].get("issue_id") == issue_id}
+    return [entry for entry in entries if entry["entry"] in own or entry["details"].get("confirms") in own]
+
+
+def next_issue_id(con: Connection) -> str:
+    return f"MR-{len(ledger.entries(con, 'issue_open', 'issue_raise')) + 1}"
+
+
+def enter(
+    con: Connection,
+    action: str,
+    issue: Mapping[str, str | None],
+    reason: str,
+    *,
+    who: str | None = None,
+    month: date | None = None,
+    details: Mapping[str, object] | None = None,
+) -> int:
+    """Append an entry about the issue, and return its number. It counts from `month`, or the latest published."""
+    return ledger.record(
+        con,
+        f"issue_{action}",
+        who=who and who.strip(),
+        model=issue["model"],
+        effective_from=month or latest_published(con),
+        reason=reason,
+        details={**(details or {}), "issue_id": issue["issue_id"]},
+    )
+
+
+def raise_issue(
+    con: Connection, title: str, *, who: str, model: str | None, severity: str = "amber", **details: object
+) -> str:
+    """Enter an issue that a person raises, and return its id. `details` may give an `owner` and a `due` date."""
+    issue_id, opened = next_issue_id(con), latest_published(con) or month_end(date.today())
+    details |= {"title": title, "severity": severity, "opened": opened}
+    enter(con, "raise", {"issue_id": issue_id, "model": model}, title, who=who, details=details)
+    return issue_id
+
+
+def model_names(con: Connection) -> list[str]:
+    """Return the names of the workspace's own models, and of the outside ones whose scores were loaded."""
+    query = "SELECT model FROM internal.models UNION SELECT DISTINCT model FROM internal.scores ORDER BY 1"
+    return [row["model"] for row in records(con, query)]
