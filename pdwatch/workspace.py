@@ -20,7 +20,6 @@ from pdwatch.registry.decisions import Decider, Decision
 from pdwatch.tasks.governance.decisions import decide, list_versions
 from pdwatch.tasks.workspaces.creation import create_workspace, open_workspace
 from pdwatch.tasks.workspaces.shortages import with_shortages_explained
-from pdwatch.validation.findings import is_open
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from pdwatch.dashboards.firm import Explanation
     from pdwatch.tasks.development.candidates import Candidate
     from pdwatch.tasks.governance.audit import Audit
+    from pdwatch.tasks.governance.issues import IssueAction
     from pdwatch.tasks.governance.overrides import ProposedOverride
     from pdwatch.tasks.governance.run_summary import RunSummary
     from pdwatch.tasks.governance.signing import Signature
@@ -149,14 +149,40 @@ class Workspace:
 
         with server:
             summary = monthly_update(self.path, *months, restate)
-        reached = fail_on is not None and any(is_open(row, fail_on) for row in summary.findings)
-        return replace(summary, reached_fail_on=reached)
+        return replace(summary, reached_fail_on=fail_on is not None and summary.reaches(fail_on))
 
     def status(self) -> "Status":
         """Return what is loaded and published, open findings, decisions waiting, and the next step."""
         from pdwatch.tasks.governance.status import workspace_status
 
         return workspace_status(self._open())
+
+    def issues(
+        self, issue_id: str | None = None, *, model: str | None = None, as_of: MonthLike | None = None
+    ) -> "pd.DataFrame":
+        """List the register of model issues, now or as it stood in a month. With an id, that one and its `history`."""
+        from pdwatch.tasks.governance.issues import issues_frame
+
+        return issues_frame(self._open(), issue_id, model, as_of)
+
+    def issue(
+        self,
+        action: str,
+        issue_id: str | None = None,
+        *,
+        by: str,
+        reason: str,
+        model: str | None = None,
+        severity: str | None = None,
+        owner: str | None = None,
+        due: date | str | None = None,
+        until: date | str | None = None,
+    ) -> "IssueAction":
+        """Raise an issue, or assign, respond to, accept or close one, as an entry in the ledger."""
+        from pdwatch.tasks.governance.issues import IssueRequest, act_on_issue
+
+        request = IssueRequest(action, issue_id, by, reason, model, severity, owner, due, until)
+        return act_on_issue(self._open(), request)
 
     def review(
         self,

@@ -4,11 +4,23 @@ import atexit
 import gc
 import os
 
-from pdwatch.cli import analysis, backup, commands, fetching, governance, loading, overrides, reviews
+from pdwatch.cli import analysis, backup, commands, fetching, governance, issues, loading, overrides, reviews
 from pdwatch.cli.app import app
 from pdwatch.cli.console import interruptible
 
-__all__ = ["analysis", "app", "backup", "commands", "fetching", "governance", "loading", "main", "overrides", "reviews"]
+__all__ = [
+    "analysis",
+    "app",
+    "backup",
+    "commands",
+    "fetching",
+    "governance",
+    "issues",
+    "loading",
+    "main",
+    "overrides",
+    "reviews",
+]
 
 
 def main() -> None:

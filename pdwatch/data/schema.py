@@ -4,6 +4,7 @@ from pdwatch.data.booked_views import BOOKED_VIEWS
 from pdwatch.data.carrying import stored
 from pdwatch.data.dating import Dating
 from pdwatch.data.feeds.schema import FEED_TABLES
+from pdwatch.data.issues import issues_query
 from pdwatch.data.results import RESULTS
 from pdwatch.data.settings import Data
 from pdwatch.data.sql import identifier, literal
@@ -11,7 +12,7 @@ from pdwatch.data.tables import EXPOSURES, SQL_TYPES, TABLES, Table, with_derive
 from pdwatch.data.warehouse import FORMAT_VERSION, Connection
 
 VIEWS = (*TABLES, *(name for name, table in RESULTS.items() if table.public), "runs", "batches", "models", "ledger")
-VIEWS += ("reviews", "borrowers", "overrides")
+VIEWS += ("reviews", "issues", "borrowers", "overrides")
 
 _IN_USE = "batch_id IN (SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL)"
 
@@ -110,6 +111,7 @@ def create_views(con: Connection) -> None:
             AS {result.select()} WHERE run_id IN (SELECT run_id FROM internal.standing_runs)"""
         )
     con.execute(BOOKED_VIEWS)
+    con.execute(f"CREATE OR REPLACE VIEW issues AS {issues_query()}")
 
 
 def refresh_input_views(con: Connection, *tables: Table) -> None:

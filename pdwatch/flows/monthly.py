@@ -16,6 +16,7 @@ from pdwatch.flows.engine import as_task, open_for_flow
 from pdwatch.flows.mirror import mirror_in_mlflow
 from pdwatch.flows.notifications import leave_summary, notify, notify_of_crash, notifying_on_failure
 from pdwatch.registry.recording import check_record
+from pdwatch.tasks.governance.issue_tracking import update_issues
 from pdwatch.tasks.governance.run_summary import RunSummary, summarise
 from pdwatch.tasks.ingestion.fetching import feed_findings, fetch
 from pdwatch.tasks.ingestion.waiting import waiting_findings
@@ -72,6 +73,7 @@ def _update(folder: Folder, asked: list[date], restate: str | None, *, chosen: b
     as_task(check_record)(folder)
     plan = as_task(plan_run)(folder, asked, restate, chosen)
     published = publish_months(plan, restate)
+    as_task(update_issues, plan.last)(folder)
     proposed = propose_candidates(folder, plan.last)
     report = as_task(write_report, plan.last)(folder, plan.last)
     mirror_in_mlflow(folder)
