@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from pdwatch.dashboards.firm import Explanation
+    from pdwatch.registry.confirmations import Waiting
     from pdwatch.tasks.development.candidates import Candidate
     from pdwatch.tasks.governance.audit import Audit
+    from pdwatch.tasks.governance.controls import Confirmation
     from pdwatch.tasks.governance.issues import IssueAction
     from pdwatch.tasks.governance.overrides import ProposedOverride
     from pdwatch.tasks.governance.run_summary import RunSummary
@@ -349,6 +351,28 @@ class Workspace:
         return propose_override(
             self._open(), str(firm), pd=pd, rating=rating, clear=clear, until=until, who=by, reason=reason
         )
+
+    @overload
+    def confirm(self) -> "list[Waiting]": ...
+    @overload
+    def confirm(self, id: int | str, *, by: str, reason: str, decline: bool = False) -> "Confirmation": ...
+    @overload
+    def confirm(
+        self, id: int | str | None, *, by: str | None, reason: str | None, decline: bool = False
+    ) -> "Confirmation | list[Waiting]": ...
+    def confirm(
+        self, id: int | str | None = None, *, by: str | None = None, reason: str | None = None, decline: bool = False
+    ) -> "Confirmation | list[Waiting]":
+        """Be the second person for a change, an override or an acceptance. Without `id`, list what waits."""
+        from pdwatch.tasks.governance.controls import confirm, list_waiting
+
+        if id is None:
+            if by or reason or decline:
+                raise InputError("Give the ID to confirm. `pdwatch confirm`, with no options, lists what waits.")
+            return list_waiting(self._open())
+        if by is None or reason is None:
+            raise InputError("A confirmation needs --by WHO and --reason TEXT.")
+        return confirm(self._open(), str(id).strip(), by, reason, decline=decline)
 
     def audit(self, *, recompute: MonthLike | None = None) -> "Audit":
         """Check the record against its hashes. What is wrong is in the result's `problems`."""

@@ -4,7 +4,7 @@ import atexit
 import gc
 import os
 
-from pdwatch.cli import analysis, backup, commands, fetching, governance, issues, loading, overrides, reviews
+from pdwatch.cli import analysis, backup, commands, controls, fetching, governance, issues, loading, overrides, reviews
 from pdwatch.cli.app import app
 from pdwatch.cli.console import interruptible
 
@@ -13,6 +13,7 @@ __all__ = [
     "app",
     "backup",
     "commands",
+    "controls",
     "fetching",
     "governance",
     "issues",

@@ -82,14 +82,18 @@ def withdraw(
 ) -> None:
     """Stop using a batch's rows. Published months stand."""
     row = workspace_at(context.obj).withdraw(batch)
-    show(row, lambda row: say(f"Withdrew batch {batch}: {row['rows']:,} rows from {row['file']}."), as_json)
+    done = f"Withdrew batch {batch}: {row['rows']:,} rows from {row['file']}."
+    held = f"Batch {batch} stays in use until a second person confirms its withdrawal."
+    show(row, lambda row: say(done if row["withdrawn_at"] else held), as_json)
 
 
 def _show_load(files: list["LoadedFile"]) -> None:
     for file in files:
         name = f"{file.file}, sheet {file.sheet}" if file.sheet else file.file
         left_out = f" Left out {file.refused_rows:,} that can't be read." if file.refused_rows else ""
-        if file.amends:
+        if file.status == "held":
+            say(f"Held {name} as batch {file.batch_id}. It is not in use until a second person confirms it.")
+        elif file.amends:
             say(f"Amended batch {file.amends} ({name}), by batch {file.batch_id}.")
         elif file.status == "loaded":
             say(f"Loaded {name}: {file.rows:,} rows into {file.table}, as batch {file.batch_id}.{left_out}")

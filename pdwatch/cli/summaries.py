@@ -72,9 +72,9 @@ def show_status(status: "Status", folder: Path) -> None:
             say(f"Stale: {_months(status.stale_months)}.")
         if not status.findings:
             say("No finding is amber or red.")
-        show_findings(split_accepted(status.findings, status.issues)[0])
     else:
         say("No month has been published.")
+    show_findings(split_accepted(status.findings, status.issues)[0])
     say(f"In force: {_versions(status.models)}. Decisions waiting: {_versions(status.decisions_waiting)}.")
     show_notices(status.notices)
     show_next_step(status, folder)

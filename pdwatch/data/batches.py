@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import Any
 
 from pdwatch.data.carrying import digest_of_row
 from pdwatch.data.files.conversion import Converted
@@ -211,23 +212,46 @@ def _index_batch(con: Connection, table: Table, batch_id: int) -> None:
         )
 
 
-def withdraw_batch(con: Connection, batch_id: int) -> dict[str, object]:
-    """Mark a batch as withdrawn, and return its row of the view `batches`.
+def batch_row(con: Connection, batch_id: int) -> dict[str, Any]:
+    """Return a batch's row of the view `batches`."""
+    for row in records(con, "FROM batches WHERE batch_id = ?", batch_id):
+        return row
+    raise InputError(f'There is no batch {batch_id}. `pdwatch sql "FROM batches"` lists them.')
 
-    A `--defaults-from` or `--defaults-through` that was stated again for its file goes with it.
-    """
-    found = records(con, "SELECT withdrawn_at FROM batches WHERE batch_id = ?", batch_id)
-    if not found:
-        raise InputError(f'There is no batch {batch_id}. `pdwatch sql "FROM batches"` lists them.')
-    if withdrawn := found[0]["withdrawn_at"]:
+
+def require_in_use(con: Connection, batch_id: int) -> dict[str, Any]:
+    row = batch_row(con, batch_id)
+    if row["withdrawn_at"] and not row["withdrawn_by"]:
+        raise InputError(f"Batch {batch_id} was held, and is not in use. `pdwatch confirm` lists what waits.")
+    if withdrawn := row["withdrawn_at"]:
         raise InputError(f"Batch {batch_id} was withdrawn on {withdrawn:%Y-%m-%d}. Load its file to restore it.")
+    return row
+
+
+def withdraw_batch(con: Connection, batch_id: int) -> None:
+    """Mark a batch as withdrawn, with any `--defaults-from` or `--defaults-through` stated again for its file."""
     con.execute(
         """UPDATE internal.batches SET withdrawn_at = $1, withdrawn_by = $2
         WHERE withdrawn_at IS NULL AND (batch_id = $3 OR (amends = $3 AND table_name = 'defaults'))""",
         [now(), system_account(), batch_id],
     )
     refresh_input_views(con)
-    return records(con, "SELECT * FROM batches WHERE batch_id = ?", batch_id)[0]
+
+
+def hold_batch(con: Connection, batch_id: int) -> None:
+    """Keep a batch of defaults that was just stored out of use, as withdrawn by nobody."""
+    con.execute("UPDATE internal.batches SET withdrawn_at = loaded_at WHERE batch_id = ?", [batch_id])
+    refresh_input_views(con, DEFAULTS)
+
+
+def release_batch(con: Connection, batch_id: int) -> None:
+    """Put a held batch in use. The later ones were stored without it, and may now keep some of its values."""
+    con.execute("UPDATE internal.batches SET withdrawn_at = NULL WHERE batch_id = ?", [batch_id])
+    later = "SELECT batch_id FROM batches WHERE table_name = 'defaults' AND rows > 0 AND batch_id > ?"
+    for (other,) in con.execute(later, [batch_id]).fetchall():
+        if needs_carrying(con, DEFAULTS, other):
+            con.execute("UPDATE internal.batches SET carries = TRUE WHERE batch_id = ?", [other])
+    refresh_input_views(con, DEFAULTS)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """The workspace on disk: where its parts lie, and the lock that allows one writer."""
 
 import errno
-import getpass
 import logging
 import os
+import sys
 import time
 import uuid
 from collections.abc import Iterator
@@ -41,6 +41,8 @@ class Folder:
     settings: Settings
     warehouse_copy: Path | None = None
     """Read in place of the warehouse, where that has an older format and can't be migrated."""
+    settings_in_file: Settings | None = None
+    """Given under approval.strict, where `settings` are the last confirmed ones."""
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> "Folder":
@@ -50,6 +52,11 @@ class Folder:
                 f"{root} is not a pdwatch workspace. Name one with -w, or make one with `pdwatch init DIR`."
             )
         return cls(root, read_settings(root / SETTINGS_FILE))
+
+    @property
+    def stated_settings(self) -> Settings:
+        """Those that pdwatch.toml had, whether or not they apply."""
+        return self.settings_in_file or self.settings
 
     @property
     def warehouse(self) -> Path:
@@ -133,10 +140,15 @@ def out_of_space(error: BaseException | str) -> PdwatchError | None:
 
 
 def system_account() -> str:
+    """Return the account that this process runs under. The environment is not asked, since anyone can set that."""
+    if sys.platform == "win32":
+        return os.getlogin()
+    import pwd
+
     try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container may run under an id that has no name
-        return "unknown"
+        return pwd.getpwuid(os.geteuid()).pw_name
+    except KeyError:  # a container may run under an id that has no name
+        return f"uid {os.geteuid()}"
 
 
 @contextmanager

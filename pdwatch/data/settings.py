@@ -117,7 +117,11 @@ class Ratings(Section):
 
 class Approval(Section):
     approvers: list[str] = Field(default=[])
-    """Who may approve, reject, roll back and retire. If the list is empty, anyone may."""
+    """Who may approve, reject, roll back, retire and confirm. If the list is empty, anyone may, and a change of
+    settings or data needs no second person."""
+    strict: bool = False
+    """Whether a change waits for a second person, from another system account, before it applies. Turning it off
+    takes two people too."""
     propose_after_months: int = Field(default=3, ge=0)
     """The run proposes a recalibration when calibration or discriminatory power has been red for this many
     months in a row. With 0 it never does."""

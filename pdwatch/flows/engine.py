@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from functools import cache, partial
 from pathlib import Path
@@ -69,4 +70,4 @@ def open_for_flow(workspace: Path) -> Folder:
     logging.getLogger("pdwatch").setLevel(logging.INFO)  # prefect.yaml sends this progress to the run's log
     wait = max(folder.settings.operations.wait_seconds, _SCHEDULED_WAIT_SECONDS)
     operations = folder.settings.operations.model_copy(update={"wait_seconds": wait})
-    return Folder(folder.root, folder.settings.model_copy(update={"operations": operations}))
+    return replace(folder, settings=folder.settings.model_copy(update={"operations": operations}))

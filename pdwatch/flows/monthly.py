@@ -16,6 +16,7 @@ from pdwatch.flows.engine import as_task, open_for_flow
 from pdwatch.flows.mirror import mirror_in_mlflow
 from pdwatch.flows.notifications import leave_summary, notify, notify_of_crash, notifying_on_failure
 from pdwatch.registry.recording import check_record
+from pdwatch.registry.unconfirmed import unconfirmed_findings
 from pdwatch.tasks.governance.issue_tracking import update_issues
 from pdwatch.tasks.governance.run_summary import RunSummary, summarise
 from pdwatch.tasks.ingestion.fetching import feed_findings, fetch
@@ -109,7 +110,10 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
 
 
 def _about_the_run(plan: Plan) -> list[Finding]:
-    return [*feed_findings(plan.snapshot.folder), *waiting_findings(plan.snapshot.folder, plan.last)]
+    folder = plan.snapshot.folder
+    with reading(folder) as con:
+        unconfirmed = unconfirmed_findings(con, as_of=plan.last)
+    return [*feed_findings(folder), *waiting_findings(folder, plan.last), *unconfirmed]
 
 
 def compute_month(inputs: MonthInputs, past: Past, about_the_run: list[Finding]) -> tuple[MonthResults, Past]:

@@ -21,6 +21,7 @@ from pdwatch.errors import PdwatchError
 from pdwatch.flows.engine import as_task
 from pdwatch.flows.saved_blocks import load_saved_block
 from pdwatch.flows.server import server_is_temporary
+from pdwatch.registry.settings_record import with_confirmed_settings
 from pdwatch.tasks.governance.alerts import inert, open_outbox
 from pdwatch.validation.findings import Row, headlines
 
@@ -52,6 +53,8 @@ def notify_of_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> No
     if flow_run.deployment_id:
         with suppress(PdwatchError):
             folder = Folder.open(flow_run.parameters["workspace"])
+            with suppress(PdwatchError):  # the warehouse may be what killed it
+                folder = with_confirmed_settings(folder)
             _send_outbox(folder, flow.name, failure=state.message or "Its process was killed.")
 
 

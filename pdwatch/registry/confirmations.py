@@ -4,40 +4,67 @@ An entry waits if its details have `to_confirm`, a sentence that says what chang
 stops waiting when it is confirmed, or when a later entry lists its number under `supersedes`.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from pdwatch.data.warehouse import Connection, records
+from pdwatch.data.folder import system_account
+from pdwatch.data.warehouse import Connection
+from pdwatch.errors import InputError
 from pdwatch.registry import ledger
-from pdwatch.registry.decisions import Decider
-
-_WAITING = """
-    SELECT entry, action, details ->> 'to_confirm' AS change, coalesce(details ->> 'loosens', '') = 'true' AS loosens,
-        who AS proposed_by, account, recorded_at
-    FROM entries WHERE (details ->> 'to_confirm') IS NOT NULL
-        AND entry NOT IN (SELECT confirmed_entry FROM internal.confirmations)
-        AND entry NOT IN (SELECT unnest((details -> 'supersedes')::INTEGER[]) FROM entries)
-    ORDER BY entry"""
+from pdwatch.registry.decisions import Decider, person
+from pdwatch.registry.ledger import Entry
 
 
 @dataclass(frozen=True)
 class Waiting:
     """A change that no second person has confirmed."""
 
+    id: str
+    """What to give `confirm`."""
     entry: int | None
     """None for a change of pdwatch.toml that no command has yet entered in the ledger."""
     action: str
     change: str
     loosens: bool
-    proposed_by: str | None
-    account: str | None
-    recorded_at: datetime | None
+    proposed_by: str | None = None
+    account: str | None = None
+    recorded_at: datetime | None = None
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Waiting":
+        said, loosens = entry["details"]["to_confirm"], bool(entry["details"].get("loosens"))
+        made = entry["who"], entry["account"], entry["recorded_at"]
+        return cls(str(entry["entry"]), entry["entry"], entry["action"], said, loosens, *made)
 
 
 def waiting(con: Connection) -> list[Waiting]:
-    """Return the entries that wait for a second person, the oldest first."""
-    rows = records(con, f"WITH entries AS MATERIALIZED (FROM internal.ledger WHERE json_valid(details)) {_WAITING}")
-    return [Waiting(**row) for row in rows]
+    """Return the changes that wait for a second person, the oldest first."""
+    return [Waiting.of(entry) for entry in waiting_entries(con)]
+
+
+def waiting_entries(con: Connection) -> list[Entry]:
+    entries = ledger.entries_with(con, "to_confirm", "confirms", "supersedes")
+    ended = {number for entry in entries for number in _ends(entry)}
+    return [entry for entry in entries if entry["details"].get("to_confirm") and entry["entry"] not in ended]
+
+
+def _ends(entry: Entry) -> list[int]:
+    """Return the numbers of the entries whose wait this one ends."""
+    confirmed = [entry["details"].get("confirms")] if entry["action"] == "confirm" else []
+    return [*confirmed, *(entry["details"].get("supersedes") or ())]
+
+
+def require_second_person(proposals: Sequence[Entry], who: str, *, other_account: bool) -> None:
+    """Refuse whoever made one of these entries, by name and, if asked, by system account."""
+    for entry in proposals:
+        if person(entry["who"] or "") == person(who):
+            raise InputError(f"{entry['who']} made entry {entry['entry']}, so somebody else must confirm it.")
+        if other_account and entry["account"] == system_account():
+            raise InputError(
+                f"Entry {entry['entry']} was made under this system account ({entry['account']}). "
+                "With approval.strict, somebody else must confirm it from their own."
+            )
 
 
 def record_confirmation(con: Connection, entry: int, by: Decider) -> int:
@@ -48,3 +75,18 @@ def record_confirmation(con: Connection, entry: int, by: Decider) -> int:
 def confirm_line(entry: int | str) -> str:
     """Return the command with which a second person confirms an entry."""
     return f'pdwatch confirm {entry} --by NAME --reason "REASON"'
+
+
+def confirmation_faults(entries: Sequence[Entry]) -> Iterator[str]:
+    """Yield each confirmation that `confirm` would have refused, as of nothing that waited or by the proposer."""
+    pending: dict[int, Entry] = {}
+    for entry in entries:
+        if entry["action"] == "confirm":
+            if not (confirmed := pending.get(entry["details"].get("confirms"))):
+                yield f"Ledger entry {entry['entry']} confirms nothing that was waiting."
+            elif person(confirmed["who"] or "") == person(entry["who"] or ""):
+                yield f"Ledger entry {entry['entry']} is no second person's confirmation of entry {confirmed['entry']}."
+        for number in _ends(entry):
+            pending.pop(number, None)
+        if entry["details"].get("to_confirm"):
+            pending[entry["entry"]] = entry

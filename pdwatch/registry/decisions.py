@@ -4,6 +4,7 @@ import unicodedata
 from dataclasses import dataclass
 from datetime import date
 
+from pdwatch.data.folder import system_account
 from pdwatch.data.settings import Approval
 from pdwatch.data.warehouse import Connection
 from pdwatch.errors import InputError
@@ -33,7 +34,8 @@ class Decider:
         if not self.reason.strip():
             raise InputError("--reason is empty. Say why, for whoever reads the ledger later.")
         if self.rules.approvers and person(self.who) not in map(person, self.rules.approvers):
-            raise InputError(f"{self.who} is not among approval.approvers: {', '.join(self.rules.approvers)}.")
+            note = " With approval.strict, a new name counts only once it is confirmed." if self.rules.strict else ""
+            raise InputError(f"{self.who} is not among approval.approvers: {', '.join(self.rules.approvers)}.{note}")
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ def approve(
     proposer = evidence_entries(con, version)[0]["who"]
     if proposer and person(proposer) == person(by.who):
         raise InputError(f"{proposer} proposed {model} version {number}, so somebody else must approve it.")
+    if proposer:
+        _require_another_account(evidence_entries(con, version)[0], by)
     current = _settled(con, model)
     if evidence["details"]["against"] != (current.version if current else None):
         now = f"version {current.version} is" if current else "no version is"
@@ -92,9 +96,19 @@ def approve(
             raise InputError(
                 f"{first['who']} has already approved {model} version {number}. It needs somebody else too."
             )
+        _require_another_account(first, by)
         if not_before := first["details"]["not_before"]:
             start = max(start or date.min, date.fromisoformat(not_before))
     return _record(con, "approve", version, by, start, details, f"{model} version {number} is in force {_from(start)}.")
+
+
+def _require_another_account(first: Entry, by: Decider) -> None:
+    if by.rules.strict and first["account"] == system_account():
+        raise InputError(
+            f"{first['who']} {'proposed' if first['action'] == 'propose' else 'approved'} {first['model']} version "
+            f"{first['version']} under this system account ({first['account']}). With approval.strict, the second "
+            "person must approve it from another."
+        )
 
 
 def reject(con: Connection, model: str, number: int, by: Decider, *, effective: date | None = None) -> Decision:

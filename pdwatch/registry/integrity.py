@@ -2,14 +2,10 @@
 
 from pdwatch.data.fingerprint import digest_of
 from pdwatch.data.runs import Run
-from pdwatch.data.settings import Settings
 from pdwatch.data.warehouse import Connection, records
 from pdwatch.errors import PdwatchError
 from pdwatch.registry import ledger
 from pdwatch.registry.versions import Version, draft_version
-from pdwatch.validation.data_findings import changed_settings
-
-_GOVERNED = {"data", "market", "portfolio", "ratings", "policy", "approval"}
 
 
 def run_digest(run: Run) -> str:
@@ -52,17 +48,3 @@ def require_intact(faults: list[str]) -> None:
             f"{' '.join(faults[:3])} The workspace was changed outside pdwatch. "
             "`pdwatch audit` lists all that is wrong; restore it from a backup."
         )
-
-
-def settings_changes(con: Connection, settings: Settings) -> list[str]:
-    """Return how the settings have changed since the ledger last noted them, or else from the defaults."""
-    noted = ledger.entries(con, "settings")
-    before = Settings.model_validate_json(noted[-1]["details"]["settings"]) if noted else Settings()
-    return changed_settings(*(one.model_dump(mode="json", include=_GOVERNED) for one in (before, settings)))
-
-
-def note_settings(con: Connection, settings: Settings) -> None:
-    if changes := settings_changes(con, settings):
-        # As text, since the order of a master scale's grades matters and details are stored sorted.
-        stated = settings.model_dump_json(include=_GOVERNED, exclude_defaults=True)
-        ledger.record(con, "settings", reason="; ".join(changes), details={"settings": stated})

@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any
 
 from pdwatch.data.folder import system_account
-from pdwatch.data.sql import is_in
+from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import Connection, now, records, scalar
 
 Entry = dict[str, Any]
@@ -50,7 +50,16 @@ def record(
 
 def entries(con: Connection, *actions: str) -> list[Entry]:
     """Those with these actions, or all, in order and with their `details` read."""
-    rows = records(con, f"FROM ledger WHERE {is_in('action', actions) if actions else 'TRUE'} ORDER BY entry")
+    return _entries(con, is_in("action", actions) if actions else "TRUE")
+
+
+def entries_with(con: Connection, *keys: str) -> list[Entry]:
+    """Return the entries whose details have any of these keys, in order."""
+    return _entries(con, " OR ".join(f"contains(details, {literal(json.dumps(key) + ':')})" for key in keys))
+
+
+def _entries(con: Connection, where: str) -> list[Entry]:
+    rows = records(con, f"FROM ledger WHERE {where} ORDER BY entry")
     return [row | {"details": _read(row["details"])} for row in rows]
 
 

@@ -5,19 +5,22 @@ from contextlib import contextmanager
 
 from pdwatch.data.folder import Folder
 from pdwatch.data.warehouse import Connection, reading, writing
-from pdwatch.registry.integrity import note_settings, record_faults, require_intact, settings_changes
+from pdwatch.registry.integrity import record_faults, require_intact
 from pdwatch.registry.mirror import sync_mlflow
+from pdwatch.registry.settings_record import enter_settings
 
 
 def check_record(folder: Folder) -> None:
     """Refuse a record that has been tampered with, and enter any change of settings. The caller holds the lock."""
+    require_sound_record(folder)
+    enter_settings(folder)
+
+
+def require_sound_record(folder: Folder) -> None:
+    """Refuse a record that has been tampered with, and bring MLflow up to date. The caller holds the lock."""
     with reading(folder) as con:
         require_intact(record_faults(con))
-        changed = settings_changes(con, folder.settings)
     sync_mlflow(folder)
-    if changed:
-        with recording(folder) as con:
-            note_settings(con, folder.settings)
 
 
 @contextmanager

@@ -87,6 +87,7 @@ TESTS = [
     Test("unknown_defaults", "Defaults of unknown firms", "data"),
     Test("late_defaults", "Late defaults", "data"),
     Test("settings", "Changed settings", "data"),
+    Test("unconfirmed_change", "Unconfirmed change", "data"),
     Test("feed", "Data feed", "data"),
     Test("inbox", "Inbox", "data"),
 ]

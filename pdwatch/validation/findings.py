@@ -14,8 +14,8 @@ Row = dict[str, Any]
 SEVERITY = {"not_evaluated": 0, "green": 0, "amber": 1, "red": 2}
 CORE_TESTS = ("accuracy_ratio", "accuracy_drift", "level", "psi", "factor")
 """These have a headline even when they are not evaluated."""
-ABOUT_THE_RUN = ("feed", "inbox", "waiting_data")
-"""These say how fetching and loading went, and do not follow from the month's data."""
+ABOUT_THE_RUN = ("feed", "inbox", "waiting_data", "unconfirmed_change")
+"""These say how fetching and loading went, or what is unconfirmed, and do not follow from the month's data."""
 PARTS_OF_LEVEL = ("level_latest", "level_years")
 
 

@@ -14,12 +14,15 @@ from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry import ledger
 from pdwatch.registry.attachments import read_document, sha256
+from pdwatch.registry.confirmations import confirmation_faults
+from pdwatch.registry.data_changes import batch_faults
 from pdwatch.registry.evidence import evidence_entries, file_of, place_of
 from pdwatch.registry.history import version_history
 from pdwatch.registry.integrity import record_faults
 from pdwatch.registry.mirror import ALIASES, MlflowUnavailable, head_faults, rebuild_mirror, tracking, wanted_aliases
 from pdwatch.registry.reviews import review_faults
 from pdwatch.registry.tracking import Tracking
+from pdwatch.registry.unconfirmed import unconfirmed_notices
 from pdwatch.registry.versions import all_versions
 
 log = logging.getLogger(__name__)
@@ -32,7 +35,7 @@ class Audit:
     problems: list[str]
     passed: bool
     notes: list[str] = field(default_factory=list)
-    """How a month of an older method differs when it is computed again."""
+    """Any unconfirmed change, and how a month of an older method differs when it is computed again."""
 
 
 def audit(folder: Folder, recompute: date | None = None) -> Audit:
@@ -52,8 +55,10 @@ def audit(folder: Folder, recompute: date | None = None) -> Audit:
             for run in runs
             if results_hash(con, run["run_id"]) != run["results_hash"]
         ]
+        notes = unconfirmed_notices(con, folder.stated_settings) if sound else []
         if sound:
-            checked.append("the evidence")
+            checked += ["the withdrawals and confirmations", "the evidence"]
+            problems += [*batch_faults(con), *confirmation_faults(entries)]
             problems += _evidence_faults(folder, con)
             if ledger.entries(con, "review"):
                 checked.append("the reviews")
@@ -66,13 +71,12 @@ def audit(folder: Folder, recompute: date | None = None) -> Audit:
                 checked.append("MLflow")
         except MlflowUnavailable as error:
             problems.append(str(error))
-    notes: list[str] = []
     if recompute and sound:
         from pdwatch.tasks.governance.recomputation import recompute_run
 
         checked.append(f"{recompute:%Y-%m} computed again")
         again = recompute_run(folder, run_id)
-        problems, notes = problems + again.faults, again.notes
+        problems, notes = problems + again.faults, notes + again.notes
     return Audit(entries, checked, problems, not problems, notes)
 
 

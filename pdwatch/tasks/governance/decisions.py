@@ -1,5 +1,6 @@
 """Makes a decision on a model under the lock, and lists the versions that there are to decide on."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,10 @@ from pdwatch.registry.evidence import EVIDENCE_PAGE, evidence_entries, file_of
 from pdwatch.registry.history import version_history
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import check_record, recording
+from pdwatch.registry.unconfirmed import unconfirmed_notices
 from pdwatch.registry.versions import require_model
+
+log = logging.getLogger(__name__)
 
 
 def decide(folder: Folder, command: str, decision: Callable[[Connection], Decision]) -> Decision:
@@ -19,6 +23,8 @@ def decide(folder: Folder, command: str, decision: Callable[[Connection], Decisi
         check_record(folder)
         try:
             with recording(folder) as con:
+                for notice in unconfirmed_notices(con):  # the evidence may be older than the change
+                    log.warning("%s", notice)
                 return decision(con)
         finally:
             sync_mlflow(folder)

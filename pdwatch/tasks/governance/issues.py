@@ -15,6 +15,7 @@ from pdwatch.registry.decisions import person, require_name
 from pdwatch.registry.issues import enter, issue_entries, list_issues, model_names, raise_issue
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import check_record, recording
+from pdwatch.registry.settings_record import SettingsRecord
 from pdwatch.tasks.governance.issue_tracking import cause_histories, standing_call
 from pdwatch.validation.causes import Cause
 from pdwatch.validation.findings import Row
@@ -112,7 +113,8 @@ def act_on_issue(folder: Folder, request: IssueRequest) -> IssueAction:
         check_record(folder)
         try:
             with recording(folder) as con:
-                issue_id = _enter(con, request, needs_confirmation=bool(folder.settings.approval.approvers))
+                guarded = SettingsRecord.read(con, folder.stated_settings).is_guarded
+                issue_id = _enter(con, request, needs_confirmation=guarded)
                 issue, entry = _find(con, issue_id), issue_entries(con, issue_id)[-1]["entry"]
                 said = _outcome(request.action, issue, latest_published(con))
                 return IssueAction(request.action, issue_id, issue["state"], entry, said)

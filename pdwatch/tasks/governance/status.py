@@ -10,8 +10,9 @@ from pdwatch.data.tables import TABLES
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.months import add_months, month_end
 from pdwatch.registry.issues import unclosed_issues
-from pdwatch.registry.notices import notices
+from pdwatch.registry.notices import model_notices
 from pdwatch.registry.overrides import override_notices
+from pdwatch.registry.unconfirmed import unconfirmed_findings, waiting_notice
 from pdwatch.registry.versions import now_in_force, upgrade_notices, waiting
 from pdwatch.tasks.governance.corrections import corrected_months
 from pdwatch.tasks.ingestion.fetching import feed_findings
@@ -49,7 +50,8 @@ def workspace_status(folder: Folder) -> Status:
         stale = [run["as_of"] for run in runs if run["stale"]]
         latest = findings_of(con, last_run["as_of"]) if last_run else []
         published = [row for row in latest if row["test"] not in ABOUT_THE_RUN]
-        fetching = as_rows(feed_findings(folder), as_of=last_run and last_run["as_of"], policy_hash=None, is_new=False)
+        today = [*unconfirmed_findings(con, folder.stated_settings), *feed_findings(folder)]
+        fetching = as_rows(today, as_of=last_run and last_run["as_of"], policy_hash=None, is_new=False)
         findings = [row for row in published + fetching if is_open(row)]
         candidates = [{"model": version.model, "version": version.version} for version in waiting(con)]
         corrected = corrected_months(con)
@@ -71,7 +73,8 @@ def workspace_status(folder: Folder) -> Status:
             ],
             decisions_waiting=candidates,
             notices=[
-                *notices(con, now_in_force(con)),
+                *waiting_notice(con, folder.stated_settings),
+                *model_notices(con, now_in_force(con)),
                 *upgrade_notices(con),
                 *override_notices(con, latest_published(con)),
             ],

@@ -69,7 +69,7 @@ def load_inbox(folder: Folder) -> InboxSummary:
         for outcome in outcomes:
             if outcome.status == "skipped":
                 log.warning("Skipped %s: %s", outcome.file, "; ".join(outcome.notes))
-            elif outcome.table and outcome.rows:
+            elif outcome.table and outcome.rows and outcome.status != "held":
                 rows[outcome.table] += outcome.rows
         files.append(path.name)
         _note_of(path).unlink(missing_ok=True)

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
@@ -15,11 +15,11 @@ from pdwatch.data.batches import (
     Source,
     amend_batch,
     batch_in_use,
+    batch_row,
     defaults_period,
     find_batch,
     other_readings,
     store_batch,
-    withdraw_batch,
 )
 from pdwatch.data.files.comparison import compare
 from pdwatch.data.files.conversion import Converted, convert
@@ -36,7 +36,8 @@ from pdwatch.data.tables import DEFAULTS, FACTORS, SCORES, STATEMENTS, TABLES
 from pdwatch.data.warehouse import Connection, now, reading, writing
 from pdwatch.errors import InputError
 from pdwatch.months import month_end
-from pdwatch.registry import ledger
+from pdwatch.registry.data_changes import DefaultsOnRecord, enter_losses, enter_withdrawal
+from pdwatch.registry.settings_record import enter_settings
 from pdwatch.registry.versions import all_versions
 from pdwatch.tasks.ingestion.factor_files import NoNewMonthError, known_from, read_industry_returns
 from pdwatch.tasks.ingestion.load_notes import (
@@ -55,8 +56,8 @@ _PREVIEW_ROWS = 5
 @dataclass(frozen=True)
 class LoadedFile:
     file: str
-    status: Literal["loaded", "unchanged", "skipped", "checked"]
-    """`checked` is for a file that a dry run would have loaded."""
+    status: Literal["loaded", "unchanged", "skipped", "checked", "held"]
+    """`checked` is for a file that a dry run would have loaded, and `held` for one that waits for a second person."""
     table: str | None = None
     batch_id: int | None = None
     rows: int | None = None
@@ -103,6 +104,7 @@ def load_files(
     else:
         with folder.locked("load"):
             plan = _plan(folder, sources, trust_units)
+            enter_settings(folder)
             outcomes = _with_waiting(folder, _store(folder, plan))
     for outcome in outcomes:
         for note in outcome.notes:
@@ -161,9 +163,12 @@ def _check_known_on(options: ReadOptions) -> None:
 
 
 def withdraw(folder: Folder, batch_id: int) -> dict[str, object]:
-    with folder.locked("withdraw"), writing(folder) as con:
-        batch = withdraw_batch(con, batch_id)
-        ledger.record(con, "withdraw", details={"batch_id": batch_id, "sha256": batch["sha256"]})
+    with folder.locked("withdraw"):
+        enter_settings(folder)
+        with writing(folder) as con:
+            change, batch = enter_withdrawal(con, batch_id, folder.stated_settings), batch_row(con, batch_id)
+    for warning in change.warnings:
+        log.warning("%s", warning)
     return batch
 
 
@@ -305,30 +310,37 @@ def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
     restated = any(stated.restated(source.options) != stated for source in plan.sources)
     with (writing if plan.new or restated else reading)(folder) as con:
         for source in plan.sources:
-            if not (batch_id := find_batch(con, source)):
-                file = plan.new[source]
-                limit_memory(con, len(file.rows.column_names) + len(file.other_columns))
-                batch_id = store_batch(con, source, file, loaded_at)
-                notes = notes_after_storing(con, source, file, batch_id)
-                notes += notes_on_factors(con, folder, source, batch_id)
-                file = replace(file, warnings=[*file.warnings, *notes])
-                outcomes.append(_outcome(source, file, batch_id, refused.get(source)))
-            elif (before := defaults_period(con)) != (period := before.restated(source.options)):
-                # Only the months are stated again. The rows, loaded again, would undo what later files said of them.
-                months = ReadOptions(
-                    defaults_from=source.options.defaults_from, defaults_through=source.options.defaults_through
-                )
-                amendment = amend_batch(con, batch_id, months, loaded_at)
-                said = [
-                    f"{word} {day:%Y-%m}" for word, day in (("from", period.first), ("through", period.last)) if day
-                ]
-                note = f"{source.path} was already loaded. Defaults now count as complete {' '.join(said)}."
-                outcomes.append(
-                    replace(_outcome(source, None, amendment), status="loaded", rows=0, notes=(note,), amends=batch_id)
-                )
-            else:
-                outcomes.append(_unchanged(con, folder, source))
+            if source.table is not DEFAULTS:
+                outcomes.append(_store_file(con, folder, source, plan, loaded_at, refused.get(source)))
+                continue
+            before = DefaultsOnRecord.read(con, folder.stated_settings)
+            outcome = _store_file(con, folder, source, plan, loaded_at, refused.get(source))
+            if outcome.status == "loaded" and outcome.batch_id:
+                change = enter_losses(con, before, outcome.batch_id)
+                notes = change.warnings if change.held else (*outcome.notes, *change.warnings)
+                outcome = replace(outcome, status="held" if change.held else "loaded", notes=notes)
+            outcomes.append(outcome)
     return outcomes
+
+
+def _store_file(
+    con: Connection, folder: Folder, source: Source, plan: _Plan, loaded_at: datetime, refused: Path | None
+) -> LoadedFile:
+    if not (batch_id := find_batch(con, source)):
+        file = plan.new[source]
+        limit_memory(con, len(file.rows.column_names) + len(file.other_columns))
+        batch_id = store_batch(con, source, file, loaded_at)
+        notes = notes_after_storing(con, source, file, batch_id)
+        notes += notes_on_factors(con, folder, source, batch_id)
+        return _outcome(source, replace(file, warnings=[*file.warnings, *notes]), batch_id, refused)
+    if (before := defaults_period(con)) == (period := before.restated(source.options)):
+        return _unchanged(con, folder, source)
+    # Only the months are stated again. The rows, loaded again, would undo what later files said of them.
+    months = ReadOptions(defaults_from=source.options.defaults_from, defaults_through=source.options.defaults_through)
+    amendment = amend_batch(con, batch_id, months, loaded_at)
+    said = [f"{word} {day:%Y-%m}" for word, day in (("from", period.first), ("through", period.last)) if day]
+    note = f"{source.path} was already loaded. Defaults now count as complete {' '.join(said)}."
+    return replace(_outcome(source, None, amendment), status="loaded", rows=0, notes=(note,), amends=batch_id)
 
 
 def _unchanged(con: Connection, folder: Folder, source: Source) -> LoadedFile:

@@ -31,6 +31,7 @@ from pdwatch.data.warehouse import reading
 from pdwatch.months import month_number
 from pdwatch.registry.ledger import Entry
 from pdwatch.registry.notices import notices
+from pdwatch.registry.unconfirmed import with_unconfirmed
 from pdwatch.registry.versions import versions_named
 from pdwatch.tasks.monitoring.drift_report import drift_report_blocks
 from pdwatch.tasks.monitoring.page_backtests import PageBacktests, main_scorers
@@ -79,6 +80,8 @@ class MonthPages:
             outcomes, records = known_outcomes(known), rating_records(known, snapshot.settings.ratings)
         through = month_number(snapshot.outcomes_through(whole.as_of))
         findings, coverage = run_findings(whole), coverage_history(whole)
+        with reading(folder) as con:
+            findings = with_unconfirmed(con, findings)
         self.view = View(whole, snapshot.inputs, outcomes, through, runs, findings, coverage, records)
         self.scorers = main_scorers(self.view)
 

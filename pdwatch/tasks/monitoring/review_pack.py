@@ -31,7 +31,8 @@ from pdwatch.errors import PdwatchError
 from pdwatch.models.modes import MODES
 from pdwatch.months import numbered_month
 from pdwatch.registry import reviews
-from pdwatch.registry.notices import notices
+from pdwatch.registry.notices import model_notices
+from pdwatch.registry.unconfirmed import unconfirmed_notices, with_unconfirmed
 from pdwatch.tasks.monitoring.backtesting import have_left
 from pdwatch.tasks.monitoring.review_record import Record, record_review
 from pdwatch.tasks.monitoring.review_request import Author
@@ -82,6 +83,9 @@ def write_pack(scope: Scope, assessed: list[Assessed], author: Author | None = N
         *(f"No section is called {name!r}, so that text is under {OTHER!r}." for name in commented.unplaced),
     ]
     draft, status = replace(draft, sections=commented.sections), draft.sections[0].status or ""
+    with reading(folder) as con:  # These are about the workspace today, so they are not among the figures to reproduce.
+        notices = [*unconfirmed_notices(con, folder.stated_settings), *draft.notices]
+        draft = replace(draft, findings=with_unconfirmed(con, draft.findings, folder.stated_settings), notices=notices)
     review_id: int | None
     try:
         review_id, stem = record_review(scope, record, status, author.name, lambda it: _pack(scope, draft, author, it))
@@ -101,7 +105,7 @@ def draft_review(scope: Scope, assessed: list[Assessed]) -> Draft:
     reviewed = dict.fromkeys((scorer.model, scorer.version or 0) for scorer in scope.scorers)
     used = [scope.versions[key] for key in reviewed if key in scope.versions]
     with reading(folder) as con:
-        said = notices(con, used)
+        said = model_notices(con, used)
         files = con.execute(f"FROM batches WHERE {is_in('batch_id', scope.snapshot.inputs.batches)}").df()
         head = ledger_head(con)
     by_events = any(scope.unfiltered(one).has_default_dates for one in scope.scorers)

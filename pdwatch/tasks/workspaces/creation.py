@@ -20,8 +20,9 @@ from pdwatch.data.settings_file import read_settings, settings_template, with_in
 from pdwatch.data.warehouse import FORMAT_VERSION, connect, format_of
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry.mirror import sync_mlflow
-from pdwatch.registry.recording import check_record
+from pdwatch.registry.recording import require_sound_record
 from pdwatch.registry.relocation import relocate_workspace
+from pdwatch.registry.settings_record import SettingsRecord, note_settings, with_confirmed_settings
 from pdwatch.registry.versions import install_starters
 from pdwatch.tasks.ingestion.universe import install_universe, read_universe
 from pdwatch.tasks.workspaces.backups import is_writable, write_backup
@@ -62,6 +63,7 @@ def create_workspace(
         with replacing(folder.warehouse) as draft, closing(connect(draft)) as con:
             create_schema(con, simulated=simulated)
             install_starters(con)
+            note_settings(con, SettingsRecord.read(con, folder.settings))
             con.execute("CHECKPOINT")  # closing does it too, but says nothing if the disk is full
         log.info("Registering the starter models in MLflow")
         sync_mlflow(folder)
@@ -85,7 +87,7 @@ def open_workspace(path: str | os.PathLike[str], *, mend: bool = True, migration
         raise
     if format_of(folder) < FORMAT_VERSION:
         if not is_writable(folder):
-            return _with_migrated_copy(folder, migrations)
+            return with_confirmed_settings(_with_migrated_copy(folder, migrations))
         _back_up_and_migrate(folder, migrations)
     try:
         relocate_workspace(folder)
@@ -95,8 +97,8 @@ def open_workspace(path: str | os.PathLike[str], *, mend: bool = True, migration
     if mend and folder.unmirrored.exists():
         # Whoever holds the lock will do it, and a record that was tampered with is for `audit` to report.
         with suppress(PdwatchError, OSError), folder.locked("mending MLflow", wait=0):
-            check_record(folder)
-    return folder
+            require_sound_record(folder)
+    return with_confirmed_settings(folder)
 
 
 def _with_migrated_copy(folder: Folder, migrations: Migrations) -> Folder:

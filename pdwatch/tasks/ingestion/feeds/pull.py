@@ -158,7 +158,7 @@ class Pull:
             paths = [staging / f"{table}.parquet" for table in tables]
             for path, rows in zip(paths, tables.values(), strict=True):
                 pq.write_table(rows, path)
-            load_files(_Held(self.folder.root, self.folder.settings), paths, None, ReadOptions(), mappings=False)
+            load_files(_Held(**vars(self.folder)), paths, None, ReadOptions(), mappings=False)
         finally:
             shutil.rmtree(staging)
 
