@@ -7,6 +7,8 @@ import pandas as pd
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards.findings import findings_table, on_page, whole
 from pdwatch.dashboards.formats import scorer, segment_name, words
+from pdwatch.dashboards.issue_words import issues_in_brief
+from pdwatch.dashboards.issues import issue_tables
 from pdwatch.data.settings import RESULT_SECTIONS, Settings
 from pdwatch.validation.backtest import title_of
 from pdwatch.validation.findings import PARTS_OF_LEVEL, Row, Scorer, counted, headlines, is_other_horizon
@@ -20,9 +22,12 @@ _IN_BRIEF = {
 }
 
 
-def conclusions(findings: list[Row], samples: Mapping[Scorer, Row], settings: Settings) -> b.Section:
-    """Give each model's twelve-month results, the settings behind them, every red result, and the other tests."""
+def conclusions(
+    findings: list[Row], samples: Mapping[Scorer, Row], settings: Settings, issues: Sequence[Row] = ()
+) -> b.Section:
+    """Give the issues, each model's twelve-month results, the settings behind them, every red result, and the rest."""
     status, said = verdict(findings)
+    said = f"{issues_in_brief(issues)} {said}" if issues else said
     changed = changed_from_defaults(settings)
     if count := sum(row["affects"] for row in changed):
         said += f" {counted(count, 'setting')} behind these results {'is' if count == 1 else 'are'} not the default."
@@ -32,6 +37,7 @@ def conclusions(findings: list[Row], samples: Mapping[Scorer, Row], settings: Se
     others = [row for row in others if row["status"] == "amber" or _test_of(row) not in red_tests]
     models = len({scorer(row) for row in findings if row["model"]}) > 1
     blocks: list[b.Block] = [
+        *issue_tables(issues),
         *(
             _in_brief(one, [row for row in findings if vars(one).items() <= row.items()], samples[one])
             for one in samples

@@ -6,6 +6,7 @@ from pdwatch.data.sql import literal
 
 RECENT_DAYS = 31
 """A date that was older than this when it was entered belongs to a replay of history, so the calendar can't pass it."""
+_SILENT_WHEN_GREEN = ("inbox", "stale_defaults", "unconfirmed_change")
 
 
 def issues_query(as_of: date | None = None) -> str:
@@ -26,8 +27,7 @@ def issues_query(as_of: date | None = None) -> str:
             deadline < coalesce(month, today)
                 OR (deadline < today AND deadline >= recorded_at::DATE - {RECENT_DAYS}) AS has_passed,
             (details ->> 'to_confirm') IS NULL OR entry IN (
-                SELECT (details ->> 'confirms')::INTEGER FROM (FROM internal.ledger WHERE action = 'confirm'), clock
-                WHERE coalesce(entry < ended_by, TRUE)
+                SELECT confirmed_entry FROM internal.confirmations, clock WHERE coalesce(entry < ended_by, TRUE)
             ) AS holds,
             entry >= max(entry) FILTER (is_first OR action = 'issue_reopen') OVER own AS is_current,
             entry < max(entry) FILTER (action = 'issue_worsen') OVER own AS has_worsened
@@ -48,18 +48,19 @@ def issues_query(as_of: date | None = None) -> str:
                 FILTER (is_current AND action = 'issue_close') AS closed
         FROM entries GROUP BY issue_id),
     seen AS (
-        SELECT issue_id, as_of, status, message, subject, horizon, segment_by, segment, as_of = month AS is_latest
+        SELECT issue_id, as_of, status, message, subject, horizon, segment_by, as_of = month AS is_latest,
+            (mode, subject, horizon, segment_by, segment)::VARCHAR AS place
         FROM register JOIN findings ON model IS NOT DISTINCT FROM began.model AND test = (began.details ->> 'test')
         WHERE in_force AND as_of <= least(month, closed)
             AND (model IS NOT NULL OR subject IS NOT DISTINCT FROM (began.details ->> 'subject'))),
     greens AS (
-        SELECT issue_id, list((subject, horizon, segment_by, segment)::VARCHAR) AS green_places
+        SELECT issue_id, list(place) AS green_places
         FROM seen WHERE is_latest AND status = 'green' GROUP BY issue_id),
     last_open AS (
         SELECT issue_id, max(status) AS status, any_value(is_latest) AS is_latest,
             string_agg(DISTINCT subject, ', ' ORDER BY subject) AS subjects,
             arg_max(message, (status, segment_by = 'all', coalesce(horizon = 12, TRUE), message)) AS message,
-            list((subject, horizon, segment_by, segment)::VARCHAR) AS places
+            list(place) AS places
         FROM (FROM seen WHERE status IN ('amber', 'red') QUALIFY as_of = max(as_of) OVER (PARTITION BY issue_id))
         GROUP BY issue_id),
     judged AS (
@@ -69,7 +70,8 @@ def issues_query(as_of: date | None = None) -> str:
             CASE WHEN closed IS NOT NULL THEN 'closed' WHEN acceptance = 'holds' THEN 'accepted' ELSE 'open'
                 END AS state,
             CASE WHEN closed IS NOT NULL OR (began.details ->> 'test') IS NULL THEN NULL WHEN is_latest THEN status
-                WHEN list_has_all(green_places, coalesce(places, [])) THEN 'green' ELSE 'not_evaluated' END AS finding
+                WHEN list_has_all(green_places, coalesce(places, [])) THEN 'green'
+                WHEN (began.details ->> 'test') IN {_SILENT_WHEN_GREEN} THEN 'green' ELSE 'not_evaluated' END AS finding
         FROM register LEFT JOIN last_open USING (issue_id) LEFT JOIN greens USING (issue_id))
     SELECT issue_id, began.model AS model, began.details ->> 'test' AS test,
         coalesce(subjects, began.details ->> 'subject') AS subject,

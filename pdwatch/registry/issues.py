@@ -1,6 +1,7 @@
 """The register of model issues. The ledger is its only store."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 from pdwatch.data.issues import issues_query
@@ -8,10 +9,14 @@ from pdwatch.data.runs import latest_published
 from pdwatch.data.warehouse import Connection, records
 from pdwatch.months import month_end
 from pdwatch.registry import ledger
+from pdwatch.registry.confirmations import waiting
+from pdwatch.registry.decisions import Decision
 from pdwatch.registry.ledger import Entry
 from pdwatch.validation.findings import SEVERITY, Row
 
 _STATES = ("open", "accepted", "closed")
+_END_THE_WAIT = ("accept", "worsen", "close")
+"""After one of these, an earlier acceptance can no longer be confirmed."""
 
 
 def list_issues(con: Connection, as_of: date | None = None) -> list[Row]:
@@ -54,6 +59,10 @@ def enter(
     details: Mapping[str, object] | None = None,
 ) -> int:
     """Append an entry about the issue, and return its number. It counts from `month`, or the latest published."""
+    if action in _END_THE_WAIT:
+        own = {entry["entry"] for entry in issue_entries(con, issue["issue_id"] or "")}
+        if ended := [one.entry for one in waiting(con) if one.entry in own]:
+            details = {**(details or {}), "supersedes": ended}
     return ledger.record(
         con,
         f"issue_{action}",
@@ -73,6 +82,22 @@ def raise_issue(
     details |= {"title": title, "severity": severity, "opened": opened}
     enter(con, "raise", {"issue_id": issue_id, "model": model}, title, who=who, details=details)
     return issue_id
+
+
+def with_conditions_raised(con: Connection, decision: Decision) -> Decision:
+    """Raise an issue for each condition that either approver set, if this decision completes an approval."""
+    if decision.action != "approve":
+        return decision
+    *earlier, approval = ledger.entries(con, "endorse", "approve")
+    same = [one for one in earlier if one["details"]["evidence_entry"] == approval["details"]["evidence_entry"]]
+    set_by = {text: one["who"] for one in (*same, approval) for text in one["details"].get("conditions", ())}
+    about = f"Condition of version {decision.version}"
+    raised = {
+        raise_issue(con, f"{about}: {text}", who=who, model=decision.model, approval=decision.entry): text
+        for text, who in set_by.items()
+    }
+    said = "".join(f"\nA condition is now issue {issue_id}: {text}" for issue_id, text in raised.items())
+    return replace(decision, message=decision.message + said, issues=list(raised))
 
 
 def model_names(con: Connection) -> list[str]:

@@ -11,7 +11,7 @@ from pdwatch.validation.findings import PARTS_OF_LEVEL, Row, is_open
 AMBER_MONTHS = 3
 """An amber finding calls for an issue in this month of a row."""
 _WORSE_BY_POINTS, _WORSE_BY_FACTOR = 0.05, 1.25
-_WORSE_WHEN_LOWER = ("accuracy_ratio", "accuracy_drift", "accuracy_comparison", "override_accuracy")
+_WORSE_WHEN_LOWER = ("accuracy_ratio", "accuracy_drift", "auc_initial", "override_accuracy")
 _AGAINST_EXPECTED = ("level", "relative_level")
 _PLACE = ("subject", "horizon", "segment_by", "segment")
 
@@ -87,9 +87,9 @@ def worsening(test: str, accepted: Sequence[Row], reds: Sequence[Row]) -> str | 
         if test in _WORSE_WHEN_LOWER:
             if red["figure"] <= min(before) - _WORSE_BY_POINTS:
                 return f"Its figure has fallen from {min(before):.2f} to {red['figure']:.2f} since it was accepted."
-        elif red["figure"] >= max(before) * _WORSE_BY_FACTOR:
+        elif abs(red["figure"]) > (worst := max(map(abs, before))) * _WORSE_BY_FACTOR:
             what = "The ratio of defaults to those expected" if test in _AGAINST_EXPECTED else "Its figure"
-            return f"{what} has risen from {max(before):.2f} to {red['figure']:.2f} since it was accepted."
+            return f"{what} has risen from {worst:.3g} to {abs(red['figure']):.3g} since it was accepted."
     return None
 
 

@@ -102,7 +102,8 @@ def _worsening(issue: Row, entries: list[Entry], history: Sequence[OpenMonth]) -
             elif "to_confirm" not in entry["details"] or entry["entry"] in confirmed:
                 acceptances = [entry]
             else:
-                acceptances.append(entry)
+                ended = entry["details"].get("supersedes", ())
+                acceptances = [*(one for one in acceptances if one["entry"] not in ended), entry]
     for month in history:
         for entry in acceptances:
             if entry["effective_from"] <= month.as_of <= date.fromisoformat(entry["details"]["until"]) and (

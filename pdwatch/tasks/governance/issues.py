@@ -139,7 +139,7 @@ def _enter(con: Connection, request: IssueRequest, *, needs_confirmation: bool) 
     if request.action == "close" and (month := standing_call(con, cause_histories(con).get(Cause.of(issue), []))):
         raise InputError(
             f"{issue_id} can't be closed while its finding is {month.status}, as it is in {month.as_of:%Y-%m}. Mend "
-            f"the cause and run again, or accept it for a time: pdwatch issue accept {issue_id} --until YYYY-MM"
+            f"the cause and publish the next month, or accept it: pdwatch issue accept {issue_id} --until YYYY-MM"
         )
     enter(con, request.action, issue, request.reason, who=request.by, details=details)
     return issue_id
