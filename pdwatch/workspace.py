@@ -316,10 +316,23 @@ class Workspace:
         reason: str,
         effective: MonthLike | None = None,
         override: bool = False,
+        condition: str | Iterable[str] = (),
     ) -> Decision:
-        """Put a candidate in force, by default from the next month. `override` approves it though a gate has failed."""
-        start = _day(effective, "--effective")
-        return self._decide(decisions.approve, name, by, reason, number=version, effective=start, override=override)
+        """Put a candidate in force, by default from the next month. `override` approves it though a gate has failed.
+
+        Each `condition` becomes an issue once the version is approved.
+        """
+        start, conditions = _day(effective, "--effective"), [condition] if isinstance(condition, str) else [*condition]
+        return self._decide(
+            decisions.approve,
+            name,
+            by,
+            reason,
+            number=version,
+            effective=start,
+            override=override,
+            conditions=conditions,
+        )
 
     def reject(self, name: str, version: int, *, by: str, reason: str, effective: MonthLike | None = None) -> Decision:
         """Turn a candidate down, for good. That changes no month, so any `effective` is refused."""

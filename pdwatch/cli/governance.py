@@ -110,11 +110,16 @@ def approve(
     reason: Reason,
     effective: Effective = None,
     override: Annotated[bool, Option("--override", help="Approve though a gate has not been passed.")] = False,
+    condition: Annotated[
+        list[str] | None, Option(metavar="TEXT", help="A condition, which becomes an issue. Repeat it for more.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Put a candidate in force. It takes two different people."""
     workspace = workspace_at(context.obj)
-    decision = workspace.approve(name, version, by=by, reason=reason, effective=effective, override=override)
+    decision = workspace.approve(
+        name, version, by=by, reason=reason, effective=effective, override=override, condition=condition or ()
+    )
     show(decision, _show_decision, as_json)
 
 
@@ -214,6 +219,8 @@ def _show_audit(result: "Audit") -> None:
 
 def _about(entry: dict[str, Any]) -> str:
     """Return the version or the month that a ledger entry concerns."""
+    if "issue_id" in entry["details"]:
+        return str(entry["details"]["issue_id"])
     if "review_id" in entry["details"]:
         return f"review {entry['details']['review_id']} {entry['details'].get('opinion', '')}".strip()
     if "firm_id" in entry["details"]:

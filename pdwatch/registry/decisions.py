@@ -1,7 +1,8 @@
 """The rules for putting a version in force, or out of it. Each runs in the transaction that records it."""
 
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import date
 
 from pdwatch.data.folder import system_account
@@ -48,6 +49,8 @@ class Decision:
     """None where it takes no effect, or holds from the beginning."""
     entry: int
     message: str
+    issues: list[str] = field(default_factory=list)
+    """The ids of the issues that an approval's conditions became."""
 
 
 def person(name: str) -> str:
@@ -61,8 +64,17 @@ def require_name(who: str) -> None:
 
 
 def approve(
-    con: Connection, model: str, number: int, by: Decider, *, effective: date | None, override: bool
+    con: Connection,
+    model: str,
+    number: int,
+    by: Decider,
+    *,
+    effective: date | None,
+    override: bool,
+    conditions: Sequence[str] = (),
 ) -> Decision:
+    if not all(text.strip() for text in conditions):
+        raise InputError("--condition is empty. Say what must be done, or leave it out.")
     version, evidence = _candidate(con, model, number)
     proposer = evidence_entries(con, version)[0]["who"]
     if proposer and person(proposer) == person(by.who):
@@ -86,6 +98,8 @@ def approve(
         )
     start = _start(con, effective)
     details = _hashes(version, evidence) | {"override": failed}
+    if conditions:
+        details["conditions"] = [text.strip() for text in conditions]
     if not proposer:
         endorsements = ledger.entries(con, "endorse")
         first = next((one for one in endorsements if one["details"]["evidence_entry"] == evidence["entry"]), None)

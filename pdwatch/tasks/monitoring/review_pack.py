@@ -31,6 +31,7 @@ from pdwatch.errors import PdwatchError
 from pdwatch.models.modes import MODES
 from pdwatch.months import numbered_month
 from pdwatch.registry import reviews
+from pdwatch.registry.issues import unclosed_issues
 from pdwatch.registry.notices import model_notices
 from pdwatch.registry.unconfirmed import unconfirmed_notices, with_unconfirmed
 from pdwatch.tasks.monitoring.backtesting import have_left
@@ -108,6 +109,7 @@ def draft_review(scope: Scope, assessed: list[Assessed]) -> Draft:
         said = model_notices(con, used)
         files = con.execute(f"FROM batches WHERE {is_in('batch_id', scope.snapshot.inputs.batches)}").df()
         head = ledger_head(con)
+        issues = [row for row in unclosed_issues(con) if row["model"] in (None, *(model for model, _ in reviewed))]
     by_events = any(scope.unfiltered(one).has_default_dates for one in scope.scorers)
     facts = {
         "Models": ", ".join(scorer_name(vars(one)) for one in scope.scorers),
@@ -125,7 +127,7 @@ def draft_review(scope: Scope, assessed: list[Assessed]) -> Draft:
         "Ledger": f"ended with {head}",
     }
     sections = [
-        conclusions(findings, dict(zip(main, samples, strict=True)), settings),
+        conclusions(findings, dict(zip(main, samples, strict=True)), settings, issues),
         review.scope(
             f"The cohorts are those of {_span(scope)}. {' '.join(scope.data_notes)}",
             facts,
