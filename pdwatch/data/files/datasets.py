@@ -1,5 +1,6 @@
 """Reads the formats that name and type their own columns: Parquet, Stata and SAS."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -88,10 +89,20 @@ def read_stata(path: Path) -> Iterator[Grid]:
 def read_sas(path: Path, encoding: str | None) -> Iterator[Grid]:
     encoding = encoding or ("utf-8" if path.suffix.lower() == ".xpt" else "infer")
     with _explained(path, "SAS"), pd.read_sas(path, encoding=encoding, chunksize=_ROWS) as reader:
+        if path.suffix.lower() == ".xpt":
+            reader.nobs = _transport_rows(path, reader.record_start, reader.record_length)
         # pandas reads a transport file's zero as its smallest number.
         tables = (_table(frame.replace(16.0**-65, 0.0)) for frame in reader)
         names = getattr(reader, "column_names", reader.columns)
         yield from _grids(path, tables, list(names), "SAS", epoch=_EPOCH)
+
+
+def _transport_rows(path: Path, start: int, row_bytes: int) -> int:
+    """Count the rows. pandas takes any spaces in the last 80 bytes for padding, and so loses rows with short text."""
+    with path.open("rb") as file:
+        if (last := file.seek(-80, 2)) % 80:
+            raise ValueError("it is cut short. Copy it again.")
+        return math.ceil((last + len(file.read().rstrip(b" ")) - start) / row_bytes)
 
 
 @contextmanager

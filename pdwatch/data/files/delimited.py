@@ -8,6 +8,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
@@ -29,12 +30,9 @@ def read_delimited(path: Path, encoding: str | None) -> Iterator[Grid]:
         content = gzip.GzipFile(fileobj=stored) if stored.peek(2).startswith(b"\x1f\x8b") else stored
         if content is not stored:
             _check_packed(path, content)
-        sample = content.read(_SAMPLE_BYTES)
+        sample = _sample(content)
         if sample.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{path} is a workbook or an archive, not text. Save it as .xlsx or as CSV.")
-        if len(sample) == _SAMPLE_BYTES:  # It must not end within a character.
-            sample = sample[: re.match(rb"(?s)(?:..)*.[\0-\x7f]|", sample).end()]  # type: ignore[union-attr]
-        content.seek(0)
         try:
             used = encoding or encoding_of(path, sample)
             text = io.TextIOWrapper(content, used, newline="")
@@ -42,7 +40,8 @@ def read_delimited(path: Path, encoding: str | None) -> Iterator[Grid]:
             cause = error if isinstance(error, InputError) else f"There is no encoding {encoding!r}."
             raise NeedsOption(f"{cause} Or name its encoding, such as cp1250.", "--encoding <NAME>") from None
         try:
-            yield from _split(path, _lines(path, text), used, guessed=not encoding)
+            notes = (_western_note(path, sample),) if used == "cp1252" and not encoding else ()
+            yield from _split(path, _lines(path, text), used, notes)
         except UnicodeError as error:
             near = error.object[max(error.start - 30, 0) : error.end + 10] if hasattr(error, "object") else b""  # type: ignore[attr-defined]
             raise NeedsOption(
@@ -50,6 +49,22 @@ def read_delimited(path: Path, encoding: str | None) -> Iterator[Grid]:
                 "or name its encoding with --encoding.",
                 "--encoding cp1252" if used == "utf_8" else "--encoding <NAME>",
             ) from None
+
+
+def _sample(content: io.BufferedIOBase) -> bytes:
+    """Return the file's start and its first megabyte that is not plain ASCII, which says nothing of the encoding."""
+    start = content.read(1024)
+    pieces = iter(partial(content.read, _SAMPLE_BYTES), b"")
+    piece = next((piece for piece in pieces if not (start + piece).isascii()), b"")
+    if len(piece) == _SAMPLE_BYTES:  # It must not end within a character.
+        piece = piece[: re.match(rb"(?s)(?:..)*.[\0-\x7f]|", piece).end()]  # type: ignore[union-attr]
+    content.seek(0)
+    return start + piece
+
+
+def _western_note(path: Path, sample: bytes) -> str:
+    shown = next((line for line in sample.splitlines() if not line.isascii()), b"").decode("cp1252").strip()
+    return f"{path} is not UTF-8, so it was read as Windows-1252: {shown[:60]!r}. If that is wrong, give --encoding."
 
 
 def _check_packed(path: Path, content: io.BufferedIOBase) -> None:
@@ -70,17 +85,14 @@ def _lines(path: Path, text: TextIO) -> Iterator[str]:
         line = text.readline(_LONG_LINE)
 
 
-def _split(path: Path, lines: Iterator[str], encoding: str, *, guessed: bool) -> Iterator[Grid]:
+def _split(path: Path, lines: Iterator[str], encoding: str, notes: tuple[str, ...]) -> Iterator[Grid]:
     head = list(islice(lines, 2 * limits.HEADER_ROWS))
-    delimiter, notes = _delimiter(head), list[str]()
+    delimiter = _delimiter(head)
     _check_headings(path, _sampled(head, delimiter))
-    if guessed and encoding == "cp1252":
-        shown = next((f": {line.strip()[:60]!r}" for line in head if not line.isascii()), "")
-        notes = [f"{path} is not UTF-8, so it was read as Windows-1252{shown}. If that is wrong, give --encoding."]
     spelt = encoding.upper().replace("_", "-").replace("CP125", "Windows-125")
     form = f"{spelt} text, split by {_DELIMITERS[delimiter]}"
     rows = _rows(path, chain(head, lines), delimiter)
-    return grids_of(path, rows, "text", form=form, delimiter=delimiter, notes=tuple(notes))
+    return grids_of(path, rows, "text", form=form, delimiter=delimiter, notes=notes)
 
 
 def _sampled(lines: list[str], delimiter: str, *, skip_spaces: bool = False) -> list[list[str]]:

@@ -49,7 +49,8 @@ def read_sheet(path: Path, sheet: str | None) -> Iterator[Grid]:
 
 def _is_old(path: Path) -> bool:
     """Say whether it is of Excel 97 to 2003. Some programs give a newer workbook that suffix."""
-    return path.suffix.lower() == ".xls" and not zipfile.is_zipfile(path)
+    with path.open("rb") as file:  # An old one may hold a zip further on, for its theme.
+        return path.suffix.lower() == ".xls" and file.read(2) != b"PK"
 
 
 @contextmanager
