@@ -46,6 +46,7 @@ bench: install
 	$(BIN)/python -m benchmarks.statistics
 	$(BIN)/python -m benchmarks.commands $(REAL_DATA)
 	$(BIN)/python -m benchmarks.long_history
+	$(BIN)/python -m benchmarks.loading
 	$(BIN)/python -m benchmarks.large_book
 	$(BIN)/python -m benchmarks.scenarios
 	$(BIN)/python -m benchmarks.flat_file
