@@ -145,7 +145,7 @@ def test_with_the_starters_no_red_lasts_over_three_months(listed):
     assert listed.value(longest.format("status = 'red'")) <= 3
     assert listed.value(longest.format("test = 'psi' AND status <> 'not_evaluated'")) == 18
     said = listed.rows("SELECT as_of, model, status FROM findings WHERE test = 'representativeness'")
-    assert said == [(date(2015, 9, 30), "statement", "not_evaluated")]
+    assert said == [("2015-09-30", "statement", "not_evaluated")]
 
 
 def test_the_statement_starter_keeps_its_accuracy_after_its_cut_off(real_data):
