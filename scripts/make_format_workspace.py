@@ -12,6 +12,7 @@ import tempfile
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 from zipfile import ZipFile
 
 from pdwatch import Workspace
@@ -38,7 +39,7 @@ from pdwatch.tasks.workspaces.creation import create_workspace, open_workspace
 
 ROOT = Path(__file__).resolve().parents[1]
 TARGET = ROOT / "tests" / "recovery" / f"format-{FORMAT_VERSION}.zip"
-ACCOUNT, NOWHERE, LARGEST = "simulated", Path("/simulated"), 1_500_000
+ACCOUNT, NOBODY, NOWHERE, LARGEST = "simulated", 54321, Path("/simulated"), 1_500_000
 
 
 def publish_months(folder: Folder, first: str, last: str) -> None:
@@ -109,7 +110,8 @@ def main() -> None:
     os.environ["LOGNAME"] = ACCOUNT
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name).resolve()
-        folder = build(scratch)
+        with patch("os.geteuid", return_value=NOBODY):  # the ledger takes its account from the system
+            folder = build(scratch)
         forget_the_place(folder, scratch)
         made = back_up(folder, scratch / TARGET.name)
         if found := traces(made, [scratch.parent, ROOT, Path.home(), Path(sys.prefix)], account):

@@ -7,12 +7,14 @@ import pyarrow as pa
 from pdwatch.data.results import RESULTS, ResultTable
 from pdwatch.data.warehouse import Connection, scalar
 
+_OWN_FINDINGS = "(FROM internal.findings WHERE test NOT IN ('waiting_data', 'unconfirmed_change'))"
+
 
 def restatement_differences(con: Connection, old: int, new: int) -> tuple[str, ...]:
     """Return a phrase for each view in which two runs differ, and one for the largest change in a booked PD."""
     said = []
     for name in (name for name, table in RESULTS.items() if table.public):
-        rows = "(FROM internal.findings WHERE test <> 'waiting_data')" if name == "findings" else f"internal.{name}"
+        rows = _OWN_FINDINGS if name == "findings" else f"internal.{name}"
         before, after = (f"SELECT * EXCLUDE (run_id) FROM {rows} WHERE run_id = {run}" for run in (old, new))
         gone, came = (
             scalar(con, f"SELECT count(*) FROM ({a} EXCEPT {b})") for a, b in ((before, after), (after, before))

@@ -77,6 +77,17 @@ def confirm_line(entry: int | str) -> str:
     return f'pdwatch confirm {entry} --by NAME --reason "REASON"'
 
 
+def same_account_notes(entries: Sequence[Entry]) -> list[str]:
+    """Return a line that names the confirmations which the accounts do not show to be a second person's."""
+    accounts = {entry["entry"]: entry["account"] for entry in entries}
+    same = [
+        str(entry["details"]["confirms"])
+        for entry in entries
+        if entry["action"] == "confirm" and accounts.get(entry["details"].get("confirms")) == entry["account"]
+    ]
+    return [f"Entries that were confirmed from the system account that made them: {', '.join(same)}."] * bool(same)
+
+
 def confirmation_faults(entries: Sequence[Entry]) -> Iterator[str]:
     """Yield each confirmation that `confirm` would have refused, as of nothing that waited or by the proposer."""
     pending: dict[int, Entry] = {}

@@ -67,7 +67,8 @@ class DefaultsOnRecord:
     """The defaults that count, and the months for which they are said to be complete."""
 
     record: SettingsRecord
-    events: set[tuple[str, date]]
+    events: dict[tuple[str, date], date]
+    """For each firm and date, the day from which the firm was performing in the year before."""
     period: DefaultsPeriod
 
     @classmethod
@@ -76,10 +77,19 @@ class DefaultsOnRecord:
 
         record = SettingsRecord.read(con, stated)
         types = [*record.confirmed.data.default_types, *stated.data.default_types]
-        known = Known(con, Inputs.of(con, active_batches(con), stated.data), date.today())
+        known = Known(con, Inputs.of(con, active_batches(con), stated.data), date.max)  # a row may be dated later
         counting = f"FROM known_defaults JOIN internal.firm_keys USING (firm) WHERE NOT void AND {is_in('type', types)}"
-        events = con.execute(known.expand(f"SELECT firm_id, date {counting}")).fetchall()
-        return cls(record, set(events), defaults_period(con))
+        query = f"""SELECT firm_id, date, greatest(date - 365, max(coalesce(cured_on, DATE '9999-12-31')) OVER (
+            PARTITION BY firm ORDER BY date ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)) {counting}"""
+        events = {(firm, day): min(since, day) for firm, day, since in con.execute(known.expand(query)).fetchall()}
+        return cls(record, events, defaults_period(con))
+
+    def lost(self, after: "DefaultsOnRecord") -> list[tuple[str, date]]:
+        return sorted(self.events.keys() - after.events.keys())
+
+    def hidden(self, after: "DefaultsOnRecord") -> list[tuple[str, date]]:
+        """Return the defaults that fewer cohorts see, since their firms are now in default before them."""
+        return sorted(event for event, since in self.events.items() if after.events.get(event, since) > since)
 
 
 def enter_losses(con: Connection, before: DefaultsOnRecord, batch_id: int) -> DataChange:
@@ -92,7 +102,8 @@ def enter_losses(con: Connection, before: DefaultsOnRecord, batch_id: int) -> Da
     details = {
         "defaults_from": [before.period.first, after.period.first],
         "defaults_through": [before.period.last, after.period.last],
-        "defaults_lost": sorted(before.events - after.events),
+        "defaults_lost": before.lost(after),
+        "defaults_hidden": before.hidden(after),
         "supersedes": [entry["entry"] for entry in waiting_entries(con) if _holds_the_same_load(con, entry, batch)],
     }
     change = _enter(con, "load", batch, said, details, record if record.is_guarded else None)
@@ -118,9 +129,14 @@ def _losses(before: DefaultsOnRecord, after: DefaultsOnRecord, published: date |
     first = old.first or min(months, default=None)
     if first and new.first and new.first > first:
         yield f"moves --defaults-from forward from {first:%Y-%m} to {new.first:%Y-%m}"
-    if lost := sorted(before.events - after.events):
-        named = ", ".join(f"{firm} on {day}" for firm, day in lost[:_NAMED]) + " and others" * (len(lost) > _NAMED)
-        yield f"voids or retypes {counted(len(lost), 'default')} that counted ({named})"
+    if lost := before.lost(after):
+        yield f"voids or retypes {counted(len(lost), 'default')} that counted ({_named(lost)})"
+    if hidden := before.hidden(after):
+        yield f"puts firms in default already before {counted(len(hidden), 'default')} that counted ({_named(hidden)})"
+
+
+def _named(events: list[tuple[str, date]]) -> str:
+    return ", ".join(f"{firm} on {day}" for firm, day in events[:_NAMED]) + " and others" * (len(events) > _NAMED)
 
 
 def _enter(

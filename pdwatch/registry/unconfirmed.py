@@ -13,7 +13,7 @@ TEST = "unconfirmed_change"
 SETTINGS = "settings"
 """The action of a change of settings, and the ID by which `confirm` always finds it."""
 
-_ACTIONS = (SETTINGS, "withdraw", "load")
+_ACTIONS = (SETTINGS, "withdraw", "load", "ask")
 _MONTH = timedelta(days=30)
 
 
@@ -61,7 +61,7 @@ def _judge(con: Connection, change: _Change, as_of: date | None) -> Finding:
         *(["With approval.strict it does not apply meanwhile."] if details["held"] else []),
         f"A second person must confirm it: {confirm_line(waiting.id)}",
     ]
-    subject = SETTINGS if waiting.action == SETTINGS else f"batch {details['batch_id']}"
+    subject = SETTINGS if waiting.action == SETTINGS else details.get("subject") or f"batch {details['batch_id']}"
     return Finding(TEST, "red" if overdue else "amber", " ".join(said), subject=subject)
 
 

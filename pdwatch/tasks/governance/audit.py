@@ -14,7 +14,7 @@ from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry import ledger
 from pdwatch.registry.attachments import read_document, sha256
-from pdwatch.registry.confirmations import confirmation_faults
+from pdwatch.registry.confirmations import confirmation_faults, same_account_notes
 from pdwatch.registry.data_changes import batch_faults
 from pdwatch.registry.evidence import evidence_entries, file_of, place_of
 from pdwatch.registry.history import version_history
@@ -35,7 +35,7 @@ class Audit:
     problems: list[str]
     passed: bool
     notes: list[str] = field(default_factory=list)
-    """Any unconfirmed change, and how a month of an older method differs when it is computed again."""
+    """Changes that no second account has confirmed, and how a month of an older method differs when computed again."""
 
 
 def audit(folder: Folder, recompute: date | None = None) -> Audit:
@@ -55,7 +55,7 @@ def audit(folder: Folder, recompute: date | None = None) -> Audit:
             for run in runs
             if results_hash(con, run["run_id"]) != run["results_hash"]
         ]
-        notes = unconfirmed_notices(con, folder.stated_settings) if sound else []
+        notes = [*unconfirmed_notices(con, folder.stated_settings), *same_account_notes(entries)] if sound else []
         if sound:
             checked += ["the withdrawals and confirmations", "the evidence"]
             problems += [*batch_faults(con), *confirmation_faults(entries)]

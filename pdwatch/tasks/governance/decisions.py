@@ -10,6 +10,7 @@ from pdwatch.registry.decisions import Decision
 from pdwatch.registry.evidence import EVIDENCE_PAGE, evidence_entries, file_of
 from pdwatch.registry.history import version_history
 from pdwatch.registry.issues import with_conditions_raised
+from pdwatch.registry.lone_acts import ask_about_decision
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import check_record, recording
 from pdwatch.registry.unconfirmed import unconfirmed_notices
@@ -26,7 +27,9 @@ def decide(folder: Folder, command: str, decision: Callable[[Connection], Decisi
             with recording(folder) as con:
                 for notice in unconfirmed_notices(con):  # the evidence may be older than the change
                     log.warning("%s", notice)
-                return with_conditions_raised(con, decision(con))
+                made = decision(con)
+                ask_about_decision(con, folder.stated_settings, made)
+                return with_conditions_raised(con, made)
         finally:
             sync_mlflow(folder)
 

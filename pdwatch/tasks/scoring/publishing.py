@@ -21,6 +21,7 @@ from pdwatch.models.factors import FLAGS, Factors, Medians
 from pdwatch.models.flags import join_flags
 from pdwatch.registry import ledger
 from pdwatch.registry.integrity import run_digest
+from pdwatch.registry.lone_acts import ask_about_restatement
 from pdwatch.registry.method import METHOD_REVISION
 from pdwatch.registry.versions import Version
 from pdwatch.tasks.scoring.distances import Distances
@@ -91,7 +92,7 @@ def publish(snapshot: Snapshot, months: Sequence[MonthResults], reason: str | No
     settings = snapshot.settings.affecting_results().model_dump_json(include=set(RESULT_SECTIONS))
     snapshot.folder.unmirrored.touch()
     with writing(snapshot.folder) as con:
-        standing, firms, runs = standing_runs(con), firms_in_order(con), []
+        standing, firms, runs, changed = standing_runs(con), firms_in_order(con), [], []
         first = 1 + max((run.run_id for run in standing.values()), default=0)
         store_rows(con, {run_id: month.tables for run_id, month in enumerate(months, first)})
         for run_id, (month, fingerprint) in enumerate(zip(months, fingerprints, strict=True), first):
@@ -112,7 +113,10 @@ def publish(snapshot: Snapshot, months: Sequence[MonthResults], reason: str | No
                 method_revision=METHOD_REVISION,
             )
             runs.append(_record(con, run))
+            if runs[-1].differences:
+                changed.append(run)
             cache_medians(con, snapshot.factor_inputs(month.as_of), month.as_of, month.medians)
+        ask_about_restatement(con, snapshot.folder.stated_settings, changed)
         snapshot.input_hashes.keep(con)
     return runs
 

@@ -11,6 +11,7 @@ from pdwatch.data.warehouse import writing
 from pdwatch.errors import InputError
 from pdwatch.registry import ledger
 from pdwatch.tasks.workspaces.creation import open_workspace
+from tests.tasks.monitoring.steps import publish_plainly
 
 ANN, BO = {"by": "Ann Lee", "reason": "agreed"}, {"by": "Bo Chen", "reason": "agreed"}
 LISTED = '[approval]\npropose_after_months = 0\napprovers = ["Ann Lee", "Bo Chen"]\n'
@@ -62,6 +63,7 @@ def test_a_new_approver_who_turns_off_a_gate_is_confirmed_only_by_an_old_one(des
     assert (desk.confirm(), unconfirmed(desk.status().findings)) == ([], [])
     with pytest.raises(InputError, match="Bo Chen has already confirmed"):
         desk.confirm(entries + 1, **ANN)
+    assert desk.audit().notes == [f"Entries that were confirmed from the system account that made them: {entries + 1}."]
 
 
 @pytest.mark.parametrize(
@@ -97,6 +99,53 @@ def test_each_way_to_lose_defaults_waits_and_an_ordinary_load_does_not(desk):
     ]
     assert len(unconfirmed(desk.status().findings)) == 4
     assert desk.rows("SELECT firm_id, type FROM defaults") == [("A", "technical")]
+
+
+def test_a_default_hidden_behind_an_earlier_one_or_voided_from_a_later_day_waits(desk):
+    guarded(desk).give("defaults", "firm_id,date,cured_on\nA,2015-01-05,2016-01-05\nB,2021-08-10,")
+    assert desk.confirm() == []  # neither touches the year before a default that counted
+    desk.give("defaults", "firm_id,date,cured_on\nA,1999-01-05,2020-03-09")
+    desk.give("defaults", "firm_id,date,void,available_on\nB,2021-05-10,true,2099-01-01")
+    hidden, voided = (one.change for one in desk.confirm())
+    assert "in default already before 2 defaults that counted (A on 2015-01-05, A on 2020-03-10)" in hidden
+    assert "voids or retypes 1 default that counted (B on 2021-05-10)" in voided
+
+
+def test_one_approver_who_retires_a_model_or_rolls_it_back_is_confirmed_by_another(desk):
+    desk.configure(LISTED)
+    desk.retire("statement", **ANN)
+    desk.rollback("statement", **ANN)
+    retired, restored = desk.confirm()
+    assert retired.change.startswith("Ann Lee decided alone, for the reason 'agreed', that statement scores no firm")
+    assert (retired.loosens, restored.loosens, len(unconfirmed(desk.status().findings))) == (True, False, 2)
+    with pytest.raises(InputError, match="Ann Lee made entry"):
+        desk.confirm(retired.id, **ANN)
+
+
+def test_restating_with_hindsight_waits_as_one_change_that_counts_the_reds_it_took_away(desk):
+    def scores(failing, others):
+        rows = (f"F{firm},2020-01-31,own,{failing if firm < 20 else others}" for firm in range(200))
+        desk.give("scores", "\n".join(["firm_id,date,model,pd_1y", *rows, "F199,2021-01-31,own,0.01"]))
+
+    desk.configure(LISTED)
+    desk.give("defaults", "\n".join(["firm_id,date", *(f"F{firm},2020-06-10" for firm in range(20))]))
+    scores(0.001, 0.002)
+    for month in ("2020-01", "2021-01"):
+        publish_plainly(desk, month)
+    reds = "SELECT count(*) FROM findings WHERE status = 'red'"
+    before = desk.value(reds)
+    publish_plainly(desk, "2020-01", restate="nothing new")
+    assert desk.confirm() == []
+
+    scores(0.9, 0.01)
+    for month in ("2020-01", "2021-01"):
+        publish_plainly(desk, month, restate="a typo")
+    [change] = desk.confirm()
+    assert change.change == (
+        "A restatement changed the results of 2 months from 2020-01 to 2021-01, for the reason 'a typo'. "
+        f"It took away {before - desk.value(reds)} red findings."
+    )
+    assert (change.loosens, unconfirmed(desk.status().findings)) == (True, [("amber", "restatement")])
 
 
 def test_without_approvers_a_change_is_entered_and_nothing_waits(desk):
