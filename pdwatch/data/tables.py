@@ -180,6 +180,10 @@ STATEMENTS = Table(
             "is negative, which reads as interest earned; give an expense as a positive amount",
             refuses=False,
         ),
+        *(
+            Rule(name, f"{name} < 0", "is negative, which adds to profit; give a cost as a positive amount", False)
+            for name in ("cost_of_goods_sold", "depreciation")
+        ),
     ),
     takes_other_numbers=True,
 )

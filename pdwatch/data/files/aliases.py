@@ -87,9 +87,10 @@ HEADINGS = {
 LAST_RESORTS = {
     "firm_id": "firm, obligor, borrower, company, counterparty, issuer",
     "date": "month",
+    "available_on": "publish date, published date, date published, date filed, filed date",
     "firms.name": "company, firm, obligor, borrower",
     "firms.sector": "gics sector, icb industry, nace, nace code, nace section, industry",
-    "statements.period_end": "date, fiscal year, year, fy",
+    "statements.period_end": "date, report date, reporting date, as of, as of date, end date, accounts date",
     "statements.total_assets": "assets",
     "statements.total_liabilities": "liabilities",
     "statements.ebit": "operating income, operating profit",
@@ -112,6 +113,9 @@ LAST_RESORTS = {
     "dflt flag, bad flag, observed default",
 }
 """Vaguer names, which count only where a file has no better one."""
+
+YEARS = {"statements.period_end": "fiscal year, year, fy"}
+"""Names that give no day, and so yield even to a vague name that does."""
 
 CHOICES = {
     "bankruptcy": "bankrupt, bankruptcy filing, chapter 7, chapter 11, ch 7, ch 11, insolvency, insolvent, "

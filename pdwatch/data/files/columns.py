@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 from pdwatch.data.files import words
 from pdwatch.data.files.dates import DateColumn
 from pdwatch.data.files.grid import TYPED, Cell, Cells, DoubtError, Grid, as_text, first, has_text, is_text
-from pdwatch.data.files.headings import Headings, Match, says_basis_points, says_percent, stated_multiple
+from pdwatch.data.files.headings import Headings, Match, says_basis_points, says_pence, says_percent, stated_multiple
 from pdwatch.data.files.layout import Layout
 from pdwatch.data.files.numbers import VENDOR_GAPS, MarkEvidence, Numbers, decimal_mark, shifted, survey, without_gaps
 from pdwatch.data.files.options import DECIMAL_MARKS, Hints
+from pdwatch.data.files.rivals import check_rivals
 from pdwatch.data.files.spool import Spool
 from pdwatch.data.tables import MACRO, SCORES, Column, Table
 from pdwatch.errors import InputError
@@ -25,7 +26,7 @@ from pdwatch.models.formulas import item_name
 # The warehouse and the models put their own values under these names, beside a statement's items.
 _RESERVED = {"firm", "batch_id", "position", "digest", "other", "known_on", "sector", "region", "age_years"}
 _RESERVED |= {"cpi", "base_cpi", "raw", "short_period", "refused_row"}
-_PLACES = {"percent": -2, "basis points": -4, "thousands": 3, "millions": 6, "billions": 9}
+_PLACES = {"percent": -2, "pence": -2, "basis points": -4, "thousands": 3, "millions": 6, "billions": 9}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -44,6 +45,12 @@ class Columns:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     """About units."""
+    currency: str | None = None
+    """The one that the file's headings or a column state."""
+    years_only: bool = False
+    """Whether a period's end is given only as a year."""
+    unused: dict[int, str] = field(default_factory=dict)
+    """The headings of the columns that had no effect, by place."""
 
 
 class ColumnReader:
@@ -149,13 +156,8 @@ class ColumnReader:
 
     def _match(self) -> dict[str, Match]:
         header, matches = self.layout.header, {}
+        check_rivals(self.name, header, self.layout.body, self.headings)
         for column, rivals in self.headings.candidates(header).items():
-            if len(rivals) > 1:
-                listed = " and ".join(repr(header[place]) for place, _ in rivals)
-                raise InputError(
-                    f"{self.name}: more than one column is {column}: {listed}. Remove or rename all but one, "
-                    "or map the right one under [load] columns in the settings."
-                )
             self.out.places[column], matches[column] = rivals[0]
         entries = filter(None, map(self.headings.entry, header))
         self.out.used = replace(self.out.used, columns=tuple(sorted({*entries, *self.layout.mapped})))
@@ -228,6 +230,8 @@ class ColumnReader:
         label = f"{self.layout.header[place]} {self.layout.units.get(place, '')}"
         if match.percent or says_percent(label):
             return "percent"
+        if says_pence(label) and name in ("close", "adj_close"):
+            return "pence"
         if says_basis_points(label) and name != "spread_bp":
             return "basis points"
         if name in self.hints.percent:
@@ -255,6 +259,7 @@ class ColumnReader:
         if dates.asked:
             self.out.used = replace(self.out.used, date_order=self.hints.date_order)
         if dates.year and name == "period_end":
+            self.out.years_only = True
             self.out.notes.append(
                 f"{self._cell(name, dates.year)} is a year, and is taken to end on "
                 "31 December. For other fiscal years, give the month or the date."
@@ -303,16 +308,14 @@ class ColumnReader:
             )
 
     def _list_the_rest(self) -> None:
-        out, unused = self.out, []
+        out = self.out
         for place, heading in enumerate(self.layout.header):
             if place in self.spare or place in out.places.values() or self.headings.entry(heading) == (heading, ""):
                 continue
             if heading or place in self._filled:
-                unused.append(heading or "(no name)")
+                out.unused[place] = heading or "(no name)"
         if out.others and self.table is not SCORES:
             out.notes.append(f"{self.name}: kept as numbers of your own, not as items: {', '.join(out.others)}.")
-        if unused:
-            out.notes.append(f"{self.name}: columns not used: {', '.join(unused)}.")
 
 
 def _text(cells: Cells) -> Cells:

@@ -76,6 +76,8 @@ def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: S
             con.execute(f"CREATE OR REPLACE TEMP TABLE new_ids AS {new_ids}")
             signs.warnings += _lookalikes(con, file)
             con.execute("INSERT INTO known_ids FROM new_ids")
+        signs.warnings += _other_spellings(con, table, file, [one for kind, one in files if kind is table])
+        signs.doubts += _other_currency(file, [one for _, one in files])
         if levels:
             measure = _MEASURES[table.name]
             for against, usual in _yardsticks(measure):
@@ -137,14 +139,42 @@ def _check(
     )
 
 
+def _other_currency(file: Converted, files: list[Converted]) -> Iterator[str]:
+    first = next((one for one in files if one.currency), file)
+    if file.currency not in (None, first.currency):
+        yield f"{file.name} is in {file.currency}, but {first.name} is in {first.currency}. Convert one of them."
+
+
+def _loosely(name: str) -> str:
+    """Return SQL for a name without its case, its spaces, its leading zeros and the forms of its dashes and quotes."""
+    return rf"ltrim(translate(lower(regexp_replace({name}, '[\pZ\pC]', '', 'g')), '–—’', '--'''), '0')"
+
+
+def _other_spellings(con: Connection, table: Table, file: Converted, files: list[Converted]) -> Iterator[str]:
+    """Warn of a model or an agency that is written in two ways, and so would be tested as two."""
+    for column in {"model", "agency"} & {*file.rows.column_names}:
+        sources = [one.rows.sql for one in files if column in one.rows.column_names]
+        sources.append(f"internal.{table.name} SEMI JOIN (FROM batches WHERE withdrawn_at IS NULL) USING (batch_id)")
+        every = " UNION ".join(f"SELECT {column} AS other FROM {rows}" for rows in sources)
+        pairs = f"""FROM (SELECT DISTINCT {column} AS own FROM {file.rows.sql}) JOIN ({every})
+            ON {_loosely("own")} = {_loosely("other")} AND own <> other ORDER BY ALL LIMIT 1"""
+        for own, other in con.execute(pairs).fetchall():
+            yield (
+                f"{file.name}: the {column} {own!r} differs from {other!r} only by case or spacing, but they count "
+                "as two. If they are one, withdraw this batch and mend the name."
+            )
+
+
 def _lookalikes(con: Connection, file: Converted) -> Iterator[str]:
     """A spreadsheet makes 7 of 007, and the firm's history would be split between the two."""
-    pairs = """SELECT new.firm_id, max(old.firm_id), count(*) OVER () FROM new_ids new JOIN known_ids old
-        ON lower(ltrim(new.firm_id, '0')) = lower(ltrim(old.firm_id, '0')) GROUP BY 1 ORDER BY 1 LIMIT 1"""
+    pairs = f"""SELECT new.firm_id, max(old.firm_id), count(*) OVER ()
+        FROM new_ids new JOIN (SELECT *, TRUE AS known FROM known_ids UNION ALL SELECT *, FALSE FROM new_ids) old
+        ON {_loosely("new.firm_id")} = {_loosely("old.firm_id")} AND (known OR new.firm_id > old.firm_id)
+        GROUP BY 1 ORDER BY 1 LIMIT 1"""
     for new, old, count in con.execute(pairs).fetchall():
         more = f" ({count:,} such ids in all)" if count > 1 else ""
         yield (
-            f"{file.name}: the new firm {new!r} differs from {old!r} only by leading zeros or case{more}. "
+            f"{file.name}: the new firm {new!r} differs from {old!r} only by leading zeros, case or spacing{more}. "
             "If they are one firm, withdraw this batch and mend the id, "
             "or map it under [load] firm_ids in the settings."
         )

@@ -12,7 +12,9 @@ from pdwatch.data.files.grid import Grid
 from pdwatch.data.files.headings import Headings
 from pdwatch.data.files.layout import TOTAL, Layout, Refused, find_layout
 from pdwatch.data.files.options import Hints
+from pdwatch.data.files.qualifying import qualify
 from pdwatch.data.files.rating_files import complete_ratings
+from pdwatch.data.files.repeats import settle_repeats
 from pdwatch.data.files.spool import Spool
 from pdwatch.data.files.staging import Rows, Staged, first_broken
 from pdwatch.data.sql import is_in, literal
@@ -50,6 +52,8 @@ class Converted:
     """The hints that made a difference."""
     assumed_columns: tuple[str, ...] = ()
     """Those that the file lacks, and that `rows` has only with their default values."""
+    currency: str | None = None
+    """The one that the file states."""
 
 
 def convert(
@@ -64,12 +68,14 @@ def convert(
     sheet, notes = blocks[0].sheet, blocks[0].notes
     name = f"{path}, sheet {sheet}" if sheet else str(path)
     supplied = {"model"} if table is SCORES and hints.model else set()
-    layouts = find_layout(name, blocks, Headings(table, hints.columns), supplied)
+    headings = Headings(table, hints.columns)
+    layouts = find_layout(name, blocks, headings, supplied)
     with closing(connect()) as con:
         staged = Staged(con, ColumnReader(name, layouts, table, hints, scale))
         columns = staged.columns
         if supplied:
             _supply_model(staged, hints)
+        qualifying = qualify(staged, headings, scale)
         _pass_over_gaps(staged)
         of_grades = complete_ratings(staged, hints.master_scale) if table is SCORES else []
         rules = [*of_grades, *_form_rules(table), *table.rules]
@@ -80,10 +86,13 @@ def convert(
         rules = [rule for rule in rules if rule.column in staged.present]
         found = units.within_file(staged, scale)
         refused = _set_aside(staged, [rule for rule in rules if rule.refuses], found.doubts, hints.skip_bad_rows)
+        settle_repeats(staged, qualifying)
         warnings = [*notes, *staged.notes, *found.warnings]
         warnings += filter(None, (_warning(staged, rule) for rule in rules if not rule.refuses))
         rows = staged.rows()
         warnings += filter(None, [_repeated_keys(con, name, rows, table), _firm_called_total(con, name, rows)])
+    if columns.unused:
+        columns.notes.append(f"{name}: columns not used: {', '.join(columns.unused.values())}.")
     if refused:
         columns.used = replace(columns.used, skip_bad_rows=True)
     return Converted(
@@ -97,6 +106,7 @@ def convert(
         read_as=list(_read_as(staged.layout, columns)),
         used=columns.used,
         assumed_columns=tuple(name for name in table.names if name in rows.column_names and name not in staged.present),
+        currency=columns.currency,
     )
 
 

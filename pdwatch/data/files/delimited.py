@@ -121,17 +121,23 @@ def _delimiter(lines: list[str]) -> str:
     return "," if one_column or not any(merits[best]) else best
 
 
+def _are_one(left: str, right: str) -> bool:
+    return bool(left.strip() and right.strip()) and is_usual(f"{left} {right}")
+
+
 def _check_headings(path: Path, rows: list[list[str]]) -> None:
     """Refuse a heading that holds the separator, where rows that end in a separator hide that they are too short."""
     header = max(rows, key=_usual_headings, default=[""])
     below = [row for row in rows[rows.index(header) + 1 :] if len(row) == len(header)] if rows else []
     spaced = [place for place, heading in enumerate(header) if place and heading.startswith(" ")]
     split = [place for place in spaced if not (is_usual(header[place - 1]) and is_usual(header[place]))]
-    if split and len(spaced) < len(header) - 1 and header[-1] and below and not any(row[-1].strip() for row in below):
+    split = split if len(spaced) < len(header) - 1 else []
+    split += [at for at in range(1, len(header)) if not is_usual(header[at]) and _are_one(*header[at - 1 : at + 1])]
+    if split and header[-1] and below and not any(row[-1].strip() for row in below):
         raise InputError(
             f"{path}: the last column, {header[-1][:60]!r}, is empty, and {header[split[0] - 1][:60]!r} and "
             f"{header[split[0]].strip()[:60]!r} look like one heading that holds the separator. The values would be "
-            "under the wrong headings. Put that heading in quotes or, if they are two, remove the space between them."
+            "under the wrong headings. Put that heading in quotes or, if they are two, rename the second."
         )
 
 

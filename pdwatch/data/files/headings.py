@@ -5,11 +5,13 @@ import unicodedata
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
-from pdwatch.data.files.aliases import HEADINGS, LAST_RESORTS
+from pdwatch.data.files.aliases import HEADINGS, LAST_RESORTS, YEARS
 from pdwatch.data.files.options import Pairs
 from pdwatch.data.tables import TABLES, Table
 
 CURRENCY_CODES = "usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|cny|hkd|sgd|inr|brl|mxn|zar"
+
+MAPPED, OWN_NAME, ALIAS, LAST_RESORT, YEAR = range(5)
 
 _MONEY = rf"(?:{CURRENCY_CODES}|[$€£¥])"
 _MULTIPLES = {
@@ -18,15 +20,18 @@ _MULTIPLES = {
     1e9: rf"billions?|bn|{_MONEY} ?bn?",
 }
 _PERCENT = r"%|(?<![a-z])(?:percent|per cent|pct)(?![a-z])"
-_WORDS = "|".join([*_MULTIPLES.values(), _MONEY, "bps?|basis points|fraction|decimal|units|yyyy-mm-dd"])
+_WORDS = "|".join([*_MULTIPLES.values(), _MONEY, "gbx|pence|bps?|basis points|fraction|decimal|units|yyyy-mm-dd"])
 _UNIT = re.compile(rf"(?:\bin )?(?:{_PERCENT}|(?<![a-z])(?:{_WORDS})(?![a-z\d]))(?: of\b)?")
+
+PARTY = "(borrower|obligor|customer|cust|client|counterparty|cpty|debtor|company|firm|issuer|entity)"
+PARTY_ID = f"{PARTY}(id|no|nr|num|number|code|key|ref)"
 
 
 @dataclass(frozen=True)
 class Match:
     column: str
     rank: int
-    """Of two headings for one column the lower wins: the settings, its own name, an alias, a last resort."""
+    """Of two headings for one column the lower wins."""
     percent: bool = False
     negated: bool = False
 
@@ -49,6 +54,10 @@ def says_percent(text: str) -> bool:
     return bool(re.search(_PERCENT, text.lower()))
 
 
+def says_pence(text: str) -> bool:
+    return bool(re.search(r"(?<![A-Za-z])(GBp|(?i:gbx|pence))(?![A-Za-z])", text))
+
+
 def says_basis_points(text: str) -> bool:
     return bool(re.search(r"(?<![a-z])(bps?|basis points)(?![a-z])", text.lower()))
 
@@ -63,8 +72,8 @@ def stated_multiple(text: str) -> float | None:
 def _names(table_name: str) -> dict[str, list[Match]]:
     names: dict[str, list[Match]] = {}
     for column in TABLES[table_name].names:
-        names[compact(column)] = [Match(column, 1)]
-    for rank, source in ((2, HEADINGS), (3, LAST_RESORTS)):
+        names[compact(column)] = [Match(column, OWN_NAME)]
+    for rank, source in ((ALIAS, HEADINGS), (LAST_RESORT, LAST_RESORTS), (YEAR, YEARS)):
         for column in TABLES[table_name].names:
             listed = f"{source.get(column, '')},{source.get(f'{table_name}.{column}', '')}"
             for alias in filter(None, map(compact, listed.split(","))):
@@ -83,7 +92,7 @@ def _usual(heading: str, table_name: str) -> tuple[Match, ...]:
     plain = {column.name for column in TABLES[table_name].columns if column.kind == "number"}
     percent = says_percent(heading)
     return tuple(
-        replace(match, percent=percent, rank=max(match.rank, 2))
+        replace(match, percent=percent, rank=max(match.rank, ALIAS))
         for match in names.get(without_unit(heading), [])
         if not percent or match.column in plain
     )
@@ -110,7 +119,7 @@ def mapped_to(target: str, table: Table) -> Match | None:
     kind = table.column(name).kind
     if (percent and kind != "number") or (minus and kind not in ("number", "money")):
         return None
-    return Match(name, 0, percent=bool(percent), negated=bool(minus))
+    return Match(name, MAPPED, percent=bool(percent), negated=bool(minus))
 
 
 class Headings:
@@ -138,6 +147,9 @@ class Headings:
         found: dict[str, list[tuple[int, Match]]] = {}
         claims = [(index, match) for index, heading in enumerate(header) for match in self.matches(heading)]
         taken: set[int] = set()
+        # Beside `Borrower ID`, a bare `ID` is that of the row or the loan.
+        if any(match.rank == ALIAS and re.fullmatch(PARTY_ID, compact(header[index])) for index, match in claims):
+            taken = {index for index, match in claims if match.rank == ALIAS and compact(header[index]) == "id"}
         for index, match in sorted(claims, key=lambda claim: (claim[1].rank, self.table.names.index(claim[1].column))):
             rivals = found.get(match.column, [])
             if index not in taken and (not rivals or rivals[0][1].rank == match.rank):

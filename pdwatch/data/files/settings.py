@@ -3,6 +3,7 @@
 from pydantic import Field, field_validator
 
 from pdwatch.data.files.headings import compact, mapped_to
+from pdwatch.data.files.words import with_plain_spaces
 from pdwatch.data.tables import TABLES
 from pdwatch.validation.policy import Section
 
@@ -33,4 +34,4 @@ class Load(Section):
         for theirs, ours in ids.items():
             if not all(name and name == name.strip() for name in (theirs, ours)):
                 raise ValueError(f"{theirs!r} = {ours!r}: an id can't be empty, or begin or end with a space")
-        return ids
+        return {with_plain_spaces(theirs): ours for theirs, ours in ids.items()}

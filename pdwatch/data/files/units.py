@@ -1,15 +1,12 @@
 """Signs, within one file, that its numbers are in another unit than the table's."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow as pa
 
 from pdwatch.data.files.columns import Columns
-from pdwatch.data.files.headings import compact, stated_multiple
+from pdwatch.data.files.headings import stated_multiple
 from pdwatch.data.files.layout import Layout
-from pdwatch.data.files.numbers import without_gaps
 from pdwatch.data.files.staging import Staged
 from pdwatch.models.arrays import Floats
 
@@ -44,7 +41,6 @@ def within_file(staged: Staged, scale: float) -> Signs:
     money = [column.name for column in table.columns if column.kind == "money" and column.name in columns.places]
     if money:
         signs.doubts += _stated_multiples(name, layout, columns, money, scale)
-        signs.doubts += _currencies(staged)
     if "shares" in columns.places and "shares" not in columns.with_units:
         signs.doubts += [
             f"{name}: {title[:80]!r} may mean that shares are not in units, and --scale does not apply to them. "
@@ -78,18 +74,6 @@ def _stated_multiples(name: str, layout: Layout, columns: Columns, money: list[s
         for size, label in stated.items()
         if size != scale
     ]
-
-
-def _currencies(staged: Staged) -> Iterator[str]:
-    name, found = staged.name, [staged.columns.currencies]
-    for place, heading in enumerate(staged.layout.header):
-        if compact(heading) in ("currency", "ccy", "currencycode") and place not in staged.columns.places.values():
-            codes = pa.array(staged.distinct(f"upper(cell_{place})"), pa.string())
-            found.append(set(without_gaps(codes).drop_null().to_pylist()))
-    for currencies in found:
-        if len(currencies) > 1:
-            listed = ", ".join(sorted(currencies)[:5])
-            yield f"{name} has amounts in several currencies ({listed}). Convert them to the workspace's one."
 
 
 def _check_fraction(signs: Signs, name: str, column: str, values: Floats) -> None:

@@ -14,8 +14,9 @@ TEXT_GAPS = ("", "-", "--", "–", "—", "n/a", "N/A", "#N/A", "#n/a", "#N/A N/
 
 ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", UNSAVED)
 
-_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "1,0", "1.00"), True)
-_BOOLEANS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "0,0", "0.00"), False)
+TRUE_WORDS, FALSE_WORDS = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
+_BOOLEANS = dict.fromkeys((*TRUE_WORDS, "1.0", "1,0", "1.00"), True)
+_BOOLEANS |= dict.fromkeys((*FALSE_WORDS, "0.0", "0,0", "0.00"), False)
 
 # Aaa and AAA differ only by case, and mean the same.
 _RATINGS = {rating.lower(): rating for rating in RATING_NOTCHES}
@@ -34,9 +35,14 @@ def read_text(cell: str) -> str | None:
     return None if cell in ERRORS else unicodedata.normalize("NFC", cell.removeprefix(TYPED))
 
 
+def with_plain_spaces(text: str) -> str:
+    """Return the text without the no-break and invisible spaces that come of copying from a page."""
+    return re.sub("[\u00a0\u2000-\u200a\u202f]", " ", re.sub("[\u00ad\u200b\u2060\ufeff]", "", text))
+
+
 def read_id(cell: str) -> str | None:
     """`1001.0` and `="007"` are a spreadsheet's 1001 and 007. In `1.23457E+11` it has lost digits for good."""
-    text = read_text(cell)
+    text = read_text(with_plain_spaces(cell))
     if text is None or re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
         return None
     found = re.fullmatch(r'(\d+)[.,]00?|="([^"]+)"', text)
