@@ -112,3 +112,8 @@ def rows_with_units(staged: Staged) -> str:
 def listed(values: list[Value]) -> str:
     shown = [repr(value.text[:40]) if value.text else "empty" for value in values[:5]]
     return ", ".join(shown) + (", ..." if len(values) > 5 else "")
+
+
+def first_row(staged: Staged, where: str) -> int | None:
+    row: int | None = staged.fetch(f"SELECT min(position) FROM staged WHERE {where}")[0][0]
+    return row

@@ -63,7 +63,7 @@ def test_the_files_of_a_load_must_state_one_currency(desk):
     statements = desk.file("statements.csv", "id,date,Currency,total_assets\nA,2020-12-31,TWD,900")
     prices = desk.file("prices.csv", "id,date,Currency,market_cap\nA,2020-12-31,USD,400")
     with pytest.raises(InputError, match=r"prices.csv is in USD, but .*statements.csv is in TWD"):
-        desk.load([statements, prices])
+        desk.load(statements, prices)
 
 
 @pytest.mark.parametrize("heading", ["Selling, General and Administrative", "Property,Plant and Equipment"])
