@@ -393,6 +393,12 @@ class Workspace:
 
         return audit(self._open(), _day(recompute, "--recompute"))
 
+    def calls(self, *, top: int | None = None, as_of: MonthLike | None = None) -> "pd.DataFrame":
+        """List the borrowers to call and the reasons, the largest expected loss first, by default this month's."""
+        from pdwatch.tasks.monitoring.published_calls import published_calls
+
+        return published_calls(self._open(), _day(as_of, "--as-of"), top)
+
     def explain(
         self,
         firm: str,

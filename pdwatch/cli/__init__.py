@@ -4,7 +4,19 @@ import atexit
 import gc
 import os
 
-from pdwatch.cli import analysis, backup, commands, controls, fetching, governance, issues, loading, overrides, reviews
+from pdwatch.cli import (
+    analysis,
+    backup,
+    calls,
+    commands,
+    controls,
+    fetching,
+    governance,
+    issues,
+    loading,
+    overrides,
+    reviews,
+)
 from pdwatch.cli.app import app
 from pdwatch.cli.console import interruptible
 
@@ -12,6 +24,7 @@ __all__ = [
     "analysis",
     "app",
     "backup",
+    "calls",
     "commands",
     "controls",
     "fetching",

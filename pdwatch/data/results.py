@@ -110,6 +110,12 @@ RESULTS = {
             key=("firm", "model"),
         ),
         ResultTable(
+            "calls",
+            """rank INTEGER, firm INTEGER, sector VARCHAR, rating VARCHAR, pd_1y DOUBLE, ead DOUBLE,
+            expected_loss DOUBLE, is_new BOOLEAN, since DATE, has_data_query BOOLEAN, reasons VARCHAR""",
+            key=("firm",),
+        ),
+        ResultTable(
             "cds_spreads",
             """firm INTEGER, model VARCHAR, spread_bp DOUBLE, fair_spread_bp DOUBLE, others_spread_bp DOUBLE,
             pd_5y DOUBLE, implied_pd_5y DOUBLE, price_of_risk DOUBLE, lgd DOUBLE, gap DOUBLE, risk DOUBLE""",

@@ -22,6 +22,7 @@ from pdwatch.tasks.governance.run_summary import RunSummary, summarise
 from pdwatch.tasks.ingestion.fetching import feed_findings, fetch
 from pdwatch.tasks.ingestion.waiting import waiting_findings
 from pdwatch.tasks.monitoring.backtesting import backtest_month
+from pdwatch.tasks.monitoring.call_list import list_calls
 from pdwatch.tasks.monitoring.past import Past, read_past
 from pdwatch.tasks.monitoring.report import write_report
 from pdwatch.tasks.scoring.booking import settle_booked_pds
@@ -124,8 +125,9 @@ def compute_month(inputs: MonthInputs, past: Past, about_the_run: list[Finding])
     scores = as_task(score_firms, month)(inputs, distances, factors)
     scores = settle_booked_pds(inputs, distances, scores, past.booked)
     portfolios = as_task(add_up_portfolios, month)(inputs, scores, past.booked)
+    calls = list_calls(inputs, distances, scores, past.calls)
     backtest = as_task(backtest_month, month)(
         inputs, distances, factors, scores, portfolios.members, past.backtests, about_the_run
     )
-    results = month_results(inputs, distances, factors, scores, portfolios, backtest.tables)
-    return results, Past(month, factors.history, portfolios.booked, backtest.history)
+    results = month_results(inputs, distances, factors, scores, portfolios, backtest.tables | {"calls": calls.rows})
+    return results, Past(month, factors.history, portfolios.booked, backtest.history, calls.earlier)

@@ -5,6 +5,7 @@ METHOD_CHANGES = {
         "Bad prices, market values and statements are mended or left out, and listed in data_queries.",
         "A firm that loses its price is booked at no better than its last market PD for twelve months.",
         "A supplied factor, where one is loaded, stands in until a sector's listed firms give 60 months.",
+        "Each month has a call list.",
         "Each PD has a one-year and a five-year implied rating.",
         "Scores with grades and default flags are rated by those grades, and backtested on those flags.",
         "Firms that left the book do not count as lost, and old exposures or an old risk-free rate are a finding.",

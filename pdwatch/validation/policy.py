@@ -85,6 +85,8 @@ class Policy(Section):
     """It is red when they are over this many months old."""
     late_default_days: int = Field(default=90, ge=0)
     """A default that becomes known later than this is reported as late."""
+    call_pd: float = Field(default=0.05, gt=0, le=1)
+    """A borrower is on the call list when its booked one-year PD is this or more."""
     watch_percentile: float = Field(default=0.85, gt=0, lt=1)
     """A firm is high on the watchlist when its PD is above this percentile of its sector."""
     watch_notches: int = Field(default=2, ge=1)

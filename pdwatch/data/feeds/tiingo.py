@@ -56,9 +56,9 @@ class Tiingo:
                 f"Tiingo does not know the ticker {ticker}. Correct or remove it in universe.csv."
             ) from None
         # The monthly limit comes with status 200, as plain text or as a JSON `detail`.
-        start = body.strip()[:1]
-        if start not in (b"[", b"<", b""):
-            words = self.web.parse(body, _Notice).detail.encode() if start == b"{" else body
+        opening = body.strip()[:1]
+        if opening not in (b"[", b"<", b""):
+            words = self.web.parse(body, _Notice).detail.encode() if opening == b"{" else body
             raise StoppedError(
                 f"Tiingo sent {self.web.describe(words)} in place of prices, as it does when a quota is used up. "
                 "Check your plan, and fetch again later."

@@ -12,6 +12,7 @@ from pdwatch.data.warehouse import cached_reads, reading
 from pdwatch.months import add_months
 from pdwatch.registry.method import METHOD_REVISION, changes_since
 from pdwatch.tasks.monitoring.backtesting import backtest_month
+from pdwatch.tasks.monitoring.call_list import list_calls, read_earlier_calls
 from pdwatch.tasks.monitoring.history import history_before
 from pdwatch.tasks.scoring.attribution import read_month_before
 from pdwatch.tasks.scoring.booking import settle_booked_pds
@@ -24,7 +25,7 @@ from pdwatch.tasks.scoring.publishing import MonthResults, month_results
 from pdwatch.tasks.scoring.snapshot import Snapshot
 from pdwatch.validation.findings import ABOUT_THE_RUN
 
-_WORDING = ("message", "policy_hash")
+_WORDING = ("message", "policy_hash", "reasons")
 """Another version of pdwatch may word a finding differently, or have other settings in its policy."""
 
 
@@ -73,7 +74,8 @@ def compute_from_scratch(snapshot: Snapshot, month: date) -> MonthResults:
         last_month = read_month_before(snapshot, month)
         scores = settle_booked_pds(inputs, distances, score_firms(inputs, distances, factors), last_month)
         portfolios = add_up_portfolios(inputs, scores, last_month)
+        calls = list_calls(inputs, distances, scores, read_earlier_calls(snapshot, [month]))
         backtest = backtest_month(
             inputs, distances, factors, scores, portfolios.members, history_before(snapshot, [month])
         )
-    return month_results(inputs, distances, factors, scores, portfolios, backtest.tables)
+    return month_results(inputs, distances, factors, scores, portfolios, backtest.tables | {"calls": calls.rows})

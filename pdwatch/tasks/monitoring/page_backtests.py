@@ -10,6 +10,7 @@ import pandas as pd
 from pdwatch.dashboards import formats
 from pdwatch.dashboards.blocks import Section
 from pdwatch.dashboards.calibration import calibration_section
+from pdwatch.dashboards.calls import calls_section
 from pdwatch.dashboards.cds import NO_SPREADS, cds_section
 from pdwatch.dashboards.discrimination import discrimination_section
 from pdwatch.dashboards.early_warning import paths_section, watchlist_section
@@ -75,7 +76,8 @@ class PageBacktests:
         return [section for one in self._subjects("levels") for section in self._calibration(one)] or _NO_PDS
 
     def early_warning(self) -> list[Section]:
-        return [draw(scorer) for scorer in self.scorers for draw in (self._watchlist, self._paths)] or _NO_PDS
+        by_model = [draw(scorer) for draw in (self._paths, self._watchlist) for scorer in self.scorers]
+        return [calls_section(self.view), *by_model] if by_model else _NO_PDS
 
     def spreads(self) -> list[Section]:
         sections = [section for scorer in self.scorers if (section := self._spreads(scorer))]

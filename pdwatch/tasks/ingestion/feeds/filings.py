@@ -164,7 +164,7 @@ class _Filings:
 
     def _facts_of(self, filer: Filer) -> dict[str, list[xbrl.Fact]]:
         """Return the facts under all the firm's CIKs. A new one has none until its first report."""
-        facts = defaultdict(list)
+        facts = defaultdict[str, list[xbrl.Fact]](list)
         for cik in (*filer.former_ciks, filer.cik):
             try:
                 for tag, rows in self._edgar.facts(cik).items():

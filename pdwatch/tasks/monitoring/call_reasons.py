@@ -1,0 +1,101 @@
+"""Says what happened to a borrower whose rating fell."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.market.causes import MARKET_CAUSES, distance_changes
+from pdwatch.models.modes import MODES
+from pdwatch.models.ratings import Scale
+from pdwatch.tasks.scoring.booked_pds import figures_of
+
+_PERIODS = {3: "three months", 12: "twelve months"}
+_FROM_PRICES = [code for code, mode in MODES.items() if mode.from_share_prices]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One month's booked PDs of the borrowers, and its distances to default, each by firm."""
+
+    booked: pd.DataFrame
+    distances: pd.DataFrame
+
+    def is_new_version(self, here: Ints, then: "Standing", there: Ints) -> Bools:
+        """Say of these rows, and the same firms' rows then, whether one model gave both PDs in different versions."""
+        now, was = (one.booked["version"].to_numpy(np.int64, na_value=0) for one in (self, then))
+        if (differs := now[here] != was[there]).any():
+            differs &= self.booked["model"].array[here] == then.booked["model"].array[there]
+        return np.asarray(differs)
+
+
+def fall_reasons(
+    firms: pd.Index, notches: Ints, months: int, then: Standing, now: Standing, scale: Scale
+) -> dict[int, str]:
+    """Return for each firm how far it fell over these months, and why."""
+    there, here = (one.booked.index.get_indexer(firms) for one in (then, now))
+    was, is_now = (
+        {name: one.booked[name].to_numpy(float)[at] for name in ("pd_1y", "pd_5y", "unadjusted_1y")}
+        for one, at in ((then, there), (now, here))
+    )
+    modes = then.booked["mode"].array[there].to_numpy(), now.booked["mode"].array[here].to_numpy()
+    causes = np.full(len(firms), "", dtype=object)
+    switched, new_version = modes[0] != modes[1], now.is_new_version(here, then, there)
+    causes[switched] = [
+        f" Its booked PD was {_source(old)}, and is now {_source(new)}."
+        for old, new in zip(modes[0][switched], modes[1][switched], strict=True)
+    ]
+    causes[new_version] += " Its model has a new version, and the median fall under that version is not counted."
+    adjusted = np.flatnonzero(~new_version & ~np.isnan(was["unadjusted_1y"] + is_now["unadjusted_1y"]))
+    causes[adjusted] = list(
+        _accounts_and_cycle(*({name: one[name][adjusted] for name in one} for one in (was, is_now)))
+    )
+    columns = [*MARKET_CAUSES, "asset_value", "dd"]
+    before, after = (figures_of(one.distances, firms, columns) for one in (then, now))
+    listed = np.flatnonzero(~switched & np.isin(modes[1], _FROM_PRICES) & (after["dd"] < before["dd"]))
+    if len(listed):
+        solved = ({name: one[name][listed] for name in columns} for one in (before, after))
+        causes[listed] += np.array(list(_price_volatility_and_debt(*solved)), dtype=object)
+    ratings = [scale.rate(one["pd_1y"], one["pd_5y"]) for one in (was, is_now)]
+    rows = (one.tolist() for one in (firms, notches, *ratings, was["pd_1y"], is_now["pd_1y"], causes))
+    return {
+        firm: f"It fell {fallen} notches in {_PERIODS[months]}, from {old} ({old_pd:.2%}) to {new} ({new_pd:.2%}).{why}"
+        for firm, fallen, old, new, old_pd, new_pd, why in zip(*rows, strict=True)
+    }
+
+
+def _source(mode: str) -> str:
+    return f"the {MODES[mode].title}" if mode in MODES else "an override"
+
+
+def _accounts_and_cycle(was: dict[str, Floats], is_now: dict[str, Floats]) -> Iterator[str]:
+    """The cycle adjustment is a shift on the probit scale, so the two parts add up there."""
+    whole, accounts = (ndtri(is_now[name]) - ndtri(was[name]) for name in ("pd_1y", "unadjusted_1y"))
+    for share in np.divide(accounts, whole, out=np.full(len(whole), np.nan), where=whole > 0).tolist():
+        if share > 0.995:
+            yield " Its accounts explain all of that."
+        elif share < 0.005:
+            yield " Its sector's cycle explains all of that."
+        elif np.isnan(share):
+            yield ""
+        else:
+            yield f" Its accounts explain {share:.0%} of that, and the cycle {1 - share:.0%}."
+
+
+def _price_volatility_and_debt(before: dict[str, Floats], after: dict[str, Floats]) -> Iterator[str]:
+    parts, whole = distance_changes(before, after), after["dd"] - before["dd"]
+    shares = (np.round(100 * parts[name] / whole).astype(int) for name in MARKET_CAUSES)
+    moves = (np.round(100 * (after[name] / before[name] - 1)).astype(int) for name in ("equity_value", "default_point"))
+    rows = (one.tolist() for one in (*shares, *moves, before["asset_vol"], after["asset_vol"]))
+    for price, volatility, debt, value_move, debt_move, old_vol, new_vol in zip(*rows, strict=True):
+        yield (
+            f" Of that, {price}% came from the share price (market value {_move(value_move)}), {volatility}% from "
+            f"volatility ({old_vol:.0%} to {new_vol:.0%}) and {debt}% from debt (default point {_move(debt_move)})."
+        )
+
+
+def _move(percent: int) -> str:
+    return f"{'up' if percent > 0 else 'down'} {abs(percent)}%" if percent else "unchanged"
