@@ -3,7 +3,7 @@
 import re
 
 from pdwatch.data.files.options import NeedsOption, flag
-from pdwatch.data.files.qualifying_columns import QualifyingColumn, listed, plain
+from pdwatch.data.files.qualifying_columns import QualifyingColumn, first_row, listed, plain
 from pdwatch.data.files.staging import Staged
 from pdwatch.data.tables import STATEMENTS
 from pdwatch.errors import InputError
@@ -37,9 +37,7 @@ def set_months(staged: Staged, columns: list[QualifyingColumn]) -> None:
             return
         if len(parts) == 1:
             raise ask(f"{column.heading!r} is always the fourth quarter, so the flows may be a quarter's or the year's")
-    if row := staged.fetch(f"SELECT min(position) FROM staged WHERE coalesce({months} <> greatest({each}), TRUE)")[0][
-        0
-    ]:
+    if row := first_row(staged, f"coalesce({months} <> greatest({each}), TRUE)"):
         raise ask(f"in row {row}, no one length follows from {' and '.join(repr(one.heading) for one in columns)}")
     if staged.columns.years_only:
         raise InputError(

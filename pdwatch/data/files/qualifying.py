@@ -7,7 +7,14 @@ from pdwatch.data.files.headings import CURRENCY_CODES, Headings
 from pdwatch.data.files.options import NeedsOption
 from pdwatch.data.files.periods import set_months
 from pdwatch.data.files.qualifiers import CURRENCY, HUNDREDTHS, UNIT
-from pdwatch.data.files.qualifying_columns import QualifyingColumn, find_qualifying, listed, plain, rows_with_units
+from pdwatch.data.files.qualifying_columns import (
+    QualifyingColumn,
+    find_qualifying,
+    first_row,
+    listed,
+    plain,
+    rows_with_units,
+)
 from pdwatch.data.files.staging import Staged
 from pdwatch.data.tables import DEFAULTS, STATEMENTS
 from pdwatch.errors import InputError
@@ -82,7 +89,7 @@ def _scale(staged: Staged, column: QualifyingColumn, scale: float) -> None:
             return
         raise InputError(f"{stated}, but --scale says {scale:,.10g}. Load this file without that option.")
     blank = f"{column.cell} = '' AND {rows_with_units(staged)} AND coalesce({', '.join(names)}) IS NOT NULL"
-    if row := staged.fetch(f"SELECT min(position) FROM staged WHERE {blank}")[0][0]:
+    if row := first_row(staged, blank):
         raise InputError(f"{stated}, but is empty in row {row}. Give every row its {qualifier.what}.")
     # Moving the point gives exactly the number that a file in whole units would.
     power = f"CASE WHEN {rows_with_units(staged)} THEN {column.sql('power')} ELSE 0 END"

@@ -16,12 +16,12 @@ def settle_repeats(staged: Staged, columns: list[QualifyingColumn]) -> None:
     for column in columns:
         if column.counts and column.having("rank") and len(column.values) > 1:
             _prefer(staged, column)
-    key = ", ".join(dict.fromkeys((*staged.table.key, "available_on" if "available_on" in staged.present else "1")))
-    said = {name: f"if(has_{name}, {name}, NULL)" for name in staged.present if name not in key.split(", ")}
+    names = dict.fromkeys([*staged.table.key, *{"available_on"}.intersection(staged.present)])
+    said = {name: f"if(has_{name}, {name}, NULL)" for name in staged.present if name not in names}
     said |= {alias: alias for alias in staged.columns.others.values()}
     if not said:
         return
-    key = key.removesuffix(", 1")
+    key = ", ".join(names)
     for column in columns:
         _check_one_kind(staged, column, key, said)
     _fill_gaps(staged, key, said)
