@@ -1,4 +1,4 @@
-"""Asks a second person to confirm a restatement, a retirement or a rollback. Each takes effect at once."""
+"""Asks a second person to confirm a restatement, a retirement, a rollback or a closure. Each applies at once."""
 
 import logging
 from collections.abc import Mapping
@@ -12,8 +12,9 @@ from pdwatch.data.warehouse import Connection, scalar
 from pdwatch.registry import ledger
 from pdwatch.registry.confirmations import confirm_line, waiting_entries
 from pdwatch.registry.decisions import Decision
+from pdwatch.registry.issues import issue_entries
 from pdwatch.registry.settings_record import SettingsRecord
-from pdwatch.validation.findings import ABOUT_THE_RUN, counted
+from pdwatch.validation.findings import ABOUT_THE_RUN, Row, counted
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,18 @@ def ask_about_decision(con: Connection, stated: Settings, decision: Decision) ->
         [(who, reason)] = con.execute("SELECT who, reason FROM ledger WHERE entry = ?", [decision.entry]).fetchall()
         said = f"{who} decided alone, for the reason {reason!r}, that {decision.message}"
         _ask(con, who, said, {"subject": f"entry {decision.entry}", "loosens": decision.action == "retire"})
+
+
+def ask_about_closure(con: Connection, issue: Row, who: str) -> None:
+    """Ask about closing a red issue that can no longer be tested, unless a version has been approved since."""
+    if (issue["severity"], issue["finding"]) != ("red", "not_evaluated"):
+        return
+    opened = issue_entries(con, issue["issue_id"])[0]["entry"]
+    if not any(
+        entry["model"] == issue["model"] and entry["entry"] > opened for entry in ledger.entries(con, "approve")
+    ):
+        said = f"{who} closed the red issue {issue['issue_id']} ({issue['title']}), though its test is not evaluated."
+        _ask(con, who, said, {"subject": issue["issue_id"], "loosens": True})
 
 
 def ask_about_restatement(con: Connection, stated: Settings, changed: list[Run]) -> None:

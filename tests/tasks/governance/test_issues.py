@@ -137,6 +137,10 @@ def test_a_red_that_can_no_longer_be_tested_stays_open_and_leads_the_review(desk
     desk.run(as_of="2020-01")
     standing = issue(desk, "state", "severity", "finding", "ready_to_close", issue_id=red["issue_id"])
     assert standing == ("open", "red", "not_evaluated", False)
+    desk.configure(APPROVERS)
+    act(desk, "close", red["issue_id"])
+    [closure] = desk.confirm()
+    assert (closure.loosens, closure.change.startswith(f"Ann closed the red issue {red['issue_id']}")) == (True, True)
 
 
 def test_the_calendar_makes_an_issue_overdue_though_no_month_is_published(desk):
