@@ -11,6 +11,7 @@ from pdwatch.months import months_between
 from pdwatch.registry.issues import unclosed_issues
 from pdwatch.registry.notices import notices
 from pdwatch.registry.overrides import override_notices
+from pdwatch.registry.unconfirmed import with_unconfirmed
 from pdwatch.registry.versions import in_force
 from pdwatch.tasks.governance.status import findings_of
 from pdwatch.tasks.ingestion.waiting import waiting_notices
@@ -29,7 +30,7 @@ class RunSummary:
     as_of: date
     report: Path
     findings: list[Row]
-    """The last month's, as in the view."""
+    """The last month's, as in the view, but with the changes that are unconfirmed now."""
     portfolios: list[Row]
     published: list[PublishedMonth]
     unchanged: list[StandingMonth]
@@ -113,7 +114,7 @@ def summarise(plan: Plan, published: list[PublishedMonth], report: Path, propose
         return RunSummary(
             as_of=plan.last,
             report=report,
-            findings=findings_of(con, plan.last),
+            findings=with_unconfirmed(con, findings_of(con, plan.last)),
             portfolios=records(con, "FROM portfolios WHERE as_of = ? ORDER BY portfolio", plan.last),
             published=published,
             unchanged=plan.standing,
