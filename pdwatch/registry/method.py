@@ -14,6 +14,7 @@ METHOD_CHANGES = {
         "The PSI of a starter or an outside model is against the book's own past, and a market PD's sets no status.",
         "The PSI measures size in the model's own currency, and that of a growth rate alone is amber at worst.",
         "PDs that have narrowed are amber, and a segment is amber only beyond chance.",
+        "The accuracy ratio at five years is amber at worst.",
         "A confirmed override is booked in place of the model's PD.",
     ),
 }

@@ -20,6 +20,7 @@ RANKING_COLUMNS = BENCHMARKS | {"agency_notch": "agency ratings", "spread_bp": "
 """The columns of cohorts that rank firms too, with their titles."""
 
 _SIGNIFICANT = 0.05
+_REDEVELOP = "redevelop the model."
 
 
 def accuracy_findings(sample: MatureSample) -> list[Finding]:
@@ -76,6 +77,10 @@ def accuracy_finding(cohorts: Cohorts, horizon: int, policy: Policy, power: Accu
     if power.n < len(cohorts):
         cohorts = cohorts.where(~np.isnan(cohorts.risks(horizon)))
     finding = judge_accuracy(power, cohorts.events(horizon), policy)
+    if horizon > YEAR and finding.status == "red":
+        # Even the correct PDs rank far worse over five years than over one, so this is no reason to redevelop.
+        said = "review the five-year PDs. Any model ranks worse beyond a year, so this is amber at worst."
+        finding = replace(finding, status="amber", message=finding.message.replace(_REDEVELOP, said))
     if _has_two_values(cohorts.risks(horizon)):
         finding = replace(finding, message=f"{finding.message} The score has only two values, which limits its power.")
     return cohorts.dated(finding, horizon)
@@ -98,7 +103,7 @@ def judge_accuracy(result: AccuracyRatio, events: int, policy: Policy, segment_p
     elif math.isnan(result.low):
         status, message = "not_evaluated", f"Discriminatory power can't be judged with {result.reason}."
     elif result.high < floor and p_value < _SIGNIFICANT / 2:
-        status, message = "red", f"{seen}, clearly under {floor:.2f}: redevelop the model."
+        status, message = "red", f"{seen}, clearly under {floor:.2f}: {_REDEVELOP}"
     elif result.value < floor and segment_p is not None and segment_p > _SIGNIFICANT:
         status, message = "green", f"{seen}. That is under {floor:.2f}, but among the segments chance could explain it."
     elif result.value < floor:

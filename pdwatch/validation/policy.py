@@ -27,7 +27,7 @@ class Policy(Section):
     min_defaults: int = Field(default=10, ge=2)
     """Discriminatory power is not evaluated on fewer defaults than this."""
     accuracy_floor: float = Field(default=0.40, ge=0, le=1)
-    """An accuracy ratio (Gini) under this is amber, and red if its whole interval is."""
+    """An accuracy ratio (Gini) under this is amber, and red if its whole interval is, at horizons up to a year."""
     drift_amber: float = Field(default=0.05, gt=0, lt=1)
     """A fall in the accuracy ratio of this much is amber, if its p-value is under drift_amber_p."""
     drift_amber_p: float = Field(default=0.05, gt=0, lt=0.5)

@@ -32,6 +32,13 @@ def test_a_segment_under_the_floor_is_amber_only_beyond_chance(corrected_p, stat
     )
 
 
+def test_a_poor_ranking_is_red_at_one_year_and_amber_at_five():
+    backwards = cohort(1 - PDS, DEFAULTERS, pd_5y=1 - PDS)
+    one, five = (power.accuracy_finding(backwards, horizon, Policy()) for horizon in (12, 60))
+    assert (one.status, five.status) == ("red", "amber")
+    assert ("redevelop" in one.message, "redevelop" in five.message) == (True, False)
+
+
 def test_holm_agrees_with_statsmodels_and_passes_over_what_was_not_tested():
     raw = [0.04, 0.001, 0.03, 0.6, 0.03]
     assert_allclose(power.holm([np.nan, *raw]), [np.nan, *multipletests(raw, method="holm")[1]])
