@@ -104,7 +104,7 @@ def _readings(text: str, column: str, given: str | None, epoch: date) -> dict[st
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(?<=\d{4})\.0$", "", text)
     formats = _FORMATS | _YEAR_FIRST if given == "ymd" else _FORMATS
     look = next((look for look in formats if _LOOKS[look].fullmatch(text)), "")
-    parts = " ".join(re.findall(r"\d+|[a-z]{3,}", re.sub(r"sept\b", "sep", text)))
+    parts = " ".join(re.findall(r"\d+|[a-z]{3,}", re.sub("sept(?![a-z])", "sep", text)))
     days = {order: _day(parts, form, column) for order, form in formats.get(look, {}).items()}
     return {order: day for order, day in days.items() if day}
 

@@ -140,3 +140,7 @@ def test_default_types_in_everyday_spellings():
     cells = {"Chapter 11": "bankruptcy", "90+ DPD": "past_due_90", "Write-off": "charge_off", "late": None}
     cells |= {"Nonaccrual": "non_accrual", "Missed payment": "missed_payment"}
     assert {cell: read_choice(cell, DEFAULT_TYPES) for cell in cells} == cells
+
+
+def test_september_has_three_spellings():
+    assert dates(["30Sep2015", "30Sept2015", "Sept. 30, 2015", "September 2015"]) == [date(2015, 9, 30)] * 4
