@@ -277,11 +277,14 @@ class Workspace:
         target_1y: float | None = None,
         target_5y: float | None = None,
         margin: float | None = None,
+        reason: str | None = None,
+        from_: MonthLike | None = None,
+        to: MonthLike | None = None,
     ) -> "Candidate":
-        """Register a candidate made from the version in force."""
+        """Register a candidate made from the version in force, on the rows of the months `from_` to `to`."""
         from pdwatch.tasks.development.fit_requests import read_recipe, request_recalibration
 
-        asked = name, kind, by, target_1y, target_5y, margin
+        asked = name, kind, by, target_1y, target_5y, margin, reason, _month(from_, "--from"), _month(to, "--to")
         read_recipe(self._open(), request_recalibration(*asked))
         server = self._start_prefect()
         from pdwatch.flows.development import recalibrate

@@ -64,11 +64,24 @@ def recalibrate(
     target_1y: Target1y = None,
     target_5y: Target5y = None,
     margin: Annotated[float | None, Option(help="A margin of conservatism: 0.2 adds a fifth to each PD.")] = None,
+    reason: Annotated[str | None, Option(metavar="TEXT", help="Why, for the evidence and the ledger.")] = None,
+    from_: Annotated[str | None, month_option("The first month whose rows it is fitted on.", "--from")] = None,
+    to: Annotated[str | None, month_option("The last month whose rows it is fitted on.")] = None,
     as_json: Json = False,
 ) -> None:
     """Recalibrate the version in force, making a candidate."""
     workspace = workspace_at(context.obj)
-    made = workspace.recalibrate(name, kind=kind, by=by, target_1y=target_1y, target_5y=target_5y, margin=margin)
+    made = workspace.recalibrate(
+        name,
+        kind=kind,
+        by=by,
+        target_1y=target_1y,
+        target_5y=target_5y,
+        margin=margin,
+        reason=reason,
+        from_=from_,
+        to=to,
+    )
     show(made, _show_candidate, as_json)
 
 

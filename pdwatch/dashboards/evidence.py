@@ -20,12 +20,16 @@ from pdwatch.validation.findings import as_rows
 from pdwatch.validation.gates import Gate, PooledBacktest
 
 
-def decision(version: Version, gates: list[Gate], about: dict[str, str], model: Model) -> b.Section:
+def decision(
+    version: Version, gates: list[Gate], loosened: list[str], about: dict[str, str], model: Model, remarks: list[str]
+) -> b.Section:
     unpassed = [gate.gate for gate in gates if gate.status != "passed"]
-    said = f"It passes all {len(gates)} gates."
+    said = "It passes the gates that the settings leave." if loosened else f"It passes all {len(gates)} gates."
     if unpassed:
         said = f"It has not passed {len(unpassed)} of {len(gates)} gates ({'; '.join(unpassed)}), "
         said += "so approving it is an override."
+    if loosened:
+        said += f" The settings ask less of it than usual: {' '.join(loosened)}"
     margin = "None."
     if model.margin:
         margin = f"PDs are {model.margin:.0%} above the estimate. The tests are of the estimate."
@@ -37,7 +41,7 @@ def decision(version: Version, gates: list[Gate], about: dict[str, str], model: 
         pd.DataFrame(map(vars, gates)),
         [b.status("status"), b.text("gate"), b.sentence("seen", "what was seen")],
     )
-    notes = b.Table("Worth knowing", pd.DataFrame({"note": model.notes}), [b.sentence("note", "")])
+    notes = b.Table("Worth knowing", pd.DataFrame({"note": [*remarks, *model.notes]}), [b.sentence("note", "")])
     return b.Section("Decision", said, [table, b.Facts("", facts), notes], "failed" if unpassed else "passed")
 
 
@@ -150,7 +154,7 @@ def effect(as_of: date, portfolios: pd.DataFrame, firms: pd.DataFrame, movers: p
 def refit(
     out_of_time: Cohorts | None, final: Cohorts | None, fits: list[Model], model: Model, scale: Scale
 ) -> b.Section:
-    """Show how the final `model` differs from the out-of-time `fits`, on which the gates were judged."""
+    """Show how the final `model` differs from the out-of-time `fits`, on which the ranking was judged."""
     title = "Final model against out-of-time fit"
     if out_of_time is None or final is None:
         return b.Section(title, "There is no out-of-time fit to compare the final model with.")

@@ -1,6 +1,6 @@
 """Default events, for those that need them without reading a whole month's inputs."""
 
-from datetime import date
+import pandas as pd
 
 from pdwatch.data.known import Known
 from pdwatch.data.population import counted_defaults, default_records
@@ -13,8 +13,7 @@ def known_outcomes(known: Known) -> Outcomes:
     return Outcomes(known.among("firm IN (SELECT firm FROM internal.defaults)").frame(events))
 
 
-def latest_default(known: Known, *, of_the_book: bool) -> date | None:
-    """Return the day of the latest default, of any firm or of the book's."""
+def default_days(known: Known, *, of_the_book: bool) -> "pd.Series[pd.Timestamp]":
+    """Return the days of the defaults, of any firm or of the book's."""
     events = default_records(known, known.inputs.batches)
-    days = events["date"][events["of_the_book"]] if of_the_book else events["date"]
-    return days.max().date() if len(days) else None
+    return events["date"][events["of_the_book"]] if of_the_book else events["date"]

@@ -77,14 +77,6 @@ class Inputs:
             )
         )
 
-    def defaults_through(self, con: Connection) -> date | None:
-        """Return the month through which the user last said that defaults are complete."""
-        stated: date | None = scalar(
-            con,
-            f"SELECT arg_max(defaults_through, batch_id) FROM batches WHERE {is_in('batch_id', self.batches)}",
-        )
-        return stated
-
 
 def precedence(table: Table) -> str:
     """Return the order of the rows about one subject, the winner first."""

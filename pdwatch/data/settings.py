@@ -127,9 +127,12 @@ class Approval(Section):
     months in a row. With 0 it never does."""
     gate_accuracy_p: float = Field(default=0.05, ge=0, le=0.5)
     """A candidate fails when its accuracy ratio (Gini) is below the champion's, or a benchmark's, with a
-    one-sided p-value under this."""
+    one-sided p-value under this. With 0 it is not held to policy.accuracy_floor either."""
     gate_level: bool = True
-    """Whether a candidate fails when its calibration is red."""
+    """Whether a candidate fails when its calibration is red, or its level is far under the long-run default rate."""
+    gate_long_run_shortfall: float = Field(default=0.2, ge=0, lt=1)
+    """A candidate fails when its mean PD is more than this share below the default rate of five years or more,
+    and that is beyond chance."""
     gate_max_vif: float = Field(default=10.0, ge=1)
     """A candidate fails with a variance inflation factor over this."""
     gate_min_defaults: int = Field(default=30, ge=0)

@@ -15,13 +15,13 @@ from pdwatch.flows.notifications import leave_summary, notify, notify_of_crash, 
 from pdwatch.registry.recording import check_record
 from pdwatch.tasks.development.candidates import (
     Candidate,
-    describe_origin,
+    as_challenger,
     fit_final_model,
     register_candidate,
     run_development_tests,
     summarise_candidate,
 )
-from pdwatch.tasks.development.evidence import Challenger, gather_evidence
+from pdwatch.tasks.development.evidence import gather_evidence
 from pdwatch.tasks.development.fit_requests import FitRequest, read_recipe, request_fit, request_recalibration
 from pdwatch.tasks.development.out_of_time import fit_out_of_time
 from pdwatch.tasks.development.proposals import choose_recalibration, requests_due
@@ -57,11 +57,16 @@ def recalibrate(
     target_1y: float | None = None,
     target_5y: float | None = None,
     margin: float | None = None,
+    reason: str | None = None,
+    from_: str | None = None,
+    to: str | None = None,
 ) -> Candidate:
-    """Register a candidate made from the version in force. `kind` is level, map or full."""
+    """Register a candidate made from the version in force. `kind` is level, map or full. Months are YYYY-MM."""
     folder = open_for_flow(workspace)
     with notifying_on_failure(folder), folder.locked("recalibrate"):
-        return _on_request(folder, request_recalibration(name, kind, by, target_1y, target_5y, margin))
+        return _on_request(
+            folder, request_recalibration(name, kind, by, target_1y, target_5y, margin, reason, from_, to)
+        )
 
 
 def _on_request(folder: Folder, request: FitRequest) -> Candidate:
@@ -127,7 +132,7 @@ def make_candidate(workspace: LockedFolder, request: FitRequest) -> Candidate:
         final = as_task(fit_final_model)(folder, recipe, sample)
         development = as_task(run_development_tests)(folder, recipe, sample, final, map_jobs)
     out_of_time = as_task(fit_out_of_time)(folder, recipe, sample)
-    challenger = Challenger(final, out_of_time, sample, describe_origin(recipe, sample, development))
+    challenger = as_challenger(recipe, final, out_of_time, sample, development)
     evidence = as_task(gather_evidence)(snapshot, challenger)
     said = as_task(register_candidate)(snapshot, recipe, challenger, evidence, development)
     mirror_in_mlflow(folder)

@@ -93,7 +93,12 @@ def select_sample(rows: pd.DataFrame, spec: Spec, years: int, cutoff: date | Non
     outcome = outcomes(rows, years, cutoff)
     events = np.full(len(rows), np.nan)
     events[outcome == 1] = rows.loc[outcome == 1, ["firm", "defaulted_on"]].groupby(["firm", "defaulted_on"]).ngroup()
-    return _select(rows, spec, outcome, events, "no mature outcome")
+    sample = _select(rows, spec, outcome, events, "no mature outcome")
+    return (
+        sample.without("before the records of defaults", rows["unrecorded"].to_numpy())
+        if "unrecorded" in rows
+        else sample
+    )
 
 
 def select_rated(rows: pd.DataFrame, spec: Spec) -> Sample:

@@ -1,18 +1,22 @@
 """The gates that a candidate must pass, or be approved over, and the backtest that they judge."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from pdwatch.validation.backtest import backtest
 from pdwatch.validation.benchmarks import BENCHMARKS
+from pdwatch.validation.calibration import LevelTest, total_of
 from pdwatch.validation.cohorts import YEAR, Cohorts
-from pdwatch.validation.findings import Finding
+from pdwatch.validation.findings import Finding, counted
 from pdwatch.validation.plan import ALL_MONTHS, Plan
 from pdwatch.validation.policy import Policy
 
-_UNTESTED = "Nothing could be tested out of sample."
+LONG_RUN_YEARS = 5
+_LONG_RUN_P = 0.05
+_NO_OUTCOME = "No mature outcome could test it."
+_RELATIVE = "accuracy out of sample"
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ def backtest_pooled(cohorts: Cohorts, policy: Policy, champion: Mapping[str, Coh
 
 def accuracy_gate(comparisons: list[Finding] | None, p_limit: float, min_defaults: int) -> Gate:
     """Fail a challenger that ranks significantly worse in any of these paired tests. None means that it is untested."""
-    name = "accuracy out of sample"
+    name = _RELATIVE
     if not comparisons:
         why = "No default could test it out of sample." if comparisons is None else "There is no benchmark for it."
         return Gate(name, "not_evaluated", why)
@@ -76,14 +80,72 @@ def accuracy_gate(comparisons: list[Finding] | None, p_limit: float, min_default
     return Gate(name, "failed" if is_worse else "passed", f"{seen}.")
 
 
+def kept_ranking_gate(accuracy: Finding | None) -> Gate:
+    """Pass a challenger that ranks as the champion does, in place of `accuracy_gate`, if outcomes have tested that."""
+    if accuracy is None or accuracy.status == "not_evaluated":
+        return Gate(_RELATIVE, "not_evaluated", accuracy.message if accuracy else _NO_OUTCOME)
+    return Gate(_RELATIVE, "passed", "Only the level moves, so it keeps the ranking of the version in force.")
+
+
+def floor_gate(accuracy: Finding | None, floor: float) -> Gate:
+    """Fail a challenger whose accuracy ratio has its whole interval under the floor, however poor the champion is."""
+    name = "accuracy floor"
+    if accuracy is None or accuracy.status == "not_evaluated":
+        return Gate(name, "not_evaluated", accuracy.message if accuracy else _NO_OUTCOME)
+    seen = (
+        f"The accuracy ratio is {accuracy.value:.2f} ({accuracy.low:.2f} to {accuracy.high:.2f}) on "
+        f"{accuracy.defaults:,} defaults, and the floor is {floor:.2f}."
+    )
+    if accuracy.high < floor:
+        return Gate(name, "failed", f"{seen} Its ranking is unfit for use, so fit a new model.")
+    doubt = " It is under the floor, but not beyond chance." if accuracy.value < floor else ""
+    return Gate(name, "passed", seen + doubt)
+
+
 def level_gate(level: Finding | None) -> Gate:
-    """Fail a challenger whose calibration is red. A fit that has seen the tested years can fail, but not pass."""
+    """Fail a challenger whose final model is red. A level is one number, so the model may have seen the cohorts."""
     name = "level out of sample"
     if level is None or level.status == "not_evaluated":
-        return Gate(name, "not_evaluated", level.message if level else _UNTESTED)
-    if level.in_sample and level.status != "red":
-        return Gate(name, "not_evaluated", f"The fit has seen these years. {level.message}")
-    return Gate(name, "failed" if level.status == "red" else "passed", level.message)
+        return Gate(name, "not_evaluated", level.message if level else _NO_OUTCOME)
+    whose = f"This tests the version to be approved{', which has seen these cohorts' if level.in_sample else ''}."
+    if level.status != "red":
+        return Gate(name, "passed", f"{whose} {level.message}")
+    seen = (
+        f"{whose} Its mean PD of {level.expected:.2%} is too low for their default rate of {level.value:.2%} "
+        f"(p = {level.p_value:.3f} in the latest). If that rate will last, state a higher --target-1y."
+    )
+    return Gate(name, "failed", seen)
+
+
+def long_run_gate(years: Sequence[LevelTest], shortfall: float) -> Gate | None:
+    """Fail a mean PD that is far under the default rate of all the years, beyond chance. Too few have no gate."""
+    name = "long-run level"
+    if not years:
+        return Gate(name, "not_evaluated", _NO_OUTCOME)
+    if len(years) < LONG_RUN_YEARS:
+        return None
+    total = total_of(years)
+    seen = (
+        f"Over {len(years)} years the mean PD is {total.predicted / total.firms:.2%}, against a default rate of "
+        f"{total.defaults / total.firms:.2%}"
+    )
+    if total.predicted >= (1 - shortfall) * total.defaults:
+        return Gate(name, "passed", f"{seen}.")
+    seen += f": {1 - total.predicted / total.defaults:.0%} below it, and the limit is {shortfall:.0%}"
+    if total.p_more > _LONG_RUN_P:
+        return Gate(name, "passed", f"{seen}. That may be chance (p = {total.p_more:.2f}).")
+    return Gate(name, "failed", f"{seen} (p = {total.p_more:.3f}). Set its level nearer to that rate.")
+
+
+def on_thin_records(gate: Gate, defaults: int, least: int) -> Gate:
+    """Withhold a pass on the level where so few defaults are loaded that the others may be missing."""
+    if gate.status != "passed" or defaults >= least:
+        return gate
+    seen = (
+        f"With only {counted(defaults, 'default')} on record, a year without defaults can't be told from one without "
+        "records. If the list is complete, say from when with load --defaults-from."
+    )
+    return replace(gate, status="not_evaluated", seen=seen)
 
 
 def collinearity_gate(largest_vif: float, limit: float) -> Gate:
@@ -92,5 +154,5 @@ def collinearity_gate(largest_vif: float, limit: float) -> Gate:
 
 
 def evidence_gate(count: int, of: str, least: int) -> Gate:
-    seen = f"It is fitted on {count:,} {of}; at least {least} are required."
+    seen = f"Its own estimate rests on {counted(count, of)}; at least {least} are required."
     return Gate("enough data", "passed" if count >= least else "failed", seen)

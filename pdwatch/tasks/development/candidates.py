@@ -21,7 +21,7 @@ from pdwatch.registry.notices import notices
 from pdwatch.registry.recording import check_record, recording
 from pdwatch.registry.versions import Version, add_version, draft_version, next_number, proposal_of
 from pdwatch.tasks.development.evidence import Challenger, Evidence, gather_evidence
-from pdwatch.tasks.development.fit_requests import Recipe
+from pdwatch.tasks.development.fit_requests import Recipe, Window
 from pdwatch.tasks.development.out_of_time import OutOfTimeFit
 from pdwatch.tasks.development.samples import DevelopmentSample, read_test_sample
 from pdwatch.tasks.scoring.factors import MapFunction
@@ -79,7 +79,12 @@ def run_development_tests(
     if recipe.request.keeps_ranking:
         return DevelopmentReport()
     log.info("Testing in folds, and walking forward")
-    development = develop(sample.rows, read_model(final.document), cutoff=sample.cutoff(recipe), map_jobs=map_jobs)
+    development = develop(
+        recipe.request.window.of(sample.rows),
+        read_model(final.document),
+        cutoff=sample.cutoff(recipe),
+        map_jobs=map_jobs,
+    )
     sections = development_sections(development)
     with reading(folder) as con:
         title = f"Development of {final.model} version {final.version}"
@@ -87,16 +92,22 @@ def run_development_tests(
     return DevelopmentReport(sections[0].answer, {DEVELOPMENT_PAGE: render(page)}, development.metrics)
 
 
-def describe_origin(recipe: Recipe, sample: DevelopmentSample, development: DevelopmentReport) -> dict[str, str]:
-    """Return how the candidate came to be, for the top of its evidence."""
+def as_challenger(
+    recipe: Recipe, final: Version, out_of_time: OutOfTimeFit, sample: DevelopmentSample, development: DevelopmentReport
+) -> Challenger:
+    """Return the candidate with how it came to be, for the top of its evidence."""
     request, parent = recipe.request, recipe.parent
-    return {
+    origin = {
         "What it is": _MADE_AS[request.made_as] + (f" That was version {parent.version}." if parent else ""),
         "Proposed by": request.proposer,
         "Why": request.reason,
+        "Window": request.window.words and f"It is fitted only on the rows {request.window.words}.",
         "Outcomes": sample.maturity,
         "In development": development.verdict,
     }
+    return Challenger(
+        final, out_of_time, sample, origin, request.made_as, parent.version if parent else None, request.window
+    )
 
 
 def register_candidate(
@@ -108,6 +119,7 @@ def register_candidate(
     documents = {EVIDENCE_PAGE: evidence.page, OUT_OF_TIME_FIT: challenger.out_of_time.as_json()}
     documents |= development.documents | ({_SPEC: recipe.spec_text} if recipe.spec_text else {})
     parameters = {name: getattr(request, name) for name in ("target_1y", "target_5y", "margin", "until")}
+    parameters |= {"from": request.window.first, "to": request.window.last}
     details: dict[str, Any] = evidence.details | {
         "made_as": request.made_as,
         "parent": parent and parent.version,
@@ -139,9 +151,12 @@ def renew_evidence(folder: Folder, name: str, number: int, by: str | None) -> Ca
             out_of_time = OutOfTimeFit.from_json(read_document(con, proposal, OUT_OF_TIME_FIT))
         sample = read_test_sample(snapshot, read_model(final.document), known_by)
         renewed = {"Outcomes": sample.maturity, "Renewed": "Any earlier approval of it has lapsed."}
-        evidence = gather_evidence(
-            snapshot, Challenger(final, out_of_time, sample, proposal["details"]["about"] | renewed)
+        made = proposal["details"]
+        window = Window.parse(*map(made.get("parameters", {}).get, ("from", "to")))
+        challenger = Challenger(
+            final, out_of_time, sample, made["about"] | renewed, made["made_as"], made.get("parent"), window
         )
+        evidence = gather_evidence(snapshot, challenger)
         with recording(folder) as con:
             page = {EVIDENCE_PAGE: evidence.page}
             record_evidence(con, "renew", final, page, evidence.details, who=by, reason="evidence renewed")
@@ -152,7 +167,7 @@ def renew_evidence(folder: Folder, name: str, number: int, by: str | None) -> Ca
 def summarise_candidate(folder: Folder, version: Version, evidence: Evidence, said: list[str]) -> Candidate:
     """Return the candidate as it is now recorded, with the paths of its documents."""
     with reading(folder) as con:
-        entry, said = evidence_entries(con, version)[-1], [*notices(con, []), *said]
+        entry, said = evidence_entries(con, version)[-1], [*notices(con, []), *evidence.notices, *said]
     report = DEVELOPMENT_PAGE if DEVELOPMENT_PAGE in entry["details"]["documents"] else EVIDENCE_PAGE
     return Candidate(
         model=version.model,

@@ -1,7 +1,7 @@
 """Gathers what an approver needs to decide on a candidate."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -14,7 +14,6 @@ from pdwatch.dashboards.model_card import model_card
 from pdwatch.dashboards.pages import render
 from pdwatch.data.names import with_names
 from pdwatch.data.runs import latest_published
-from pdwatch.data.settings import Settings
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
 from pdwatch.models.recalibration import long_run_rates
@@ -22,8 +21,10 @@ from pdwatch.months import month_end
 from pdwatch.registry.documents import Model, read_model
 from pdwatch.registry.notices import notices
 from pdwatch.registry.versions import Version, in_force, latest_decided
+from pdwatch.tasks.development import gating
+from pdwatch.tasks.development.fit_requests import Window
 from pdwatch.tasks.development.out_of_time import CHAMPION, FINAL, OUT_OF_TIME, OutOfTimeFit, rescore_cohorts
-from pdwatch.tasks.development.samples import DevelopmentSample, read_rows
+from pdwatch.tasks.development.samples import DevelopmentSample, read_rows, with_unrecorded
 from pdwatch.tasks.scoring.booked_pds import booked_pds, with_primary
 from pdwatch.tasks.scoring.planning import data_span
 from pdwatch.tasks.scoring.portfolios import roll_up
@@ -45,6 +46,10 @@ class Challenger:
     sample: DevelopmentSample
     origin: dict[str, str]
     """How it came to be, for the top of the page."""
+    made_as: str = "starter"
+    parent: int | None = None
+    """The version that was recalibrated."""
+    window: Window = field(default_factory=Window)
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,8 @@ class Evidence:
     findings: list[Row]
     details: dict[str, Any]
     """What the ledger keeps of it."""
+    notices: list[str]
+    """What the gates did not ask of it."""
 
 
 def gather_evidence(snapshot: Snapshot, challenger: Challenger) -> Evidence:
@@ -76,20 +83,32 @@ def gather_evidence(snapshot: Snapshot, challenger: Challenger) -> Evidence:
         role: gates.backtest_pooled(own, settings.policy, against if role == OUT_OF_TIME else None)
         for role, own in cohorts.items()
     }
-    if (tested := results.get(OUT_OF_TIME)) and len(roles[OUT_OF_TIME]) > 1:  # each fold was calibrated on these years
-        tested = results[OUT_OF_TIME] = replace(tested, calibration=replace(tested.calibration, in_sample=True))
-    verdicts = _gates(settings, model, tested)
+    tested, to_approve = results.get(OUT_OF_TIME), results.get(OUT_OF_TIME if final.starter else FINAL)
+    is_champions_ranking = (
+        challenger.made_as == "level" and champion is not None and champion.version == challenger.parent
+    )
+    level = to_approve.calibration if to_approve else None
+    on_level, left_out = gating.level_gates(settings, final.model, model, sample, level)
+    verdicts = [
+        *gating.ranking_gates(
+            settings, to_approve if is_champions_ranking else tested, as_champion=is_champions_ranking
+        ),
+        *on_level,
+        *gating.estimate_gates(settings, model, _own_defaults(challenger, model)),
+    ]
+    loosened = gating.loosened_gates(settings, final.model)
 
     own: list[Finding] = []
-    for role, version in ((OUT_OF_TIME, final), (CHAMPION, champion)):
-        if version and role in results:
-            own += [replace(one, version=version.version, starter=version.starter) for one in results[role].findings]
+    judged = replace(tested, calibration=level) if tested and level else tested or to_approve
+    for found, version in ((judged, final), (results.get(CHAMPION), champion)):
+        if version and found:
+            own += [replace(one, version=version.version, starter=version.starter) for one in found.findings]
     findings = as_rows(own, as_of=month_end(sample.known_by), policy_hash=settings.policy.policy_hash(), is_new=False)
     fits = {names[FINAL]: model} | ({names[CHAMPION]: read_model(champion.document)} if champion else {})
     earlier_fits = [read_model(document) for document in roles[OUT_OF_TIME]]
     refit = draw.refit(cohorts.get(OUT_OF_TIME), cohorts.get(FINAL), earlier_fits, model, settings.ratings.scale)
     sections = [
-        draw.decision(final, verdicts, challenger.origin, model),
+        draw.decision(final, verdicts, loosened, challenger.origin, model, left_out),
         draw.side_by_side({names[role]: found for role, found in results.items()}, challenger.out_of_time.basis),
         draw.long_run(_long_run(snapshot, sample, model, fits)),
         _effect(snapshot, final, sample.known_by),
@@ -101,6 +120,7 @@ def gather_evidence(snapshot: Snapshot, challenger: Challenger) -> Evidence:
     details = {
         "against": champion.version if champion else None,
         "gates": [vars(gate) for gate in verdicts],
+        "loosened": loosened,
         "baselines": {
             mode: _nan_as_none(vars(measure_window(unseen)))
             for mode, unseen in rescored.by_mode.get(OUT_OF_TIME, {}).items()
@@ -113,7 +133,14 @@ def gather_evidence(snapshot: Snapshot, challenger: Challenger) -> Evidence:
             if math.isfinite(one.value)
         },
     }
-    return Evidence(render(page), findings, details)
+    return Evidence(render(page), findings, details, [*loosened, *left_out])
+
+
+def _own_defaults(challenger: Challenger, model: Model) -> int | None:
+    """Count the defaults behind a recalibration that inherits its ranking. Any other fit has its own count."""
+    if challenger.made_as != "level" and (challenger.made_as != "map" or model.fitted_on_ratings):
+        return None
+    return gating.defaults_in(model, challenger.window.of(challenger.sample.rows), challenger.sample.through)
 
 
 def _long_run(
@@ -126,28 +153,13 @@ def _long_run(
     for name, fit in fits.items():
         # Another spec may read other items, or select other firms.
         is_alike = fit.spec == final.spec or final.reads_distances
-        rows = sample.rows if is_alike else read_rows(snapshot, fit, sample.known_by)
+        rows = sample.rows if is_alike else with_unrecorded(read_rows(snapshot, fit, sample.known_by), sample.since)
         rates[name] = long_run_rates(fit, rows, sample.through)
     return rates
 
 
 def _nan_as_none(figures: dict[str, Any]) -> dict[str, Any]:
     return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in figures.items()}
-
-
-def _gates(settings: Settings, model: Model, out_of_time: gates.PooledBacktest | None) -> list[gates.Gate]:
-    rules, found = settings.approval, []
-    if rules.gate_accuracy_p:
-        compared = out_of_time.to_beat if out_of_time else None
-        found.append(gates.accuracy_gate(compared, rules.gate_accuracy_p, settings.policy.min_defaults))
-    if rules.gate_level:
-        found.append(gates.level_gate(out_of_time.calibration if out_of_time else None))
-    if model.largest_vif is not None:
-        found.append(gates.collinearity_gate(model.largest_vif, rules.gate_max_vif))
-    if model.starter and not model.evidence_count:  # a stated prior has no sample to count
-        return found
-    counted = "defaults or rated firms" if model.fitted_on_ratings else "defaults"
-    return [*found, gates.evidence_gate(model.least_evidence, counted, rules.gate_min_defaults)]
 
 
 def _effect(snapshot: Snapshot, candidate: Version, known_by: date) -> Section:

@@ -11,7 +11,7 @@ from pdwatch.errors import InputError
 from pdwatch.models.kinds import KINDS, fit_model
 from pdwatch.models.protocol import Model
 from pdwatch.models.specs import Spec, with_tendencies
-from pdwatch.months import parse_month
+from pdwatch.months import add_months, parse_month
 from pdwatch.registry.decisions import require_name
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.specs import read_spec
@@ -23,6 +23,32 @@ if TYPE_CHECKING:
 MadeAs = Literal["fit", "level", "map", "full"]
 RECALIBRATIONS: tuple[MadeAs, ...] = ("level", "map", "full")
 """From the lightest to the heaviest."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """The first and the last month whose rows a recalibration is fitted on. Either may be open."""
+
+    first: date | None = None
+    last: date | None = None
+
+    @classmethod
+    def parse(cls, first: str | None, last: str | None) -> "Window":
+        window = cls(
+            *(None if day is None else parse_month(day, flag) for day, flag in ((first, "--from"), (last, "--to")))
+        )
+        if window.first and window.last and window.first > window.last:
+            raise InputError(f"--from {window.first:%Y-%m} is after --to {window.last:%Y-%m}. Swap them.")
+        return window
+
+    def of(self, rows: "pd.DataFrame") -> "pd.DataFrame":
+        if self.first:
+            rows = rows[rows["known_on"] > add_months(self.first, -1).isoformat()].reset_index(drop=True)
+        return rows[rows["known_on"] <= self.last.isoformat()].reset_index(drop=True) if self.last else rows
+
+    @property
+    def words(self) -> str:
+        return " ".join(f"{word} {day:%Y-%m}" for word, day in (("from", self.first), ("to", self.last)) if day)
 
 
 @dataclass(frozen=True)
@@ -41,6 +67,7 @@ class FitRequest:
     cause: Literal["level", "accuracy"] | None = None
     """What has stayed red, where the monthly run makes the request."""
     reason: str = ""
+    window: Window = Window()
 
     @property
     def proposer(self) -> str:
@@ -76,6 +103,11 @@ class Recipe:
         request = self.request
         if request.made_as == "fit" or self.parent is None:
             return fit_model(rows, self.spec, cutoff=cutoff)
+        rows = request.window.of(rows)
+        if request.window.words and not (rows["known_on"] <= cutoff.isoformat()).any():
+            raise InputError(
+                f"The window {request.window.words} has no row that was known by {cutoff:%Y-%m}. Widen it."
+            )
         targets = {"target_1y": request.target_1y, "target_5y": request.target_5y, "margin": request.margin}
         return recalibrate(read_model(self.parent.document), rows, request.made_as, cutoff=cutoff, **targets)
 
@@ -91,13 +123,24 @@ def request_fit(
 
 
 def request_recalibration(
-    name: str, kind: str, by: str | None, target_1y: float | None, target_5y: float | None, margin: float | None
+    name: str,
+    kind: str,
+    by: str | None,
+    target_1y: float | None,
+    target_5y: float | None,
+    margin: float | None,
+    reason: str | None,
+    from_: str | None,
+    to: str | None,
 ) -> FitRequest:
     """Return the request that the arguments of `recalibrate` make."""
     made_as = next((one for one in RECALIBRATIONS if one == kind), None)
     if made_as is None:
         raise InputError(f"--kind is {kind!r}. Use level, map or full.")
-    return FitRequest(name, made_as, by, target_1y=target_1y, target_5y=target_5y, margin=margin)
+    why, window = (reason or "").strip(), Window.parse(from_, to)
+    return FitRequest(
+        name, made_as, by, target_1y=target_1y, target_5y=target_5y, margin=margin, reason=why, window=window
+    )
 
 
 def read_recipe(folder: Folder, request: FitRequest) -> Recipe:

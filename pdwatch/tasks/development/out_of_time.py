@@ -74,7 +74,7 @@ def fit_out_of_time(folder: Folder, recipe: Recipe, sample: DevelopmentSample) -
         return OutOfTimeFit((), said)
     said = (
         "Too little was known before these cohorts to fit on. Each firm is instead scored by a fit on four fifths of "
-        "the firms that left it out. That fit has seen these years, so the test of its calibration says little."
+        "the firms that left it out. That fit has seen these years, so its calibration says little."
     )
     documents = tuple(model.model_copy(update={"cutoff": inherited}).model_dump_json() for model in models)
     return OutOfTimeFit(documents, said + seen)

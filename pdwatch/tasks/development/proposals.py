@@ -95,6 +95,7 @@ def choose_recalibration(snapshot: Snapshot, recipe: Recipe, sample: Development
     # The cohorts behind the finding: the latest, and those up to four years before it.
     latest = sample.latest_cohorts(recipe.kind)[-1:]
     months = [add_months(last, -12 * years) for last in latest for years in range(4, -1, -1)]
+    months = [month for month in months if month >= (sample.since or date.min)]
     levels = {}
     for role, modes in rescore_cohorts(snapshot, request.name, roles, months, sample.known_by).by_mode.items():
         by_mode = [backtest_pooled(cohorts, snapshot.settings.policy).calibration for cohorts in modes.values()]

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from pdwatch.data.events import default_days
 from pdwatch.data.samples import statement_sample, with_next_defaults
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
@@ -23,6 +24,7 @@ from pdwatch.tasks.scoring.factors import MapFunction, read_factor_history
 from pdwatch.tasks.scoring.month_inputs import MonthInputs, read_months
 from pdwatch.tasks.scoring.pds import score_version
 from pdwatch.tasks.scoring.snapshot import Snapshot
+from pdwatch.validation.findings import counted
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +37,10 @@ class DevelopmentSample:
     """The month through which defaults are complete. None where no default is known."""
     maturity: str
     """How that month was chosen, in a sentence."""
+    since: date | None = None
+    """The first day from which a year's outcome can be read from the defaults."""
+    is_start_stated: bool = False
+    """Whether the user has said from when the defaults are complete. Otherwise `since` goes by the first default."""
 
     def cutoff(self, recipe: Recipe) -> date:
         """Return the last day whose knowledge the final model uses."""
@@ -48,7 +54,7 @@ class DevelopmentSample:
         if self.through is None:
             return []
         days = self.rows["known_on"]
-        begins, ends = month_end(days.min().date()), month_end(days.max().date())
+        begins, ends = month_end(max(days.min().date(), self.since or date.min)), month_end(days.max().date())
         # A statement goes on being scored for a year, and a distance only in its own month.
         last = min(add_months(self.through, -12), add_months(ends, 0 if kind.reads_distances else 11))
         return month_range(max(begins, add_months(last, -11)), last)
@@ -65,7 +71,8 @@ def read_development_sample(snapshot: Snapshot, recipe: Recipe, map_jobs: MapFun
         raise InputError(f"{maturity} With no defaults to fit on, use the shadow rating model: `pdwatch fit shadow`.")
     log.info("Reading the sample")
     source = read_model(recipe.parent.document) if recipe.parent else recipe.spec
-    return DevelopmentSample(read_rows(snapshot, source, known_by, map_jobs), known_by, through, maturity)
+    rows = read_rows(snapshot, source, known_by, map_jobs)
+    return _sample(snapshot, recipe.kind, rows, known_by, through, maturity)
 
 
 def read_test_sample(snapshot: Snapshot, model: Model, known_by: date) -> DevelopmentSample:
@@ -73,10 +80,38 @@ def read_test_sample(snapshot: Snapshot, model: Model, known_by: date) -> Develo
     through, maturity = snapshot.complete_through(of_the_book=not model.tested_on_all_listed())
     if through is not None:
         try:
-            return DevelopmentSample(read_rows(snapshot, model, known_by), known_by, through, maturity)
+            return _sample(snapshot, type(model), read_rows(snapshot, model, known_by), known_by, through, maturity)
         except InputError as lack:
             maturity = str(lack)
     return DevelopmentSample(pd.DataFrame(), known_by, None, maturity)
+
+
+def _sample(
+    snapshot: Snapshot, kind: type[Model], rows: pd.DataFrame, known_by: date, through: date | None, maturity: str
+) -> DevelopmentSample:
+    """Return the sample, in which rows from before the records of defaults have no outcome, and say so."""
+    stated = snapshot.defaults_from
+    with snapshot.known_at(known_by) as known:
+        days = default_days(known, of_the_book=not kind.tested_on_all_listed())
+    if stated:
+        since, why = add_months(stated, -1), f"the defaults are complete only from {stated:%Y-%m}."
+    elif len(days):
+        since = (days.min() - pd.DateOffset(years=1)).date()
+        why = (
+            f"their year ended before the first default, of {days.min():%Y-%m}. "
+            "If the list is complete from earlier, say so with load --defaults-from."
+        )
+    else:
+        return DevelopmentSample(rows, known_by, through, maturity)
+    rows = with_unrecorded(rows, since)
+    if count := int(rows["unrecorded"].sum()):
+        maturity += f" No outcome is counted for {counted(count, 'row')}, since {why}"
+    return DevelopmentSample(rows, known_by, through, maturity, since, stated is not None)
+
+
+def with_unrecorded(rows: pd.DataFrame, since: date | None) -> pd.DataFrame:
+    """Mark the rows whose defaults, if they had any, would not be on record."""
+    return rows.assign(unrecorded=rows["known_on"] < pd.Timestamp(since)) if since else rows
 
 
 def read_rows(snapshot: Snapshot, source: Spec | Model, known_by: date, map_jobs: MapFunction = map) -> pd.DataFrame:

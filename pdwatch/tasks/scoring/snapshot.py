@@ -8,7 +8,7 @@ from datetime import date
 from functools import cached_property
 
 import pdwatch
-from pdwatch.data.batches import active_batches
+from pdwatch.data.batches import active_batches, defaults_period
 from pdwatch.data.fingerprint import InputHashes, digest_of
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
@@ -52,7 +52,8 @@ class Snapshot:
             self.before_run, self.today = (seen.before_run, seen.today) if seen else (as_run, date.today())
             pinned = self.run or seen
             self.inputs = Inputs.of(con, tuple(pinned.batches) if pinned else active_batches(con), folder.settings.data)
-            self.defaults_through = self.inputs.defaults_through(con)
+            period = defaults_period(con, self.inputs.batches)
+            self.defaults_from, self.defaults_through = period.first, period.last
 
     def among(self, firms: str) -> "Snapshot":
         """Return a snapshot that reads only the firms for which this SQL holds."""
@@ -87,13 +88,14 @@ class Snapshot:
 
     def complete_through(self, until: date | None = None, *, of_the_book: bool = True) -> tuple[date | None, str]:
         """Return that month for a review or a fit, or None with no default, and a sentence on how it was chosen."""
-        from pdwatch.data.events import latest_default
+        from pdwatch.data.events import default_days
 
         limit = min(until or date.max, add_months(self.today, -1))
         with self.known_at(until or self.today) as known:
-            latest = latest_default(known, of_the_book=of_the_book)
-        if latest is None:
+            days = default_days(known, of_the_book=of_the_book)
+        if days.empty:
             return None, "No default is known, so no cohort is mature: load the defaults."
+        latest = days.max().date()
         through = min(limit, self.defaults_through or month_end(latest))
         said = f"Defaults are taken as complete through {through:%Y-%m}"
         if self.defaults_through or through < month_end(latest):
