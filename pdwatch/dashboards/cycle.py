@@ -65,7 +65,8 @@ def _beside_defaults(view: View, factors: pd.DataFrame) -> b.Chart:
         events = events[events["firm"].isin(firms_ever_selected(view.selection))]
     months = pd.DatetimeIndex(factors["as_of"].unique())
     counts = (events["date"] + pd.offsets.MonthEnd(0)).value_counts().reindex(months, fill_value=0)
-    is_complete = (months.year - 1970) * 12 + months.month - 1 <= view.through
+    numbers = (months.year - 1970) * 12 + months.month - 1
+    is_complete = (numbers > view.outcomes.since) & (numbers <= view.through)
     counts = counts.where(is_complete) if len(view.outcomes) else counts[:0]
     shown = factors[factors["sector"].isin([ALL_LISTED_FIRMS, view.selection.sector])]
     traces = [f.bars("defaults", counts.index, counts, marker={"color": f.PALE})]

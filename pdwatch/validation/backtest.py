@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from pdwatch.months import numbered_month
 from pdwatch.validation import calibration_findings as calibration
 from pdwatch.validation import discrimination_findings as discrimination
 from pdwatch.validation import grades, overrides, since_initial
 from pdwatch.validation.benchmarks import BENCHMARKS
-from pdwatch.validation.cohorts import NO_DEFAULTS, YEAR, Cohorts
+from pdwatch.validation.cohorts import EARLIEST, NO_DEFAULTS, YEAR, Cohorts
 from pdwatch.validation.findings import CORE_TESTS, Finding, Row, is_market_psi
 from pdwatch.validation.plan import MatureSample, Plan
 from pdwatch.validation.policy import Policy
@@ -132,6 +133,8 @@ def backtest(cohorts: Cohorts, policy: Policy, plan: Plan | None = None) -> list
         elif horizon == YEAR:
             unknown = cohorts.through == NO_DEFAULTS
             why = "No default is known: load the defaults." if unknown else "No cohort is mature yet."
+            if not unknown and cohorts.since > EARLIEST:
+                why += f" Defaults are on record only from {numbered_month(cohorts.since + 1):%Y-%m}."
             core = (test.code for test in tests if test.function and test.code in CORE_TESTS)
             findings += [Finding(code, "not_evaluated", why, horizon=YEAR) for code in core]
     return scorer.own(findings) if scorer else findings

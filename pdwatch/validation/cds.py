@@ -138,7 +138,7 @@ def review_findings(cohorts: Cohorts, priced: pd.DataFrame, policy: Policy) -> l
         message = f"Within a month the rank correlation is {monthly.mean():.2f} on average, over {len(monthly)} months."
         mean = Finding("cds_monthly_correlation", "not_evaluated", message, monthly.mean(), n=len(priced))
         findings.append(cohorts.dated(mean, None))
-    mature = cohorts["month"] <= cohorts.through - YEAR
+    mature = (cohorts["month"] >= cohorts.since) & (cohorts["month"] <= cohorts.through - YEAR)
     return findings + (three_way_power(cohorts.where(mature), priced[mature]) if mature.any() else [])
 
 

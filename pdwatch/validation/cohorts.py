@@ -72,6 +72,8 @@ class Cohorts:
     has_own_grades: bool = False
     """Whether `grade` is the bank's own, and not the rating that the PD implies."""
     drivers: tuple[str, ...] = ()
+    since: int = EARLIEST
+    """The first cohort whose defaults are on record. Earlier ones never mature."""
     overrides: BookedOverrides | None = None
     """No column shows these. Only the tests of overrides see them, through `as_booked`."""
     _columns: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
@@ -117,7 +119,7 @@ class Cohorts:
 
     def mature(self, horizon: int = YEAR) -> "Cohorts":
         """Return the cohorts whose horizon has ended. Beyond a year, only the rows with a five-year PD count."""
-        ended = self.between(EARLIEST, self.through - horizon)
+        ended = self.between(self.since, self.through - horizon)
         if not self.has_default_dates:
             return ended.among(lambda rows: rows["outcome_known"]) if horizon == YEAR else self.between(NEVER, NEVER)
         return ended.among(lambda rows: ~np.isnan(rows["pd_5y"])) if horizon > YEAR else ended

@@ -37,7 +37,7 @@ def drift_findings(sample: MatureSample) -> list[Finding]:
     cohorts, history, baseline = sample.cohorts, sample.history, sample.plan.baseline
     recent = cohorts.where(cohorts["month"] > cohorts.months[-1] - YEAR)
     if baseline is None:
-        first = history.months[0] if history.began is None else history.began
+        first = max(history.months[0] if history.began is None else history.began, history.since)
         earliest = history.mature().between(first, first + 11)
         baseline = measure_window(earliest) if len(earliest) else None
     known = sample.accuracy if recent is cohorts else None

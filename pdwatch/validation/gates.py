@@ -76,7 +76,7 @@ def accuracy_gate(comparisons: list[Finding] | None, p_limit: float, min_default
         f"on {worst.defaults:,} defaults"
     )
     if worst.value < 0:
-        seen += f" (p = {worst.p_value / 2:.3f})"
+        seen += f" ({_chance(worst.p_value / 2)})"
     return Gate(name, "failed" if is_worse else "passed", f"{seen}.")
 
 
@@ -112,7 +112,7 @@ def level_gate(level: Finding | None) -> Gate:
         return Gate(name, "passed", f"{whose} {level.message}")
     seen = (
         f"{whose} Its mean PD of {level.expected:.2%} is too low for their default rate of {level.value:.2%} "
-        f"(p = {level.p_value:.3f} in the latest). If that rate will last, state a higher --target-1y."
+        f"({_chance(level.p_value)} in the latest). If that rate will last, state a higher --target-1y."
     )
     return Gate(name, "failed", seen)
 
@@ -133,8 +133,8 @@ def long_run_gate(years: Sequence[LevelTest], shortfall: float) -> Gate | None:
         return Gate(name, "passed", f"{seen}.")
     seen += f": {1 - total.predicted / total.defaults:.0%} below it, and the limit is {shortfall:.0%}"
     if total.p_more > _LONG_RUN_P:
-        return Gate(name, "passed", f"{seen}. That may be chance (p = {total.p_more:.2f}).")
-    return Gate(name, "failed", f"{seen} (p = {total.p_more:.3f}). Set its level nearer to that rate.")
+        return Gate(name, "passed", f"{seen}. That may be chance ({_chance(total.p_more)}).")
+    return Gate(name, "failed", f"{seen} ({_chance(total.p_more)}). Set its level nearer to that rate.")
 
 
 def on_thin_records(gate: Gate, defaults: int, least: int) -> Gate:
@@ -156,3 +156,7 @@ def collinearity_gate(largest_vif: float, limit: float) -> Gate:
 def evidence_gate(count: int, of: str, least: int) -> Gate:
     seen = f"Its own estimate rests on {counted(count, of)}; at least {least} are required."
     return Gate("enough data", "passed" if count >= least else "failed", seen)
+
+
+def _chance(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"

@@ -1,6 +1,7 @@
 """Default events, and the rule that says what happened to a firm after a month's end."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pdwatch.models.arrays import Bools, Ints
-from pdwatch.validation.cohorts import NEVER
+from pdwatch.months import month_number
+from pdwatch.validation.cohorts import EARLIEST, NEVER
 
 _MONTHS_APART = 1 << 20
 
@@ -28,7 +30,9 @@ class TimeToDefault:
 class Outcomes:
     """Default events, from a frame of `firm`, `date`, `cured_on` and `type`."""
 
-    def __init__(self, events: pd.DataFrame) -> None:
+    def __init__(self, events: pd.DataFrame, complete_from: date | None = None) -> None:
+        self.since = month_number(complete_from) - 1 if complete_from else EARLIEST
+        """The first cohort whose horizon lies within the records."""
         self.events = events.sort_values(["firm", "date"], ignore_index=True)
         self.firm = self.events["firm"].to_numpy(np.int64)
         self.month = month_numbers(self.events["date"])
@@ -55,6 +59,14 @@ class Outcomes:
             rows, following = rows[has_one], following[has_one]
             wait[rows], event[rows] = self.month[following] - months[rows], following
         return TimeToDefault(wait, event, already)
+
+
+def before_the_first_default(day: date) -> str:
+    """Return the warning for cohorts that may only seem free of defaults."""
+    return (
+        f"Cohorts that end before the first default, of {day:%Y-%m}, are tested as free of defaults. "
+        "Say when the records begin with load --defaults-from."
+    )
 
 
 def month_numbers(days: pd.Series) -> Ints:

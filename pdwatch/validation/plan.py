@@ -93,7 +93,7 @@ class MatureSample:
         if self.plan.pooled:
             source, first = cohorts, cohorts.months[0]
         elif self.horizon == YEAR:
-            source, first = self.history, last - YEAR * (_YEARS_OF_CALIBRATION - 1)
+            source, first = self.history.between(self.history.since, NEVER), last - YEAR * (_YEARS_OF_CALIBRATION - 1)
         else:
             source, first = cohorts, last
         # An outside model's scores need not fall in the same month of each year.

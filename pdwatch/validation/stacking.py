@@ -53,11 +53,11 @@ def stack_cohorts(
         return _Stack(chosen, outcomes, scorer, dollars_per_unit, with_defaulted, scale, records).column
 
     began = min(months, default=None)
-    cohorts = Cohorts(select(EARLIEST, NEVER), scorer, through, began, select)
+    cohorts = Cohorts(select(EARLIEST, NEVER), scorer, through, began, select, since=outcomes.since)
     if records is None:
         return cohorts
     if records.has_flags:
-        through = records.through
+        through, cohorts = records.through, replace(cohorts, since=EARLIEST)
     elif records.grades and through == NO_DEFAULTS and began is not None and records.known_by < began + YEAR:
         through = began  # no flag can be known yet, so nothing is amiss
     dated, graded = not records.has_flags, bool(records.grades)

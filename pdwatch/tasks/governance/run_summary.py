@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pdwatch.data.booked import LAST_MARKET_PD
 from pdwatch.data.warehouse import Connection, reading, records, scalar
-from pdwatch.months import months_between
+from pdwatch.months import add_months, months_between
 from pdwatch.registry.issues import unclosed_issues
 from pdwatch.registry.notices import notices
 from pdwatch.registry.overrides import override_notices
@@ -19,10 +19,11 @@ from pdwatch.tasks.scoring.planning import Plan, StandingMonth
 from pdwatch.tasks.scoring.publishing import PublishedMonth
 from pdwatch.validation.causes import split_accepted
 from pdwatch.validation.findings import Row, is_open
+from pdwatch.validation.outcomes import before_the_first_default
 
 log = logging.getLogger(__name__)
 
-_SILENT_MONTHS, _IMPLAUSIBLE_DEFAULTS = 3, 7
+_SILENT_MONTHS, _IMPLAUSIBLE_DEFAULTS, _MONTHS_TESTED = 3, 7, 60
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ class RunSummary:
 def _warn_of_silence(con: Connection, plan: Plan) -> None:
     """Unless the user has said how far the defaults go, a run takes them to be complete."""
     latest = scalar(con, "SELECT max(date) FROM defaults WHERE date <= ?", plan.last)
+    if latest and not plan.snapshot.defaults_from:
+        first, began = scalar(con, "SELECT min(date) FROM defaults"), scalar(con, "SELECT min(as_of) FROM runs")
+        if months_between(max(began, add_months(plan.last, -_MONTHS_TESTED)), first) > 12:
+            log.warning(before_the_first_default(first))
     if latest and not plan.snapshot.defaults_through:
         yearly = scalar(con, "SELECT sum(pd_1y) FROM pds WHERE as_of = ? AND is_primary", plan.last) or 0
         silent = months_between(latest, plan.last)

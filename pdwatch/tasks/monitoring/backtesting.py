@@ -99,7 +99,8 @@ def _test_outcomes(month: MonthCohorts, history: History) -> _Tested:
     for scorer, (rows, earliest) in mature.items():
         if not (in_force := month.inputs.is_in_force(scorer)) and not rows:
             continue
-        began, baseline = month.pds.months(scorer)[0], given_baseline(scorer, history.fitted, settings.policy)
+        began = next((one for one in month.pds.months(scorer) if one >= cohorts[scorer].since), cohorts[scorer].since)
+        baseline = given_baseline(scorer, history.fitted, settings.policy)
         if baseline is None:
             baseline = history.baselines.get((scorer, began))
         # The first twelve cohorts are measured once, when the window has passed them.
@@ -130,7 +131,9 @@ def _summaries(
         months, known = month.pds.months(scorer), cohorts if cohorts.has_default_dates else cohorts.mature()
         for horizon in HORIZONS if cohorts.has_default_dates else (YEAR,):
             done = history.summarised.get((scorer, horizon), EARLIEST)
-            for number in (number for number in months if done < number <= cohorts.through - horizon):
+            for number in (
+                number for number in months if max(done, cohorts.since - 1) < number <= cohorts.through - horizon
+            ):
                 for row in _summarise(month, scorer, known.between(number, number), number, horizon, scorer in main):
                     yield (scorer, horizon), number, vars(scorer) | row
 

@@ -26,7 +26,7 @@ from pdwatch.tasks.scoring.rescoring import rescore_months
 from pdwatch.tasks.scoring.snapshot import Seen, Snapshot
 from pdwatch.validation.cohorts import NO_DEFAULTS, YEAR, Cohorts
 from pdwatch.validation.findings import Scorer, main_modes
-from pdwatch.validation.outcomes import Outcomes
+from pdwatch.validation.outcomes import Outcomes, before_the_first_default
 from pdwatch.validation.rating_records import RatingRecords
 
 
@@ -65,9 +65,16 @@ class Scope:
         """Return how far the scorer's outcomes are known: by its own default flags, or else by the defaults."""
         dated = self.maturities[MODES[scorer.mode].tested_on_all_listed]
         if (cohorts := self.unfiltered(scorer)).has_default_dates:
-            return dated
+            return Maturity(dated.through, dated.said + self._on_early_cohorts())
         notes = flag_notes(cohorts.between(self.first, self.last), self.outcomes, dated.through)
         return Maturity(cohorts.through, " ".join(notes))
+
+    def _on_early_cohorts(self) -> str:
+        if start := self.snapshot.defaults_from:
+            return f" Their records begin in {start:%Y-%m}, and no cohort whose horizon begins earlier is tested."
+        if len(self.outcomes) and self.first + YEAR < (first := self.outcomes.month.min()):
+            return f" {before_the_first_default(numbered_month(first))}"
+        return ""
 
     @property
     def data_notes(self) -> list[str]:
@@ -102,7 +109,7 @@ def settle_scope(folder: Folder, request: ReviewRequest, seen: Seen | None = Non
     """Find the PDs to review: those published, an outside model's as loaded, or a version's rescored."""
     snapshot = Snapshot(folder, seen=seen)
     with snapshot.known_at(snapshot.today) as known:
-        outcomes = Outcomes(population.default_records(known, snapshot.inputs.batches))
+        outcomes = Outcomes(population.default_records(known, snapshot.inputs.batches), snapshot.defaults_from)
         exits, fitted = population.exits(known).set_index("firm")["month"], fitted_baselines(known.con)
         versions = {(one.model, one.version): one for one in all_versions(known.con)}
         loaded = known.frame("SELECT DISTINCT model, last_day(known_on) AS month FROM $scores")

@@ -71,6 +71,7 @@ class MonthInputs:
     defaults: pd.DataFrame
     defaults_through: date
     """The month through which a run takes the defaults to be complete."""
+    defaults_from: date | None
     exits: pd.Series
     """The number of the month in which each firm left."""
     overrides: Sequence[Override] = ()
@@ -169,6 +170,7 @@ def read_inputs(
             spreads=spreads[n]["spread"],
             defaults=own_defaults,
             defaults_through=snapshot.outcomes_through(months[n]),
+            defaults_from=snapshot.defaults_from,
             exits=exits[n]["month"],
             overrides=overrides[n],
         )

@@ -103,11 +103,16 @@ class Snapshot:
         return through, f"{said}, the month of the latest one. State another with load --defaults-through."
 
     def fingerprint_parts(self, as_of: date, versions: list[Version]) -> dict[str, str]:
-        return self.input_hashes.known_at(as_of) | {
-            "defaults_through": self.outcomes_through(as_of).isoformat(),
-            "models": digest_of(*((version.model, version.version, version.sha256) for version in versions)),
-            "settings": self.settings.affecting_results().digest(),
-        }
+        start = {"defaults_from": self.defaults_from.isoformat()} if self.defaults_from else {}
+        return (
+            self.input_hashes.known_at(as_of)
+            | start
+            | {
+                "defaults_through": self.outcomes_through(as_of).isoformat(),
+                "models": digest_of(*((version.model, version.version, version.sha256) for version in versions)),
+                "settings": self.settings.affecting_results().digest(),
+            }
+        )
 
     def factor_inputs(self, as_of: date) -> str:
         """Return a hash of everything that a month's sector medians depend on."""
