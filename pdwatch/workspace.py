@@ -467,11 +467,11 @@ class Workspace:
 
         return as_frame(run_query(self._open(), query))
 
-    def export(self, view: str, file: PathLike) -> int:
-        """Write a view as CSV, Excel or Parquet, by the file's ending. Returns the number of rows."""
+    def export(self, view: str, file: PathLike, *, as_of: MonthLike | None = None) -> int:
+        """Write a view or a query as CSV, Excel or Parquet, by the file's ending. Returns the number of rows."""
         from pdwatch.tasks.workspaces.queries import export_view
 
-        return export_view(self._open(), view, Path(file).expanduser())
+        return export_view(self._open(), view, Path(file).expanduser(), _day(as_of, "--as-of"))
 
     def dashboard(self, *, port: int = 8765) -> None:
         """Serve the pages on 127.0.0.1, until interrupted."""

@@ -91,10 +91,11 @@ def sql(
 @app.command()
 def export(
     context: Context,
-    view: Annotated[str, Argument(help="A view, such as pds.")],
+    view: Annotated[str, Argument(help="A view, such as borrowers, or a query as for sql.")],
     file: Annotated[Path, Argument(help="A name ending in .csv, .xlsx or .parquet.")],
+    as_of: Annotated[str | None, month_option("Only this published month; by default all.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a view as CSV, Excel or Parquet."""
-    rows = workspace_at(context.obj).export(view, file)
+    """Write a view or a query as CSV, Excel or Parquet."""
+    rows = workspace_at(context.obj).export(view, file, as_of=as_of)
     show({"file": file, "rows": rows}, lambda _: say(f"Wrote {rows:,} rows to {file}."), as_json)

@@ -20,7 +20,7 @@ def confirm(
     ] = None,
     by: Annotated[str | None, Option(metavar="WHO", help="Your name, for the ledger.")] = None,
     reason: Annotated[str | None, Option(metavar="TEXT", help="Why, for the ledger.")] = None,
-    decline: Annotated[bool, Option("--decline", help="Turn down a withdrawal or a load that is held.")] = False,
+    decline: Annotated[bool, Option("--decline", help="Turn down an override, or a held withdrawal or load.")] = False,
     as_json: Json = False,
 ) -> None:
     """Be the second person for a change, an override or an acceptance. Without ID, list what waits."""

@@ -53,6 +53,10 @@ def month(day: Any) -> str:
     return "" if missing(day) else f"{day:%Y-%m}"
 
 
+def day(value: Any) -> str:
+    return "" if missing(value) else f"{value:%Y-%m-%d}"
+
+
 def months(first: Any, last: Any) -> str:
     return month(first) if month(first) == month(last) else f"{month(first)} to {month(last)}"
 

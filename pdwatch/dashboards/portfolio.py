@@ -1,21 +1,24 @@
 """Draws the Portfolio page: what moved the booked PDs, and how they are spread over grades and sectors."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.formats import largest_cause, percent, words
+from pdwatch.dashboards.bridge import AMOUNTS, CAUSES, NOTE, bridge_lines
+from pdwatch.dashboards.formats import largest_cause, money, percent, points
 from pdwatch.dashboards.migration import grades_chart, migration_blocks
 from pdwatch.dashboards.overrides import overrides_sections
 from pdwatch.dashboards.view import View
-from pdwatch.data.selected_firms import booked_pds, borrowers, changes_by_cause
+from pdwatch.data.selected_firms import booked_pds, borrowers, changes_by_cause, loss_bridge
 from pdwatch.data.selected_history import portfolio_history
-from pdwatch.models.attribution import CAUSES
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.migration import concentration, migrate
 
 _MOST_WATERFALLS = 4
+_PLACES = {cause: place for place, cause in enumerate(CAUSES)}
 _HORIZONS = {1: "one-year", 5: "five-year"}
 _FIRM = [b.firm("firm_id", "firm"), b.phrase("name"), b.text("sector"), b.mode("mode", "source")]
 _ONE_YEAR = [b.percent("pd_1y", "PD"), b.text("rating_1y", "one-year rating")]
@@ -39,17 +42,19 @@ def portfolio(view: View) -> list[b.Section]:
 def _moves(view: View, firms: pd.DataFrame) -> b.Section:
     history, parts = portfolio_history(view.selection), changes_by_cause(view.selection)
     books = history[history["as_of"] == pd.Timestamp(view.selection.as_of)]
-    said, blocks = [], list[b.Block]()
+    bridge, said, blocks = loss_bridge(view.selection), [], list[b.Block]()
     for book in books.head(_MOST_WATERFALLS).itertuples():
         name = "The book" if book.portfolio == "all" else book.portfolio
         own = parts[parts["portfolio"] == book.portfolio].set_index("cause")["change"]
-        if own.empty:
-            level = f"is at {percent(book.pd_1y)}, with no earlier month to compare"
-            said.append(f"{name} has no PD." if pd.isna(book.pd_1y) else f"{name} {level}.")
-            continue
-        cause = largest_cause(own.fillna(0).to_dict())
-        said.append(f"{name} went from {percent(book.pd_1y - own.sum())} to {percent(book.pd_1y)}{cause}.")
-        blocks.append(_waterfall(own, f"{name}: the change in the PD of {book.firms:,} firms since last month."))
+        lines = bridge_lines(bridge[bridge["portfolio"] == book.portfolio])
+        said += [_pd_change(name, book.pd_1y, own), *_loss_change(lines)]
+        if len(lines):
+            caption = f"{name}: the change in expected loss plus loss in default since last month."
+            blocks.append(_waterfall(lines["total_change"], f.axis("loss", tickformat="~s", zeroline=True), caption))
+        elif len(own):
+            caption = f"{name}: the change in the PD of {book.firms:,} firms since last month, apart from defaults."
+            changes = 100 * own[own.abs() > 1e-12].reindex(list(CAUSES)).drop("defaults").dropna().rename(CAUSES)
+            blocks.append(_waterfall(changes, f.axis("percentage points", tickformat=".4~f", zeroline=True), caption))
     traces = [
         f.line(name, rows["as_of"], rows["pd_1y"])
         for name, rows in history.groupby("portfolio")
@@ -72,30 +77,51 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
     weight = (firms["change"] * firms["ead"].fillna(1)).abs()
     movers = firms.loc[weight[weight > 0].nlargest(15).index]
     moved = [*_FIRM, *_ONE_YEAR, b.change("change"), b.money("ead", "exposure")]
-    causes = [b.text("portfolio"), b.words("cause"), b.change("change", "in the PD")]
+    causes = [b.text("portfolio"), b.text("cause")]
+    bridge = bridge.sort_values(["portfolio", "cause"], key=lambda by: by if by.name != "cause" else by.map(_PLACES))
+    bridge["cause"] = bridge["cause"].map(CAUSES)
+    parts["cause"] = parts["cause"].map(CAUSES | {"defaults": "defaults leave the average"})
     blocks += [
         b.Table("Portfolios", books, columns),
         b.Table("Biggest movers", movers, moved, "By change in PD times exposure."),
-        b.Table("Changes by cause", parts, [*causes, b.count("loss_change", "in expected loss")], folded=True),
+        b.Table("Bridge from last month", bridge, [*causes, *AMOUNTS], NOTE, folded=True),
+        b.Table("Changes by cause", parts, [*causes, b.change("change", "in the performing firms' PD")], folded=True),
     ]
     return b.Section(
         "What moved, and why?", " ".join(said) or "The book is empty. Load exposures or firms.", blocks, method=_METHOD
     )
 
 
-def _waterfall(changes: pd.Series, caption: str) -> b.Chart:
-    shown = [cause for cause in CAUSES if abs(changes.get(cause, 0)) > 1e-12]
+def _pd_change(name: str, now: float, changes: pd.Series) -> str:
+    if pd.isna(now):
+        return f"{name} has no PD."
+    if changes.empty:
+        return f"{name} is at {percent(now)}, with no earlier month to compare."
+    cause = largest_cause(changes.drop("defaults").fillna(0).to_dict())
+    said = f"{name} went from {percent(now - changes.sum())} to {percent(now)}{cause}."
+    if changes["defaults"] < -1e-12:
+        said += (
+            f" Of the change, {points(changes['defaults'])} is no improvement: firms defaulted and left the average."
+        )
+    return said
+
+
+def _loss_change(lines: pd.DataFrame) -> list[str]:
+    cost = lines["total_change"].get(CAUSES["defaults"], 0)
+    return [f"Its defaults cost {money(cost)} more than their expected loss."] if cost > 0 else []
+
+
+def _waterfall(changes: pd.Series, y: dict[str, Any], caption: str) -> b.Chart:
     trace = {
         "type": "waterfall",
-        "x": [*map(words, shown), "total"],
-        "y": f.plain([*(100 * changes[shown]), 0]),
-        "measure": ["relative"] * len(shown) + ["total"],
+        "x": [*changes.index, "total"],
+        "y": f.plain([*changes, 0]),
+        "measure": ["relative"] * len(changes) + ["total"],
         "increasing": {"marker": {"color": f.ORANGE}},
         "decreasing": {"marker": {"color": f.BLUE}},
         "totals": {"marker": {"color": f.GREY}},
         "connector": {"line": {"color": f.GREY, "width": 1}},
     }
-    y = f.axis("percentage points", tickformat=".4~f", zeroline=True)
     return b.Chart(f.figure([trace], x=f.names_axis(), y=y, height=280), caption, half=True)
 
 

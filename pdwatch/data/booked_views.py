@@ -7,7 +7,8 @@ from pdwatch.data.results import RESULTS
 _OVERRIDES = """
 CREATE OR REPLACE VIEW internal.override_entries AS
     WITH entries AS MATERIALIZED (
-        FROM internal.ledger WHERE action IN ('override', 'clear_override', 'publish') AND json_valid(details)),
+        FROM internal.ledger
+        WHERE action IN ('override', 'clear_override', 'decline', 'publish') AND json_valid(details)),
     months AS (SELECT entry, (details ->> 'as_of')::DATE AS as_of FROM entries WHERE action = 'publish')
     SELECT proposal.entry, action = 'clear_override' AS clears, details ->> 'firm_id' AS firm_id,
         (details ->> 'pd_1y')::DOUBLE AS pd_1y, (details ->> 'pd_5y')::DOUBLE AS pd_5y, details ->> 'rating' AS rating,

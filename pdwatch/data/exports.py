@@ -3,6 +3,8 @@
 import csv
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date
+from numbers import Number
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
@@ -13,7 +15,7 @@ import pyarrow.parquet as pq
 from pdwatch.data.folder import replacing
 from pdwatch.errors import InputError
 
-_EXCEL_ROWS = 1_048_575
+EXCEL_ROWS = 1_048_575
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -24,9 +26,9 @@ def check_destination(path: Path, rows: int = 0) -> None:
         raise InputError(f"{path}: the name must end in .csv, .xlsx or .parquet.")
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"{path} can't be written: name a file in a folder that exists.")
-    if suffix == ".xlsx" and rows > _EXCEL_ROWS:
+    if suffix == ".xlsx" and rows > EXCEL_ROWS:
         raise InputError(
-            f"{path} would have {rows:,} rows, too many for Excel, whose sheets hold {_EXCEL_ROWS:,}. "
+            f"{path} would have {rows:,} rows, too many for Excel, whose sheets hold {EXCEL_ROWS:,}. "
             "Use CSV or Parquet."
         )
 
@@ -83,14 +85,14 @@ def write_workbook(sheets: dict[str, pa.Table], path: Path | BinaryIO) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     for name, table in sheets.items():
-        if table.num_rows > _EXCEL_ROWS:
+        if table.num_rows > EXCEL_ROWS:
             raise InputError(f"{name} has {table.num_rows:,} rows, too many for Excel. Use CSV or Parquet.")
     workbook = Workbook(write_only=True)
 
     def cell(sheet: Any, value: Any) -> Any:
-        if not isinstance(value, str):
+        if value is None or (isinstance(value, Number | date) and not getattr(value, "tzinfo", None)):
             return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
         text.data_type = "s"  # openpyxl takes "=1+1" for a formula
         return text
 

@@ -1,6 +1,7 @@
 """The warehouse's tables, all in the schema `internal`, and the public views over them."""
 
 from pdwatch.data.booked_views import BOOKED_VIEWS
+from pdwatch.data.bridge import bridge_query
 from pdwatch.data.carrying import stored
 from pdwatch.data.dating import Dating
 from pdwatch.data.feeds.schema import FEED_TABLES
@@ -12,7 +13,7 @@ from pdwatch.data.tables import EXPOSURES, SQL_TYPES, TABLES, Table, with_derive
 from pdwatch.data.warehouse import FORMAT_VERSION, Connection
 
 VIEWS = (*TABLES, *(name for name, table in RESULTS.items() if table.public), "runs", "batches", "models", "ledger")
-VIEWS += ("reviews", "issues", "borrowers", "overrides")
+VIEWS += ("reviews", "issues", "borrowers", "bridge", "overrides")
 
 _IN_USE = "batch_id IN (SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL)"
 
@@ -111,6 +112,7 @@ def create_views(con: Connection) -> None:
             AS {result.select()} WHERE run_id IN (SELECT run_id FROM internal.standing_runs)"""
         )
     con.execute(BOOKED_VIEWS)
+    con.execute(f"CREATE OR REPLACE VIEW bridge AS {bridge_query()}")
     con.execute(f"CREATE OR REPLACE VIEW issues AS {issues_query()}")
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pdwatch.data.booked import LAST_MARKET_PD
+from pdwatch.data.bridge import bridge_query
 from pdwatch.data.names import named
 from pdwatch.data.selection import Selection
 
@@ -66,6 +67,11 @@ def firm_most_at_risk(chosen: Selection) -> str | None:
         ORDER BY pd_1y * coalesce(at_risk, 1) DESC, firm_id LIMIT 1"""
     )
     return next(iter(found["firm_id"]), None)
+
+
+def loss_bridge(chosen: Selection) -> pd.DataFrame:
+    """Return each portfolio's rows of the view `bridge`, which are for all its sectors."""
+    return chosen.frame(f"FROM ({bridge_query(chosen.run_id)}) WHERE {chosen.only('portfolio')}")
 
 
 def changes_by_cause(chosen: Selection) -> pd.DataFrame:

@@ -35,7 +35,7 @@ def list_waiting(folder: Folder) -> list[Waiting]:
 
 
 def confirm(folder: Folder, name: str, who: str, reason: str, *, decline: bool = False) -> Confirmation:
-    """Confirm the change with this ID, or decline a withdrawal or a load that is held."""
+    """Confirm the change with this ID, or decline an override, or a withdrawal or a load that is held."""
     require_name(who)
     with folder.locked("confirm"):
         require_sound_record(folder)
@@ -103,9 +103,9 @@ def _confirm(con: Connection, record: SettingsRecord, entry: Entry, by: Decider)
 
 
 def _decline(con: Connection, entry: Entry, by: Decider) -> Confirmation:
-    if not is_held(entry):
+    if not is_held(entry) and entry["action"] not in ("override", "clear_override"):
         raise InputError(
-            "--decline is for a withdrawal or a load that approval.strict holds. "
+            "--decline is for an override, or a withdrawal or a load that approval.strict holds. "
             "To turn down a change of settings, put pdwatch.toml back as it was."
         )
     who, change = by.who.strip(), entry["details"]["to_confirm"]

@@ -8,9 +8,6 @@ from sklearn.metrics import roc_auc_score
 
 from pdwatch import InputError
 from pdwatch.data.folder import Folder
-from pdwatch.registry.confirmations import record_confirmation, waiting
-from pdwatch.registry.decisions import Decider
-from pdwatch.registry.recording import recording
 from pdwatch.tasks.governance.recomputation import recompute_run
 from pdwatch.tasks.monitoring.dashboard import Dashboard
 from tests.conftest import shared_workspace
@@ -24,11 +21,9 @@ ANN = {"by": "Ann", "reason": "Lost its main customer"}
 
 
 def confirm_all(desk):
-    folder = Folder.open(desk.path)
-    with recording(folder) as con:
-        for change in waiting(con):
-            if "override" in change.action:
-                record_confirmation(con, change.entry, Decider("Bob", "Agreed", folder.settings.approval))
+    for change in desk.confirm():
+        if "override" in change.action:
+            desk.confirm(change.id, by="Bob", reason="Agreed")
 
 
 @pytest.fixture(scope="module")
@@ -207,6 +202,10 @@ def test_a_grade_is_the_master_scales_before_an_agencys_and_a_new_proposal_repla
     assert (own["pd_1y"], own["rating"], agency["pd_5y"], agency["rating"]) == (0.01, "B", 0.25211, "C")
     assert f"pdwatch confirm {agency['entry']} --by" in agency["message"]
     assert desk.rows("SELECT state FROM overrides") == [("withdrawn",), ("waiting",)]
+    with pytest.raises(InputError, match="somebody else must confirm"):
+        desk.confirm("PLAIN", **ANN)
+    desk.confirm("PLAIN", by="Bob", reason="Too harsh", decline=True)
+    assert desk.rows("SELECT state FROM overrides") == [("withdrawn",), ("withdrawn",)]
 
 
 def test_the_override_tests_judge_overrides_and_the_others_see_the_model(desk):
