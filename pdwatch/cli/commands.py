@@ -8,6 +8,7 @@ from typer import Argument, Context, Exit, Option
 from pdwatch.cli import summaries
 from pdwatch.cli.app import Json, NewFolder, app, month_option, show, workspace_at
 from pdwatch.cli.console import say, say_json, say_table
+from pdwatch.cli.run_summary import show_run
 
 
 @app.command()
@@ -19,7 +20,7 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Build a workspace from a simulated economy, and run it."""
-    show(workspace_at(folder).demo(firms=firms, years=years, seed=seed), summaries.show_run, as_json)
+    show(workspace_at(folder).demo(firms=firms, years=years, seed=seed), show_run, as_json)
 
 
 @app.command()
@@ -59,7 +60,7 @@ def run(
 ) -> None:
     """Score, backtest and publish a month, and any missed ones."""
     summary = workspace_at(context.obj).run(as_of=as_of, from_=from_, restate=restate, fail_on=fail_on)
-    show(summary, summaries.show_run, as_json)
+    show(summary, show_run, as_json)
     if summary.reached_fail_on:
         raise Exit(3)
 

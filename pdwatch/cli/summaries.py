@@ -1,4 +1,4 @@
-"""Prints the results of `run` and `status`, and the findings and notices that several commands share."""
+"""Prints the results of `status`, and the findings and notices that several commands share."""
 
 import shlex
 from datetime import date
@@ -6,50 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pdwatch.cli.console import say, say_table
-from pdwatch.dashboards.formats import about, amount, behind, name_of_test, percent, scorer
+from pdwatch.dashboards.formats import about, amount, behind, name_of_test, scorer
 from pdwatch.dashboards.issue_words import issue_name, issues_in_brief, standing
 from pdwatch.validation.causes import split_accepted
 from pdwatch.validation.findings import headlines, is_open, is_other_horizon
 
 if TYPE_CHECKING:
-    from pdwatch.tasks.governance.run_summary import RunSummary
     from pdwatch.tasks.governance.status import Status
 
 _ALWAYS_IN_FULL = ("accuracy_ratio", "level", "factor")
-
-
-def show_run(run: "RunSummary") -> None:
-    if new := [month.as_of for month in run.published if not month.restates]:
-        say(f"Published {_months(new)}.")
-    for month in run.published:
-        if month.restates:
-            differences = "; ".join(month.differences) or "no result differs"
-            say(f"Restated {month.as_of:%Y-%m}: run {month.run_id} replaces {month.restates}; {differences}.")
-    if run.unchanged:
-        say(f"Already published, and left unchanged: {_months([month.as_of for month in run.unchanged])}.")
-    if run.stale_months:
-        say(f"Stale, since an earlier month was published later: {_months(run.stale_months)}.")
-    say()
-    say_table(
-        [f"{run.as_of:%Y-%m}", "firms", "unscored", "in default", "one-year PD", "exposure", "expected loss"],
-        [
-            [
-                row["portfolio"],
-                *(amount(row[name]) for name in ("firms", "unscored_firms", "defaulted_firms")),
-                *(percent(row["pd_1y"]), amount(row["ead"]), amount(row["expected_loss"])),
-            ]
-            for row in run.portfolios
-        ],
-    )
-    say()
-    if run.issues:
-        show_issues(run.issues)
-        say()
-    show_findings(split_accepted(run.findings, run.issues)[0])
-    for row in run.proposed:
-        say(f"\nThe run proposed {row['model']} version {row['version']}. Evidence: {row['evidence']}")
-    show_notices(run.notices)
-    say(f"\nReport: {run.report}")
 
 
 def show_status(status: "Status", folder: Path) -> None:
@@ -69,7 +34,7 @@ def show_status(status: "Status", folder: Path) -> None:
     if run := status.last_run:
         say(f"Last month published: {run['as_of']:%Y-%m}, by run {run['run_id']} at {run['published_at']} UTC.")
         if status.stale_months:
-            say(f"Stale: {_months(status.stale_months)}.")
+            say(f"Stale: {months_in_words(status.stale_months)}.")
         if not status.findings:
             say("No finding is amber or red.")
     else:
@@ -116,8 +81,7 @@ def show_findings(findings: list[dict[str, Any]]) -> None:
         status = row["status"].replace("_", " ").upper()
         is_main = row["test"] in _ALWAYS_IN_FULL and (row["status"] == "green" or row["test"] != "level")
         if is_open(row) or is_main:
-            new = ", new" if row["is_new"] else ""
-            say(f"{status}{new}: {scorer(row)}, {about(row)}. {row['message']}{behind(row)}")
+            show_finding(row)
         else:
             others_by_status.setdefault((status, scorer(row | {"mode": None})), []).append(
                 about(row) if is_other_horizon(row) else name_of_test(row)
@@ -126,10 +90,15 @@ def show_findings(findings: list[dict[str, Any]]) -> None:
         say(f"{status}: {whose}, {', '.join(tests)}.")
 
 
+def show_finding(row: dict[str, Any]) -> None:
+    status, new = row["status"].replace("_", " ").upper(), ", new" if row["is_new"] else ""
+    say(f"{status}{new}: {scorer(row)}, {about(row)}. {row['message']}{behind(row)}")
+
+
 def _versions(rows: list[dict[str, Any]]) -> str:
     return ", ".join(f"{row['model']} version {row['version']}" for row in rows) or "none"
 
 
-def _months(months: list[date]) -> str:
+def months_in_words(months: list[date]) -> str:
     first, last = f"{months[0]:%Y-%m}", f"{months[-1]:%Y-%m}"
     return first if first == last else f"{len(months)} months, from {first} to {last}"

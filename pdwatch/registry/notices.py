@@ -1,8 +1,10 @@
 """What a reader of PDs must be told about the data and the models behind them."""
 
+from datetime import date
+
 from pdwatch.data.warehouse import Connection, scalar
 from pdwatch.registry.unconfirmed import unconfirmed_notices
-from pdwatch.registry.versions import Version, all_versions, in_force, starter_notices
+from pdwatch.registry.versions import Version, all_versions
 
 SIMULATED = "The data is simulated: no firm, price or default in it is real."
 
@@ -13,10 +15,19 @@ def notices(con: Connection, versions: list[Version] | None = None) -> list[str]
 
 
 def model_notices(con: Connection, versions: list[Version] | None = None) -> list[str]:
-    """Return the notices on the data and these versions; by default, on any that was ever published or will be."""
-    if versions is None:
-        used = set(con.execute("SELECT DISTINCT model, version FROM internal.standing_coverage").fetchall())
-        current = in_force(con)
-        versions = [one for one in all_versions(con) if one in current or (one.model, one.version) in used]
+    """Return the notices on the data and these versions; by default, on any that has published PDs."""
     simulated = scalar(con, "SELECT simulated FROM internal.workspace")
-    return ([SIMULATED] if simulated else []) + starter_notices(versions)
+    versions = that_scored(con, all_versions(con)) if versions is None else versions
+    said = [SIMULATED] if simulated else []
+    if starters := [f"{one.model} version {one.version}" for one in versions if one.starter]:
+        which = " and ".join(filter(None, [", ".join(starters[:-1]), starters[-1]]))
+        are = "are starter models" if len(starters) > 1 else "is a starter model"
+        said.append(f"{which} {are}, not fitted on your borrowers. See the Models page.")
+    return said
+
+
+def that_scored(con: Connection, versions: list[Version], as_of: date | None = None) -> list[Version]:
+    """Return those of the versions that gave a PD in that month, or in any."""
+    query = "SELECT DISTINCT model, version FROM internal.standing_coverage WHERE coalesce(as_of = ?, TRUE)"
+    scored = set(con.execute(query, [as_of]).fetchall())
+    return [one for one in versions if (one.model, one.version) in scored]

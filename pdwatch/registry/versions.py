@@ -166,7 +166,3 @@ def proposal_of(con: Connection, model: str, number: int) -> dict[str, Any]:
     """Return the details that the ledger holds of a version's making. An installed starter has none."""
     query = "SELECT details FROM internal.ledger WHERE action = 'propose' AND model = ? AND version = ?"
     return dict(json.loads(scalar(con, query, model, number) or "{}"))
-
-
-def starter_notices(versions: list[Version]) -> list[str]:
-    return [version.notice for version in versions if version.starter]

@@ -86,7 +86,8 @@ def test_sql_prints_plain_json_and_says_when_starters_are_behind_it(published):
         "sql", "SELECT min(as_of) AS day, sum(1) > 0 AS some, 'nan'::DOUBLE AS gap FROM pds", "--json"
     )
     assert "".join(result.stdout.split()) == '[{"day":"2022-01-31","some":true,"gap":null}]'
-    assert "statement version 1 is a starter model" in result.stderr
+    [line] = [line for line in result.stderr.splitlines() if "starter" in line]
+    assert "statement version 1 are starter models" in line
 
 
 def test_exports_hold_the_view_and_keep_text_as_text(desk, tmp_path):

@@ -13,7 +13,7 @@ def test_each_page_draws_offline_fits_a_phone_and_says_what_is_a_starter(publish
     page = visit(published.path / "reports" / LAST / f"{name}.html")
     assert page.locator(".chart .main-svg").count() >= 1
     assert page.locator(".answer").first.inner_text()
-    assert "statement version 1 is a starter model" in page.inner_text(".notices")
+    assert "statement version 1 are starter models" in page.inner_text(".notices")
     assert not {"<code>pdwatch", "nan", "None", "NaT", "<NA>", "nan%"} & set(page.inner_text("main").split())
     page.set_viewport_size({"width": 390, "height": 800})
     page.wait_for_function("document.documentElement.scrollWidth <= 390")

@@ -9,7 +9,7 @@ from pdwatch.data.booked import LAST_MARKET_PD
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.months import add_months, months_between
 from pdwatch.registry.issues import unclosed_issues
-from pdwatch.registry.notices import notices
+from pdwatch.registry.notices import notices, that_scored
 from pdwatch.registry.overrides import override_notices
 from pdwatch.registry.unconfirmed import with_unconfirmed
 from pdwatch.registry.versions import in_force
@@ -24,6 +24,7 @@ from pdwatch.validation.outcomes import before_the_first_default
 log = logging.getLogger(__name__)
 
 _SILENT_MONTHS, _IMPLAUSIBLE_DEFAULTS, _MONTHS_TESTED = 3, 7, 60
+_CALLS = "SELECT count(*) AS calls, count(*) FILTER (is_new) AS new_calls FROM calls WHERE as_of = ?"
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class RunSummary:
     reached_fail_on: bool = False
     issues: list[Row] = field(default_factory=list)
     """The issues that are open or accepted in that month, as in the view."""
+    attribution: list[Row] = field(default_factory=list)
+    """Why each portfolio's PD moved since the month before, as in the view."""
+    calls: int = 0
+    """How many borrowers are on the call list."""
+    new_calls: int = 0
 
     def reaches(self, status: str) -> bool:
         """Tell whether a finding is this bad or worse, leaving aside those of accepted issues."""
@@ -125,7 +131,7 @@ def summarise(plan: Plan, published: list[PublishedMonth], report: Path, propose
             unchanged=plan.standing,
             stale_months=[row["as_of"] for row in records(con, "FROM runs WHERE stale ORDER BY as_of")],
             notices=[
-                *notices(con, in_force(con, plan.last)),
+                *notices(con, that_scored(con, in_force(con, plan.last), plan.last)),
                 *_fallback_notices(con, plan.last),
                 *waiting_notices(plan.snapshot.folder, plan.last),
                 *_data_notices(con, plan.last),
@@ -133,4 +139,6 @@ def summarise(plan: Plan, published: list[PublishedMonth], report: Path, propose
             ],
             proposed=proposed,
             issues=unclosed_issues(con, plan.last),
+            attribution=records(con, "FROM attribution WHERE as_of = ? ORDER BY portfolio, cause", plan.last),
+            **records(con, _CALLS, plan.last)[0],
         )

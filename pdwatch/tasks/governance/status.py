@@ -10,7 +10,7 @@ from pdwatch.data.tables import TABLES
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.months import add_months, month_end
 from pdwatch.registry.issues import unclosed_issues
-from pdwatch.registry.notices import model_notices
+from pdwatch.registry.notices import model_notices, that_scored
 from pdwatch.registry.overrides import override_notices
 from pdwatch.registry.unconfirmed import unconfirmed_findings, waiting_notice
 from pdwatch.registry.versions import now_in_force, upgrade_notices, waiting
@@ -74,7 +74,7 @@ def workspace_status(folder: Folder) -> Status:
             decisions_waiting=candidates,
             notices=[
                 *waiting_notice(con, folder.stated_settings),
-                *model_notices(con, now_in_force(con)),
+                *model_notices(con, that_scored(con, now_in_force(con), latest_published(con))),
                 *upgrade_notices(con),
                 *override_notices(con, latest_published(con)),
             ],

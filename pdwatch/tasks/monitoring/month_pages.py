@@ -30,7 +30,7 @@ from pdwatch.data.selection import Selection
 from pdwatch.data.warehouse import reading
 from pdwatch.months import month_number
 from pdwatch.registry.ledger import Entry
-from pdwatch.registry.notices import notices
+from pdwatch.registry.notices import notices, that_scored
 from pdwatch.registry.unconfirmed import with_unconfirmed
 from pdwatch.registry.versions import versions_named
 from pdwatch.tasks.monitoring.drift_report import drift_report_blocks
@@ -74,7 +74,7 @@ class MonthPages:
             self.snapshot = snapshot = Snapshot(folder, as_run=self.run["run_id"])
             assert snapshot.run is not None
             self.versions = versions_named(con, snapshot.run.versions)
-            self.notices = notices(con, self.versions)
+            self.notices = notices(con, that_scored(con, self.versions, self.run["as_of"]))
         whole = Selection(snapshot.folder, self.run["run_id"], self.run["as_of"])
         with snapshot.known_at(whole.as_of) as known:
             outcomes, records = known_outcomes(known), rating_records(known, snapshot.settings.ratings)

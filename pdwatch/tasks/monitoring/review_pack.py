@@ -106,7 +106,7 @@ def draft_review(scope: Scope, assessed: list[Assessed]) -> Draft:
     reviewed = dict.fromkeys((scorer.model, scorer.version or 0) for scorer in scope.scorers)
     used = [scope.versions[key] for key in reviewed if key in scope.versions]
     with reading(folder) as con:
-        said = model_notices(con, used)
+        said = [*model_notices(con, []), *(version.notice for version in used if version.starter)]
         files = con.execute(f"FROM batches WHERE {is_in('batch_id', scope.snapshot.inputs.batches)}").df()
         head = ledger_head(con)
         issues = [row for row in unclosed_issues(con) if row["model"] in (None, *(model for model, _ in reviewed))]

@@ -19,7 +19,7 @@ from pdwatch.models.overridden import Overridden
 from pdwatch.models.protocol import Model
 from pdwatch.models.scenarios import EVERY, FURTHEST_Z, Scenario
 from pdwatch.registry.documents import read_model
-from pdwatch.registry.notices import notices
+from pdwatch.registry.notices import notices, that_scored
 from pdwatch.registry.versions import versions_named
 from pdwatch.tasks.scoring.factors import read_factor_history
 from pdwatch.tasks.scoring.portfolios import mean_pd
@@ -78,7 +78,8 @@ class Book:
         self.snapshot, self.as_of, self.run_id = snapshot, snapshot.run.as_of, snapshot.run.run_id
         with reading(snapshot.folder) as con:
             versions = versions_named(con, snapshot.run.versions)
-            self.factors, self.notices = published_factors(con, self.run_id), notices(con, versions)
+            self.factors = published_factors(con, self.run_id)
+            self.notices = notices(con, that_scored(con, versions, self.as_of))
             self.models = {version.model: read_model(version.document) for version in versions}
             general = [name for name, model in self.models.items() if model.selects_all]
             self.firms = book_to_stress(con, self.run_id, snapshot.settings.portfolio.primary_order, general)
