@@ -5,7 +5,7 @@ import re
 from pdwatch.data.files.headings import compact
 from pdwatch.data.files.options import NeedsOption, flag
 from pdwatch.data.files.qualifiers import OUTCOME_FLAG
-from pdwatch.data.files.qualifying_columns import QualifyingColumn, first_row, listed
+from pdwatch.data.files.qualifying_columns import QualifyingColumn, first_row, listed, plain
 from pdwatch.data.files.staging import Staged
 from pdwatch.errors import InputError
 from pdwatch.validation.findings import counted
@@ -15,8 +15,11 @@ def keep_defaults(staged: Staged, flags: list[QualifyingColumn]) -> None:
     """Leave out the rows that are no defaults, or refuse a flag that does not say which are."""
     name, dates = staged.name, staged.layout.header[staged.columns.places["date"]]
     dated_by_default = "default" in compact(dates)
-    if dated_by_default and all(column.vague for column in flags):
-        return  # Beside `Default Date`, a status says how the default has gone on.
+    if dated_by_default or not first_row(staged, "NOT has_type"):
+        # Beside the date or the type of each default, a status in words says how it has gone on.
+        flags = [one for one in flags if not one.vague or all(len(plain(value.text)) < 2 for value in one.values)]
+        if not flags:
+            return
     flags = [column for column in flags if not column.vague] or flags
     for column in flags:
         if unknown := [value for value in column.values if not value.meaning]:
@@ -80,8 +83,8 @@ def _check_no_flag(staged: Staged) -> None:
         [(binary, rows, firms, days)] = staged.fetch(
             f"""SELECT min(x) = 0 AND max(x) = 1 AND count(DISTINCT x) = 2 AND count(x) = count(cell_{place}),
                 count(*), count(DISTINCT firm_id), count(DISTINCT date)
-            FROM (SELECT *, coalesce(try_cast(cell_{place} AS DOUBLE), try_cast(cell_{place} AS BOOLEAN)::INT) AS x
-                FROM staged)"""
+            FROM (SELECT *, coalesce(try_cast(cell_{place} AS DOUBLE), try_cast(cell_{place} AS BOOLEAN)::INT,
+                (list_position(['nein', 'non', 'ja', 'oui'], lower(cell_{place})) > 2)::INT) AS x FROM staged)"""
         )
         if binary and (rows >= 2 * firms or days == 1 or re.search("default|dflt|bankrupt", compact(heading))):
             raise InputError(

@@ -2,6 +2,7 @@
 
 import re
 
+from pdwatch.data.files.headings import Headings, compact
 from pdwatch.data.files.options import NeedsOption, flag
 from pdwatch.data.files.qualifying_columns import QualifyingColumn, first_row, listed, plain
 from pdwatch.data.files.staging import Staged
@@ -13,12 +14,14 @@ _FLOWS = {column.name for column in STATEMENTS.columns if column.flow}
 _REMEDY = "Add a column `months`, or give --set months=3 for quarters, 6 for half-years or 12 for years"
 
 
-def set_months(staged: Staged, columns: list[QualifyingColumn]) -> None:
+def set_months(staged: Staged, columns: list[QualifyingColumn], headings: Headings) -> None:
     """Take each period's length from the columns that name the fiscal period, or ask for it."""
 
     def ask(cause: str) -> NeedsOption:
         return NeedsOption(f"{staged.name}: {cause}. {_REMEDY}.", flag("set", "months", "<3, 6 or 12>"))
 
+    if _set_by_start(staged, headings):
+        return
     for column in columns:
         if unknown := [value for value in column.values if not value.meaning or value.meaning.months == 0]:
             raise ask(f"{column.heading!r} has {listed(unknown)}, which does not say how long the period is")
@@ -31,24 +34,47 @@ def set_months(staged: Staged, columns: list[QualifyingColumn]) -> None:
         return
     column, each = parts[0], ", ".join(column.sql("months", "NULL") for column in columns)
     lengths, months = column.having("months"), f"least({each})"
+    if all(one.unheaded for one in parts):
+        raise ask(f"{column.heading!r} has {listed(column.values)}, which may be the fiscal periods")
     # Yearly accounts are often marked with the quarter in which they end.
     if all(re.search(r"^4$|q ?4|4 ?q", plain(value.text)) for value in column.values):
         if _FLOWS.isdisjoint(staged.present):
             return
-        if len(parts) == 1:
+        if len({one.place for one in parts}) == 1:
             raise ask(f"{column.heading!r} is always the fourth quarter, so the flows may be a quarter's or the year's")
     if row := first_row(staged, f"coalesce({months} <> greatest({each}), TRUE)"):
-        raise ask(f"in row {row}, no one length follows from {' and '.join(repr(one.heading) for one in columns)}")
+        headed = sorted({repr(one.heading) for one in columns})
+        raise ask(f"in row {row}, no one length follows from {' and '.join(headed)}")
     if staged.columns.years_only:
         raise InputError(
             f"{staged.name}: {column.heading!r} has parts of a year, but their ends are given only as years. "
             "Add a column `period_end`, with the day or month on which each period ended."
         )
-    staged.amend(f"SELECT * REPLACE ({months}::INTEGER AS months, TRUE AS has_months) FROM staged")
-    staged.present.append("months")
+    _store(staged, months)
     said = "; ".join(f"{length} for {listed(values)}" for length, values in sorted(lengths.items()))
     advice = "If the flows are for the year to date or for trailing years, add a column `months`"
     column.report(staged, f"by {column.heading!r}, months is {said}. {advice}")
+
+
+def _store(staged: Staged, months: str) -> None:
+    staged.amend(f"SELECT * REPLACE ({months}::INTEGER AS months, TRUE AS has_months) FROM staged")
+    staged.present.append("months")
+
+
+def _set_by_start(staged: Staged, headings: Headings) -> bool:
+    """Count the months from each period's first day, if a column gives that for every row."""
+    for place, heading in staged.columns.unused.items():
+        if re.fullmatch("(fiscal)?(period)?(start|begin(ning)?)(date)?", compact(heading)) and not headings.entry(
+            heading
+        ):
+            months = f"round((period_end - try_cast(cell_{place} AS DATE)) / 30.44)"
+            if not first_row(staged, f"period_end IS NOT NULL AND coalesce({months}, 0) NOT BETWEEN 1 AND 24"):
+                if first_row(staged, f"{months} <> 12"):
+                    _store(staged, months)
+                    staged.notes.append(f"{staged.name}: months is counted from {heading!r}.")
+                del staged.columns.unused[place]
+                return True
+    return False
 
 
 def _check_yearly(staged: Staged) -> None:

@@ -48,6 +48,8 @@ class Qualifier:
     """The first that fits a value counts."""
     vague_headings: str = ""
     """These may be about something else. They count only where some value has an effect."""
+    telling: str = ""
+    """A pattern for values that give the column away under any heading, if its first rows have no others."""
     wanted: str = ""
     """The rows that the table is for, or that it prefers."""
     among: tuple[str, ...] = ()
@@ -129,6 +131,7 @@ CURRENCY = Qualifier(
     _CURRENCY,
     (Meaning("|".join(HUNDREDTHS), power=-2), _ANY),
     vague_headings="(price|quote)?units?",
+    telling="|".join([CURRENCY_CODES, *HUNDREDTHS]),
     scales=("close", "adj_close"),
     unclear=("market_cap", "ead", *STATEMENT_ITEMS),
 )
@@ -167,9 +170,18 @@ QUALIFIERS = (
     Qualifier(
         "fiscal period",
         (STATEMENTS,),
-        "(fiscal|fisc)period|period(type|length|icity)|frequency|freq|fp|timeframe",
+        "(fiscal|fisc)period|period(type|icity)|frequency|freq|fp|timeframe",
         _PERIODS,
-        vague_headings="(reporting|report|accounting)?period|(report|statement|filing|form)?type|form|duration|basis",
+        vague_headings="(reporting|report|accounting)?period|(report|statement|filing|form)?type|form|basis",
+        telling=r"(\d{4} ?)?(q[1-4]|h[12]|fy)( ?\d{4})?|quarterly|annual|ttm|ltm|ytd",
+        wanted="the fiscal year",
+    ),
+    Qualifier(
+        "fiscal period",
+        (STATEMENTS,),
+        "period(length|duration)(in)?(months)?",
+        (*(Meaning(str(months), months=months) for months in range(1, 25)), *_PERIODS),
+        vague_headings="(length|duration)(in)?(months)?",
         wanted="the fiscal year",
     ),
     CURRENCY,
@@ -222,6 +234,7 @@ QUALIFIERS = (
         "(cds)?(tenor|term)s?(in)?(y|years?|m|months?)?",
         _span(5),
         vague_headings="maturity(years?|date)?|horizon|years",
+        telling=r"\d\d? ?(y|yr|years?)|6m",
         wanted="five-year quotes",
     ),
     Qualifier(
@@ -234,6 +247,7 @@ QUALIFIERS = (
             Meaning(_has("senior|sr|snr|sen|snrfor|unsecured|issuer") + "|"),
         ),
         vague_headings="rank(ing)?",
+        telling="senior( unsecured)?|snr(for)?|sub(ordinated|lt2)?",
         wanted="senior unsecured debt",
     ),
     Qualifier(
@@ -263,7 +277,7 @@ QUALIFIERS = (
             Meaning(_has("local|domestic|lc|ltlc|lclong"), rank=1),
             _ANY,
         ),
-        wanted="long-term, senior ratings on the global scale, and in foreign currency where there are both",
+        wanted="long-term, senior ratings on the global scale",
         among=("firm_id", "agency"),
     ),
     Qualifier(

@@ -3,10 +3,10 @@
 import re
 
 from pdwatch.data.files.default_flags import keep_defaults
-from pdwatch.data.files.headings import CURRENCY_CODES, Headings
+from pdwatch.data.files.headings import CURRENCY_CODES, Headings, compact
 from pdwatch.data.files.options import NeedsOption
 from pdwatch.data.files.periods import set_months
-from pdwatch.data.files.qualifiers import CURRENCY, HUNDREDTHS, UNIT
+from pdwatch.data.files.qualifiers import CURRENCY, DEFAULT_FLAG, HUNDREDTHS, UNIT
 from pdwatch.data.files.qualifying_columns import (
     QualifyingColumn,
     find_qualifying,
@@ -16,7 +16,7 @@ from pdwatch.data.files.qualifying_columns import (
     rows_with_units,
 )
 from pdwatch.data.files.staging import Staged
-from pdwatch.data.tables import DEFAULTS, STATEMENTS
+from pdwatch.data.tables import DEFAULTS, EXPOSURES, FIRMS, STATEMENTS
 from pdwatch.errors import InputError
 from pdwatch.validation.findings import counted
 
@@ -30,6 +30,7 @@ def qualify(staged: Staged, headings: Headings, scale: float) -> list[Qualifying
     if staged.table is DEFAULTS:
         keep_defaults(staged, found)
         return []
+    _note_flags(staged, headings)
     periods = [column for column in found if column.qualifier.what == "fiscal period"]
     for column in found:
         if column not in periods:
@@ -37,9 +38,17 @@ def qualify(staged: Staged, headings: Headings, scale: float) -> list[Qualifying
             _leave_out(staged, column)
             _scale(staged, column, scale)
     if staged.table is STATEMENTS and "months" not in staged.present:
-        set_months(staged, periods)
+        set_months(staged, periods, headings)
     _check_one_currency(staged, found)
     return every
+
+
+def _note_flags(staged: Staged, headings: Headings) -> None:
+    for heading in staged.layout.header if staged.table in (FIRMS, STATEMENTS, EXPOSURES) else ():
+        if re.fullmatch(DEFAULT_FLAG.headings, compact(heading)) and not headings.entry(heading):
+            staged.notes.append(
+                f"{staged.name}: {heading!r} records no default here. Load the defaults too, with --table defaults."
+            )
 
 
 def _check_understood(staged: Staged, column: QualifyingColumn) -> None:
@@ -111,7 +120,10 @@ def _check_one_currency(staged: Staged, found: list[QualifyingColumn]) -> None:
     stated = [{_SIGNS.get(sign, sign) for sign in columns.currencies}, set[str]().union(*headed)]
     # Beside `Exposure (EUR)`, a column of currencies says what the loans were converted from.
     for column in () if all(headed) else found:
-        if column.qualifier is UNIT or (column.qualifier is CURRENCY and not column.vague):
+        if column.unheaded and re.search("orig|collat|local", column.heading.lower()):
+            continue
+        if column.qualifier is UNIT or (column.qualifier is CURRENCY and (column.unheaded or not column.vague)):
+            columns.unused.pop(column.place, None)
             texts = set(map(plain, staged.distinct(f"cell_{column.place}"))) - {"", "na", "nan", "null", "none"}
             codes = {HUNDREDTHS.get(text) or _SIGNS.get(text, text) for text in texts}
             stated.append(_currencies_in(" ".join(texts)) if column.qualifier is UNIT else codes)

@@ -8,8 +8,9 @@ from pdwatch.data.files.options import flag
 from pdwatch.data.files.qualifiers import QUALIFIERS, Meaning, Qualifier
 from pdwatch.data.files.staging import Staged
 from pdwatch.data.sql import is_in
-from pdwatch.data.tables import MACRO
+from pdwatch.data.tables import MACRO, SCORES
 
+_FIRST_ROWS = 100
 _MOST_VALUES = 2000
 """A column with more distinct values than this is free text or numbers, and is judged by its commonest."""
 
@@ -32,6 +33,8 @@ class QualifyingColumn:
     place: int
     vague: bool
     values: list[Value]
+    unheaded: bool = False
+    """Whether only its values say what it is."""
 
     @property
     def cell(self) -> str:
@@ -70,20 +73,24 @@ class QualifyingColumn:
     def report(self, staged: Staged, effect: str) -> None:
         staged.notes.append(f"{staged.name}: {effect}.")
         staged.columns.unused.pop(self.place, None)
+        if staged.table is SCORES:  # It is no risk driver.
+            others = staged.columns.others.items()
+            staged.columns.others = {name: alias for name, alias in others if alias != f"other_{self.place}"}
 
 
 def find_qualifying(staged: Staged, headings: Headings) -> list[QualifyingColumn]:
     """Return the columns that may qualify the rows, apart from those that the user has mapped or left out."""
-    found = []
+    found, head = [], [cells for _, cells in staged.layout.body.select(slice(_FIRST_ROWS)).rows()]
     for place, heading in enumerate(staged.layout.header):
         if place in staged.columns.places.values() or headings.entry(heading) or not (name := compact(heading)[:100]):
             continue
+        first = {plain(text) for text in {"".join(cells[place : place + 1]) for cells in head}} - {""}
         for qualifier in (qualifier for qualifier in QUALIFIERS if staged.table in qualifier.tables):
             certain = re.fullmatch(qualifier.headings, name)
-            if certain or re.fullmatch(qualifier.vague_headings, name):
-                found.append(
-                    QualifyingColumn(qualifier, heading, place, not certain, _values(staged, place, qualifier))
-                )
+            headed = certain or re.fullmatch(qualifier.vague_headings, name)
+            if headed or (first and all(re.fullmatch(qualifier.telling, text) for text in first)):
+                values = _values(staged, place, qualifier)
+                found.append(QualifyingColumn(qualifier, heading, place, not certain, values, unheaded=not headed))
     return found
 
 

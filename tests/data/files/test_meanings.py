@@ -53,6 +53,8 @@ def test_a_typed_flag_is_read_too(tmp_path):
         (flagged("default", 1, 2), "has '2'"),
         (flagged("default_12m", 0, 1), "but not when"),
         (flagged("default", 0, 1, "Default Date"), "gives a default, but 'default' does not"),
+        (flagged("status", 0, 1, "Default Date"), "gives a default, but 'status' does not"),
+        (flagged("Ausgefallen", "nein", "ja"), "may say who defaulted"),
         (flagged("SeriousDlq", 0, 1), "may say who defaulted"),
         (flagged("status", "active", "active"), "none seems to be a default"),
         (flagged("default,bankrupt", "0,1", "1,0"), "differ on who defaulted"),
@@ -81,6 +83,10 @@ def test_a_list_of_defaults_keeps_every_row(read, headings):
     assert len(read("defaults", f"firm_id,{headings}\nASH,2020-01-31,{one}\nELM,2020-05-04,{other}").rows) == 2
 
 
+def test_a_flag_beside_statements_is_said_to_record_no_default(read):
+    assert "'Defaulted' records no default" in said(read("statements", "id,date,sales,Defaulted\nA,2020-12-31,5,1"))
+
+
 ENDS = ("2020-03-31", "2020-06-30", "2020-09-30", "2020-12-31")
 
 
@@ -100,6 +106,8 @@ def periods(heading, labels, ends=ENDS, dates="Period End Date"):
         ("Frequency", "Quarterly Quarterly Q Q", [3, 3, 3, 3]),
         ("Form", "10-Q 10-Q 10-Q 10-K", [3, 3, 3, 12]),
         ("Period", "TTM TTM LTM TTM", [12, 12, 12, 12]),
+        ("Duration", "3 6 9 12", [3, 6, 9, 12]),
+        ("Period Start", "2020-01-01 2020-01-01 2020-07-01 2019-12-31", [3, 6, 3, 12]),
         ("Quarter,months", "1,3 2,6 3,9 4,12", [3, 6, 9, 12]),
     ],
 )
@@ -116,6 +124,7 @@ def test_a_fiscal_period_gives_the_months(read, heading, labels, months):
         periods("Fiscal Period", "Q1 Q2 Q3 -"),
         periods("Quarter", "Q4 Q4", ("2019-12-31", "2020-12-31")),
         periods("Remark", "a b c d"),
+        periods("Interval", "quarterly", ENDS[:1]),
     ],
 )
 def test_a_period_of_unclear_length_is_asked_for(read, text):
@@ -143,6 +152,8 @@ def quotes(heading, *cells):
     "text",
     [
         quotes("tenor", "1Y", "5Y", "10Y"),
+        quotes("Contract", "1Y", "5Y", "10Y"),
+        quotes("Senior/Sub", "SUB", "SNR"),
         quotes("Maturity", "3", "5", "7"),
         quotes("Term", "6M", "60M", "120M"),
         quotes("Tier", "SECDOM", "SNRFOR", "SUBLT2"),
@@ -238,6 +249,7 @@ def test_pence_that_may_not_hold_for_every_amount_are_refused(read, text, cause)
     "text",
     [
         "id,date,Reporting Currency,sales\nA,2020-12-31,USD,3\nB,2020-12-31,KRW,7",
+        "id,date,FX,sales\nA,2020-12-31,USD,3\nB,2020-12-31,JPY,7",
         "id,date,Unit,sales\nA,2020-12-31,USD m,3\nB,2020-12-31,EUR m,7",
         "id,date,Sales (EUR),Cash (USD)\nA,2020-12-31,3,7",
     ],
