@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from pdwatch.tasks.governance.audit import Audit
     from pdwatch.tasks.governance.controls import Confirmation
     from pdwatch.tasks.governance.issues import IssueAction
+    from pdwatch.tasks.governance.month_end import FinanceWorkbook
     from pdwatch.tasks.governance.overrides import ProposedOverride
     from pdwatch.tasks.governance.run_summary import RunSummary
     from pdwatch.tasks.governance.signing import Signature
@@ -472,6 +473,12 @@ class Workspace:
         from pdwatch.tasks.workspaces.queries import export_view
 
         return export_view(self._open(), view, Path(file).expanduser(), _day(as_of, "--as-of"))
+
+    def workbook(self, file: PathLike, *, as_of: MonthLike | None = None) -> "FinanceWorkbook":
+        """Write a published month, by default the latest, as one formatted Excel file for finance."""
+        from pdwatch.tasks.governance.month_end import write_finance_workbook
+
+        return write_finance_workbook(self._open(), Path(file).expanduser(), _day(as_of, "--as-of"))
 
     def dashboard(self, *, port: int = 8765) -> None:
         """Serve the pages on 127.0.0.1, until interrupted."""

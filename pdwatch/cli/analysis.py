@@ -14,6 +14,7 @@ from pdwatch.errors import InputError
 
 if TYPE_CHECKING:
     from pdwatch.dashboards.firm import Explanation
+    from pdwatch.tasks.governance.month_end import FinanceWorkbook
     from pdwatch.tasks.scoring.stress import Stress
 
 _MOST_ROWS, _MONTHS_OF_HISTORY = 40, 13
@@ -69,6 +70,17 @@ def stress(
 
 
 @app.command()
+def workbook(
+    context: Context,
+    file: Annotated[Path, Argument(help="A name ending in .xlsx.")],
+    as_of: AsOf = None,
+    as_json: Json = False,
+) -> None:
+    """Write a month for finance: losses by borrower, the bridge, migration, calls, overrides and issues."""
+    show(workspace_at(context.obj).workbook(file, as_of=as_of), _show_workbook, as_json)
+
+
+@app.command()
 def dashboard(
     context: Context, port: Annotated[int, Option(help="The port. 0 takes any that is free.")] = 8765
 ) -> None:
@@ -105,6 +117,11 @@ def _show_explanation(firm: "Explanation") -> None:
                     if fact:
                         say(f"  {name}: {fact}")
     show_notices(firm.notices)
+
+
+def _show_workbook(written: "FinanceWorkbook") -> None:
+    say(f"Wrote {written.as_of:%Y-%m} to {written.file}.")
+    show_notices(written.notices)
 
 
 def _show_stress(result: "Stress") -> None:

@@ -12,7 +12,7 @@ CAUSES = {
     "handover": "handover of cycle factor",
     "market": "market",
     "outside_scores": "outside scores",
-    "model": "change of model",
+    "model": "another model or version",
     "override": "overrides",
     "exposure": "exposure and LGD",
     "entries": "new or newly scored",
@@ -28,7 +28,8 @@ AMOUNTS = [
 ]
 NOTE = (
     "A default releases the firm's expected loss, and adds its whole exposure times LGD to the loss in default. "
-    "What leaves the book while in default was written off, recovered or sold: the exposures don't say which."
+    "What leaves the book while in default was written off, recovered or sold: the exposures don't say which. "
+    "Exposure without a PD counts in no loss."
 )
 
 

@@ -40,7 +40,7 @@ def run(*calls):
 
 def test_every_page_with_commands_has_a_test():
     tested = {"README.md", "feeds.md", "loading.md", "recovery.md", "reviews.md", "validation.md", "walkthrough.md"}
-    tested |= {"rating-files.md"}
+    tested |= {"overrides.md", "rating-files.md"}
     assert {page for page in PAGES if commands(page)} == tested
 
 
@@ -84,6 +84,14 @@ def test_loading(desk, monkeypatch):
     assert desk.rows("SELECT firm_id, exposures.ead, pd_1y FROM exposures JOIN scores USING (firm_id)") == [
         ("1001", 5000, 0.005)
     ]
+
+
+def test_overrides(desk, monkeypatch):
+    monkeypatch.chdir(desk.path)
+    desk.give("firms", "firm_id,name\nACME,Acme")
+    [calls] = commands("overrides.md")
+    run(*calls)
+    assert desk.rows("SELECT rating, state, confirmed_by FROM overrides") == [("B3", "in_force", "Bob Ray")]
 
 
 def test_recovery(published, tmp_path):

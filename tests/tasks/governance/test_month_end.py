@@ -1,10 +1,15 @@
 """The bridge, the workbook for finance, and a month's export, on a book whose losses can be worked out by hand."""
 
+from itertools import takewhile
+
+import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 from pdwatch import InputError
 from pdwatch.data.folder import Folder
+from pdwatch.tasks.governance.month_end import rows_or_reason
 from pdwatch.tasks.monitoring.dashboard import Dashboard
 from tests.conftest import shared_workspace
 from tests.tasks.monitoring.steps import publish_plainly
@@ -97,3 +102,71 @@ def test_export_takes_a_month_or_a_query(march, tmp_path):
         with pytest.raises(InputError, match=said):
             march.export(what, file, as_of=month)
     assert len(pd.read_csv(file)) == 3
+
+
+def table(sheet, title):
+    """The table under a title, by its first column."""
+    rows = list(sheet.values)
+    rows = rows[[row[0] for row in rows].index(title) + 1 :]
+    rows = list(takewhile(lambda row: any(cell is not None for cell in row[1:]), rows))
+    return pd.DataFrame(rows[1:], columns=rows[0]).set_index(rows[0][0]).dropna(axis=1, how="all")
+
+
+def test_the_workbook_adds_up_and_shows_the_defaults(march, tmp_path):
+    said = march.cli("workbook", tmp_path / "feb.xlsx", "--as-of", "2021-02").stdout
+    assert "An exposure of 40 has no PD" in said
+    book = openpyxl.load_workbook(tmp_path / "feb.xlsx")
+    assert book.sheetnames == ["Summary", "Borrowers", "Bridge", "Migration", "Calls", "Overrides", "Issues"]
+    figures = ["Borrowers", "Exposure", "One-year PD", "Expected loss", "Loss in default", "Exposure without a PD"]
+    for by in ("portfolio", "sector", "rating"):
+        summary = table(book["Summary"], f"By {by}")
+        assert summary.loc["Whole book", figures].tolist() == pytest.approx([4, 800, 0.1, 9, 290, 40])
+        assert summary["Total loss"].iloc[:-1].sum() == pytest.approx(299)
+    assert table(book["Bridge"], "Whole book")["Total loss"].to_dict() == pytest.approx(
+        {
+            "Loss at 2021-01-31": 78,
+            "Defaults": 657,
+            "Exposure and LGD": 10,
+            "New or newly scored": 4,
+            "Left while in default": -450,
+            "Loss at 2021-02-28": 299,
+        }
+    )
+    split = table(book["Bridge"], "Total loss by portfolio")
+    np.testing.assert_allclose(split.iloc[:, :-1].sum(axis=1), split.iloc[:, -1])
+    moved = (table(book["Migration"], title).at["Total", "In default"] for title in ("Borrowers", "Exposure"))
+    assert list(moved) == [4, 1460]
+    assert "No override is booked." in book["Overrides"]["A"][-1].value
+
+
+def test_the_workbook_has_overrides_and_calls_and_keeps_text_as_text(march, tmp_path):
+    file = march.workbook(tmp_path / "march.xlsx").file
+    sheets = pd.read_excel(file, None, dtype={"Firm": str})
+    override = sheets["Overrides"].iloc[0][["Firm", "Name", "Effect on expected loss", "Reason"]]
+    assert override.tolist() == ["007", "=1+1", pytest.approx(18), "=HYPERLINK(1)"]
+    assert sheets["Calls"]["Firm"].tolist() == ["007", "CURED"]
+    assert sheets["Borrowers"]["Expected loss"].sum() == pytest.approx(42)
+    assert sheets["Issues"]["Issue"].tolist() == march.sql("FROM issues")["issue_id"].tolist()
+    book = openpyxl.load_workbook(file)
+    assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} == {"s", "n", "d"}
+    assert (book["Borrowers"]["E2"].number_format, book["Borrowers"].auto_filter.ref) == ("#,##0", "A1:O6")
+
+
+def test_a_first_month_without_exposures_has_no_amounts_and_says_so(desk, tmp_path):
+    desk.give("scores", "model,firm_id,date,pd_1y\nvendor,A,2021-01-31,0.02\nvendor,A,2021-02-28,0.04")
+    with pytest.raises(InputError, match="No month has been published"):
+        desk.workbook(tmp_path / "none.xlsx")
+    with pytest.raises(InputError, match=r"must end in \.xlsx"):
+        desk.workbook(tmp_path / "none.csv")
+    publish_plainly(desk, "2021-01", "2021-02")
+    for month, pd_1y, why in [("2021-01", 0.02, "month before is not published"), ("2021-02", 0.04, "No exposures")]:
+        book = openpyxl.load_workbook(desk.workbook(tmp_path / "out.xlsx", as_of=month).file)
+        whole = table(book["Summary"], "By portfolio").loc["Whole book"]
+        assert whole.tolist() == [1, pd_1y, 0, 0]
+        assert why in book["Bridge"]["A3"].value
+
+
+def test_a_list_too_long_for_excel_is_left_out_whole():
+    rows = pd.DataFrame(index=range(1_048_576))
+    assert "pdwatch export borrowers borrowers.csv --as-of 2021-03" in rows_or_reason(rows, "borrowers", MONTHS[2])
+    assert len(rows_or_reason(rows[1:], "borrowers", MONTHS[2])) == 1_048_575
