@@ -9,6 +9,8 @@ from tests.conftest import Desk
 ROOT = Path(__file__).resolve().parents[2]
 FORMAT_1 = Path(__file__).with_name("format-1.zip")
 """2024-01 to 2024-03 are published, the last by version 2 of `statement`. The inputs reach 2024-12."""
+FORMAT_1_RED = FORMAT_1.with_name("format-1-red.zip")
+"""Release 8dbfb0d published 2018-12 to 2020-01 of a `vendor_book` of 600 firms, whose scores are shuffled."""
 
 
 def environment(**more):

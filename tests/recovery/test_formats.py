@@ -16,7 +16,7 @@ from pdwatch.tasks.workspaces.backups import MANIFEST
 from pdwatch.tasks.workspaces.creation import open_workspace
 from scripts.make_format_workspace import LARGEST, ROOT, traces
 from tests.conftest import Desk
-from tests.recovery.conftest import FORMAT_1, contents
+from tests.recovery.conftest import FORMAT_1, FORMAT_1_RED, contents
 
 
 def alter(desk, statements):
@@ -71,9 +71,27 @@ def test_format_1_runs_its_next_month(small):
     assert small.audit(recompute="2024-04").problems == []
 
 
+@pytest.mark.slow
+def test_format_1_keeps_its_ledger_and_its_standing_red_becomes_an_issue_at_the_next_run(tmp_path):
+    desk = Desk(tmp_path / "ws").restore(FORMAT_1_RED)
+    assert format_of(Folder.open(desk.path)) == 1
+    with duckdb.connect(desk.path / "warehouse.duckdb", read_only=True) as con:
+        before = con.execute("SELECT entry, hash FROM ledger").fetchall()
+        [(first_red,)] = con.execute("SELECT min(as_of) FROM findings WHERE status = 'red'").fetchall()
+    assert desk.issues().empty
+    assert desk.rows("SELECT entry, hash FROM ledger") == before
+
+    [red] = [row for row in desk.run(as_of="2020-02").issues if row["severity"] == "red"]
+    assert (red["model"], red["test"], red["finding"]) == ("vendor", "accuracy_ratio", "red")
+    assert red["opened"] <= first_red
+    assert desk.rows("SELECT entry, hash FROM ledger")[: len(before)] == before
+    assert desk.audit().problems == []
+
+
 def test_format_1_is_small_and_does_not_say_where_it_was_made():
-    assert FORMAT_1.stat().st_size < LARGEST
-    assert traces(FORMAT_1, [ROOT, Path("/tmp"), Path("/home"), Path("/Users")], "root") == []
+    for backup in (FORMAT_1, FORMAT_1_RED):
+        assert backup.stat().st_size < LARGEST
+        assert traces(backup, [ROOT, Path("/tmp"), Path("/home"), Path("/Users")], "root") == []
     assert {"mlflow.db", "internal.batches"} <= {
         found.split(":")[0] for found in traces(FORMAT_1, [Path("/simulated")], "root")
     }
