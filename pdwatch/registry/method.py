@@ -16,6 +16,7 @@ METHOD_CHANGES = {
         "PDs that have narrowed are amber, and a segment is amber only beyond chance.",
         "The accuracy ratio at five years is amber at worst.",
         "A confirmed override is booked in place of the model's PD.",
+        "No cohort from before the stated start of the defaults is tested.",
     ),
 }
 """What each revision changed. A new one is due whenever the same inputs, settings and models would give other

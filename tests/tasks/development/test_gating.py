@@ -104,7 +104,7 @@ def test_years_without_records_set_no_level(book, tables, start, first_row):
 def test_a_new_level_is_judged_as_it_would_be_approved(book, tables):
     """Few defaults are on record before 2023, so the out-of-time fit is red where the final model is not."""
     defaults = tables["defaults"]
-    thinned = pd.concat([defaults.iloc[::8], from_2023(defaults)]).drop_duplicates()
+    thinned = pd.concat([defaults.iloc[::3], from_2023(defaults)]).drop_duplicates()
     workspace = book(thinned, defaults_from="2017-01", defaults_through="2024-12")
     workspace.configure("[policy]\ncorrelation = 0.02")
     statuses, evidence, _ = recalibrated(workspace)

@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 
 from pdwatch.errors import InputError
@@ -29,3 +31,17 @@ def test_defaults_from_on_a_loaded_file_undoes_no_later_row_and_is_withdrawn_wit
 def test_a_first_month_that_cannot_hold_is_refused(desk, table, months, why):
     with pytest.raises(InputError, match=why):
         desk.give(table, "firm_id,date\nA,2020-01-15", **months)
+
+
+@pytest.mark.slow
+def test_no_run_or_review_tests_a_cohort_from_before_the_records(ready):
+    ready.give("defaults", "firm_id,date", defaults_from="2022-07")
+    ready.run(as_of="2023-03")
+    own = "FROM findings WHERE as_of = '2023-03-31' AND model = 'statement' AND test IN ('accuracy_ratio', 'level')"
+    assert ready.rows(f"SELECT DISTINCT status {own} AND horizon = 12") == [("not_evaluated",)]
+    assert ready.value(f"SELECT min(cohort_from) {own}") == "2022-06-30"
+    pack = ready.review(model="statement")
+    assert min(row["cohort_from"] for row in pack.findings if row["test"] == "accuracy_ratio" and row["n"]) == date(
+        2022, 6, 30
+    )
+    assert any("records begin in 2022-07" in notice for notice in pack.notices)
