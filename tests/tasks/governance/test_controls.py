@@ -252,6 +252,6 @@ def test_a_change_is_on_every_report_review_and_evidence_page_until_it_is_confir
         pending.confirm(change.id, **BO)
     again = pending.run(as_of="2023-04")
     assert unconfirmed(again.findings) == unconfirmed(pending.status().findings) == []
-    assert "The settings were changed" not in again.report.read_text("utf-8")
+    assert "(unconfirmed_change)" not in again.report.read_text("utf-8")
     assert pending.audit(recompute="2023-03").problems == []
     assert pending.review(reproduce=review.review_id).reproduced
