@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from pdwatch.dashboards.firm import Explanation
+    from pdwatch.data.files.pairs import Said
     from pdwatch.registry.confirmations import Waiting
     from pdwatch.tasks.development.candidates import Candidate
     from pdwatch.tasks.governance.audit import Audit
@@ -91,13 +92,21 @@ class Workspace:
         dry_run: bool = False,
         known_on: date | str | None = None,
         batch: int | Iterable[int] = (),
+        set: "Said" = (),
+        map: "Said" = (),
+        sheet: "Said" = (),
+        layout: PathLike | None = None,
+        encoding: str | None = None,
     ) -> list["LoadedFile"]:
         """Load files or folders. If any file is refused, none is loaded.
 
+        `set`, `map` and `sheet` each take a dict, such as `{"Balance": "ead"}`, or texts as on the command line.
         With `batch` in place of files, `known_on` or `correction` applies to statements that are already loaded.
         """
         from pdwatch.data.batches import ReadOptions
-        from pdwatch.tasks.ingestion.loading import amend_batches, load_files
+        from pdwatch.data.files.pairs import read_pairs
+        from pdwatch.tasks.ingestion.loading import amend_batches
+        from pdwatch.tasks.ingestion.requests import Request, load
 
         options = ReadOptions(
             float(scale),
@@ -108,17 +117,19 @@ class Workspace:
             decimal=decimal,
             percent=(percent,) if isinstance(percent, str) else tuple(percent),
             skip_bad_rows=skip_bad_rows,
+            values=read_pairs("set", set),
+            columns=read_pairs("map", map),
+            encoding=encoding,
             known_on=None if known_on is None else parse_day(known_on, "--known-on"),
             defaults_from=_day(defaults_from, "--defaults-from"),
         )
-        if batches := [batch] if isinstance(batch, int) else list(map(int, batch)):
-            if paths or dry_run:
+        if batches := [batch] if isinstance(batch, int) else [int(one) for one in batch]:
+            if paths or dry_run or sheet or layout:
                 raise InputError("--batch is for statements already loaded. Leave out the files and --dry-run.")
             return amend_batches(self._open(), batches, options)
-        files = [Path(path).expanduser() for path in paths]
-        return load_files(
-            self._open(), files, table, options, mappings=not no_mappings, trust_units=trust_units, dry_run=dry_run
-        )
+        files = tuple(Path(path).expanduser() for path in paths)
+        sheets, named = read_pairs("sheet", sheet), None if layout is None else str(layout)
+        return load(self._open(), Request(files, options, table, sheets, named, no_mappings, trust_units, dry_run))
 
     def withdraw(self, batch: int) -> dict[str, object]:
         """Stop using a batch's rows. Returns its row of the view `batches`."""

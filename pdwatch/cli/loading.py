@@ -17,6 +17,26 @@ def load(
     context: Context,
     paths: Annotated[list[Path] | None, Argument(metavar="PATH...", help="Files, or folders of them.")] = None,
     table: Annotated[str | None, Option(help="The table, where the file's name doesn't say.")] = None,
+    sheet: Annotated[
+        list[str] | None, Option(metavar="NAME=TABLE", help="Which table a sheet is. May be repeated.")
+    ] = None,
+    map_: Annotated[
+        list[str] | None,
+        Option("--map", metavar="HEADING=COLUMN", help="The column that a heading stands for. May be repeated."),
+    ] = None,
+    set_: Annotated[
+        list[str] | None,
+        Option("--set", metavar="COLUMN=VALUE", help="A column that the file lacks, such as date. May be repeated."),
+    ] = None,
+    layout: Annotated[
+        str | None,
+        Option(
+            metavar="NAME|FILE",
+            help="How a source's own export is read: bloomberg, compustat, crsp, ecb, fred, markit, simfin, stooq, "
+            "yahoo, yfinance, or a TOML file of yours.",
+        ),
+    ] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The text's encoding, such as cp1250.")] = None,
     defaults_from: Annotated[str | None, month_option("The first month for which the defaults are complete.")] = None,
     defaults_through: Annotated[str | None, month_option("The month through which the defaults are complete.")] = None,
     scale: Annotated[float, Option(help="What to multiply money by: 1000 for thousands.")] = 1.0,
@@ -24,7 +44,7 @@ def load(
         bool, Option("--correction", help="Changed statements correct errors, and are not restatements.")
     ] = False,
     known_on: Annotated[
-        str | None, Option(metavar="YYYY-MM-DD", help="When statements or factors without available_on were received.")
+        str | None, Option(metavar="YYYY-MM-DD", help="When rows without available_on became known.")
     ] = None,
     batch: Annotated[
         list[int] | None,
@@ -44,7 +64,7 @@ def load(
     ] = None,
     trust_units: Annotated[bool, Option("--trust-units", help="Load though the units look wrong.")] = False,
     no_mappings: Annotated[
-        bool, Option("--no-mappings", help="Leave out the settings' mappings of columns and firm ids.")
+        bool, Option("--no-mappings", help="Leave out the settings' mappings, and any layout not asked for.")
     ] = False,
     skip_bad_rows: Annotated[
         bool, Option("--skip-bad-rows", help="Load the good rows, and write the others to a file.")
@@ -58,6 +78,11 @@ def load(
         known_on=known_on,
         batch=batch or (),
         table=table,
+        sheet=sheet or (),
+        map=map_ or (),
+        set=set_ or (),
+        layout=layout,
+        encoding=encoding,
         defaults_from=defaults_from,
         defaults_through=defaults_through,
         scale=scale,

@@ -28,6 +28,9 @@ class ReadOptions(Hints):
     sheet: str | None = None
     known_on: date | None = None
     defaults_from: date | None = None
+    layout: str | None = None
+    details_of: int | None = None
+    """For a batch of firms, the batch beside whose rows these names and codes stood."""
 
     def for_table(self, table: Table) -> "ReadOptions":
         """Only the options that bear on this table, so that the others don't make a file look new."""
@@ -45,7 +48,7 @@ class ReadOptions(Hints):
 
     def as_json(self) -> str:
         given = {name: value for name, value in vars(self).items() if value != getattr(ReadOptions, name)}
-        given |= {name: dict(given[name]) for name in ("columns", "firm_ids") if name in given}
+        given |= {name: dict(given[name]) for name in ("columns", "firm_ids", "values", "series") if name in given}
         return json.dumps(given, sort_keys=True, default=str)
 
 

@@ -19,7 +19,7 @@ from pdwatch.data.files.numbers import VENDOR_GAPS, MarkEvidence, Numbers, decim
 from pdwatch.data.files.options import DECIMAL_MARKS, Hints
 from pdwatch.data.files.rivals import check_rivals
 from pdwatch.data.files.spool import Spool
-from pdwatch.data.tables import MACRO, SCORES, Column, Table
+from pdwatch.data.tables import EXPOSURES, FIRMS, MACRO, SCORES, STATEMENTS, Column, Table
 from pdwatch.errors import InputError
 from pdwatch.models.formulas import item_name
 
@@ -27,6 +27,8 @@ from pdwatch.models.formulas import item_name
 _RESERVED = {"firm", "batch_id", "position", "digest", "other", "known_on", "sector", "region", "age_years"}
 _RESERVED |= {"cpi", "base_cpi", "raw", "short_period", "refused_row"}
 _PLACES = {"percent": -2, "pence": -2, "basis points": -4, "thousands": 3, "millions": 6, "billions": 9}
+_PLACES["fractions"] = 0
+FIRM_DETAILS = ("name", "sector", "sic", "naics", "country")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -39,6 +41,8 @@ class Columns:
     places: dict[str, int] = field(default_factory=dict)
     others: dict[str, str] = field(default_factory=dict)
     """The user's own numbers, where the table takes them, each with its name among the typed columns."""
+    details: dict[str, int] = field(default_factory=dict)
+    """The places of names and codes, which go to `firms`."""
     forms: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     with_units: set[str] = field(default_factory=set)
     currencies: set[str] = field(default_factory=set)
@@ -60,12 +64,14 @@ class ColumnReader:
         self.name, self.layouts, self.table, self.hints, self.scale = name, layouts, table, hints, scale
         self.layout: Layout = layouts[0]
         layout = self.layout
-        self.out = Columns(Hints(columns=layout.mapped, encoding=hints.encoding if layout.body.delimiter else None))
+        encoding, series = hints.encoding if layout.body.delimiter else None, hints.series if table is MACRO else ()
+        self.out = Columns(Hints(columns=layout.mapped, values=layouts[-1].values, series=series, encoding=encoding))
         self.headings = Headings(table, () if layout.wide else hints.columns)
         self.matches = self._match()
         self.declared = {
             column: self.out.places[column.name] for column in table.columns if column.name in self.matches
         }
+        self._match_details()
         self.spare = dict(self._spare_columns())
         numeric = [place for column, place in self.declared.items() if column.kind in ("number", "money", "integer")]
         self.evidence = {place: MarkEvidence() for place in (*numeric, *self.spare)}
@@ -163,6 +169,16 @@ class ColumnReader:
         self.out.used = replace(self.out.used, columns=tuple(sorted({*entries, *self.layout.mapped})))
         return matches
 
+    def _match_details(self) -> None:
+        if self.table not in (STATEMENTS, EXPOSURES):
+            return
+        out, headings = self.out, Headings(FIRMS, self.hints.columns)
+        spare = ["" if place in out.places.values() else heading for place, heading in enumerate(self.layout.header)]
+        found = headings.candidates(spare)
+        out.details = {column: found[column][0][0] for column in FIRM_DETAILS if len(found.get(column, ())) == 1}
+        entries = filter(None, (headings.entry(spare[place]) for place in out.details.values()))
+        out.used = replace(out.used, columns=tuple(sorted({*entries, *out.used.columns})))
+
     @contextmanager
     def _asking(self, column: str) -> Iterator[None]:
         """Collect every column's question, so that one message asks them all."""
@@ -179,6 +195,7 @@ class ColumnReader:
         for place, heading in enumerate(self.layout.header if self.table.takes_other_numbers else []):
             name = item_name(heading)
             reserved = name in _RESERVED or name in self.table.names or name.startswith(("previous_", "unnamed"))
+            reserved |= place in self.out.details.values()
             reserved |= self.table is SCORES and bool(self.headings.matches(heading))
             if name and not (reserved or place in self.out.places.values() or self.headings.entry(heading)):
                 yield place, name
@@ -237,6 +254,8 @@ class ColumnReader:
         if name in self.hints.percent:
             self.out.used = replace(self.out.used, percent=(*self.out.used.percent, name))
             return "percent"
+        if self.layout.units.get(place) == "fraction":
+            return "fractions" if name == "spread_bp" else None
         multiple = stated_multiple(label)
         return next((unit for unit, places in _PLACES.items() if 10**places == multiple), None)
 
@@ -309,8 +328,9 @@ class ColumnReader:
 
     def _list_the_rest(self) -> None:
         out = self.out
+        taken = {*self.spare, *out.places.values(), *out.details.values()}
         for place, heading in enumerate(self.layout.header):
-            if place in self.spare or place in out.places.values() or self.headings.entry(heading) == (heading, ""):
+            if place in taken or not (self.headings.entry(heading) or " _")[1]:
                 continue
             if heading or place in self._filled:
                 out.unused[place] = heading or "(no name)"

@@ -8,13 +8,16 @@ from pathlib import Path
 
 from pdwatch.data.files import limits, units
 from pdwatch.data.files.columns import ColumnReader, Columns
+from pdwatch.data.files.firm_details import read_details
 from pdwatch.data.files.grid import Grid
 from pdwatch.data.files.headings import Headings
-from pdwatch.data.files.layout import TOTAL, Layout, Refused, find_layout
-from pdwatch.data.files.options import Hints
+from pdwatch.data.files.layout import Layout, Refused, find_layout
+from pdwatch.data.files.options import NO_HINTS, Hints
 from pdwatch.data.files.qualifying import qualify
 from pdwatch.data.files.rating_files import complete_ratings
 from pdwatch.data.files.repeats import settle_repeats
+from pdwatch.data.files.shapes import TOTAL
+from pdwatch.data.files.source_layouts import PLAIN, Export
 from pdwatch.data.files.spool import Spool
 from pdwatch.data.files.staging import Rows, Staged, first_broken
 from pdwatch.data.sql import is_in, literal
@@ -24,7 +27,6 @@ from pdwatch.errors import InputError
 
 _QUOTES = {MACRO.name: "value", CDS.name: "spread_bp"}
 _SHOWN = 5
-_NO_HINTS = Hints()
 _EXPECTED = {
     "text": "was spoilt by a spreadsheet; format the column as text and enter it again",
     "date": "is not a date; write it as YYYY-MM-DD",
@@ -54,6 +56,8 @@ class Converted:
     """Those that the file lacks, and that `rows` has only with their default values."""
     currency: str | None = None
     """The one that the file states."""
+    details: Rows | None = None
+    """The names and codes of its firms."""
 
 
 def convert(
@@ -63,13 +67,14 @@ def convert(
     *,
     scale: float,
     our_models: Iterable[str],
-    hints: Hints = _NO_HINTS,
+    hints: Hints = NO_HINTS,
+    export: Export = PLAIN,
 ) -> Converted:
     sheet, notes = blocks[0].sheet, blocks[0].notes
     name = f"{path}, sheet {sheet}" if sheet else str(path)
     supplied = {"model"} if table is SCORES and hints.model else set()
     headings = Headings(table, hints.columns)
-    layouts = find_layout(name, blocks, headings, supplied)
+    layouts = find_layout(name, blocks, headings, supplied, hints, export)
     with closing(connect()) as con:
         staged = Staged(con, ColumnReader(name, layouts, table, hints, scale))
         columns = staged.columns
@@ -77,6 +82,7 @@ def convert(
             _supply_model(staged, hints)
         qualifying = qualify(staged, headings, scale)
         _pass_over_gaps(staged)
+        _date_publications(staged, export.lag_days)
         of_grades = complete_ratings(staged, hints.master_scale) if table is SCORES else []
         rules = [*of_grades, *_form_rules(table), *table.rules]
         if table is SCORES:
@@ -89,7 +95,7 @@ def convert(
         settle_repeats(staged, qualifying)
         warnings = [*notes, *staged.notes, *found.warnings]
         warnings += filter(None, (_warning(staged, rule) for rule in rules if not rule.refuses))
-        rows = staged.rows()
+        rows, details = staged.rows(), read_details(staged)
         warnings += filter(None, [_repeated_keys(con, name, rows, table), _firm_called_total(con, name, rows)])
     if columns.unused:
         columns.notes.append(f"{name}: columns not used: {', '.join(columns.unused.values())}.")
@@ -105,6 +111,7 @@ def convert(
         refused=refused,
         read_as=list(_read_as(staged.layout, columns)),
         used=columns.used,
+        details=details,
         assumed_columns=tuple(name for name in table.names if name in rows.column_names and name not in staged.present),
         currency=columns.currency,
     )
@@ -135,6 +142,19 @@ def _pass_over_gaps(staged: Staged) -> None:
             staged.notes.append(
                 f"{staged.name}, row {row}: no {column}, so it was passed over ({count_of_rows(count)} in all)."
             )
+
+
+def _date_publications(staged: Staged, lag_days: dict[str, int]) -> None:
+    """Give an `available_on` to the series that a source dates long before they are published."""
+    if not lag_days or staged.table is not MACRO or "available_on" in staged.present:
+        return
+    if lags := {series: lag_days[series] for series in staged.distinct("series") if series in lag_days}:
+        cases = " ".join(f"WHEN {literal(series)} THEN date + {days}" for series, days in lags.items())
+        staged.amend(f"SELECT * REPLACE (CASE series {cases} END AS available_on) FROM staged")
+        staged.present.append("available_on")
+        staged.notes += [
+            f"{staged.name}: {one} counts as known {days} days after its date." for one, days in lags.items()
+        ]
 
 
 def _form_rules(table: Table) -> Iterator[Rule]:
@@ -209,3 +229,5 @@ def _read_as(layout: Layout, columns: Columns) -> Iterator[str]:
     yield layout.body.form + (f", with the headings in row {layout.header_row}" if layout.header_row else "")
     for column, place in sorted(columns.places.items(), key=lambda pair: pair[1]):
         yield ", ".join([f"{layout.header[place]} -> {column}", *columns.forms[column]])
+    for column, place in columns.details.items():
+        yield f"{layout.header[place]} -> firms.{column}"

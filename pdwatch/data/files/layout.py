@@ -3,33 +3,31 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdwatch.data.files import limits
-from pdwatch.data.files.dates import is_date
-from pdwatch.data.files.grid import Cells, Grid, Row, as_text, has_text, is_text
-from pdwatch.data.files.headings import Headings, compact, without_unit
-from pdwatch.data.files.numbers import survey, without_gaps
-from pdwatch.data.files.options import Pairs
+from pdwatch.data.files.grid import Grid, Row, has_text, whole
+from pdwatch.data.files.headings import Headings
+from pdwatch.data.files.missing import NoTableError, check_complete
+from pdwatch.data.files.numbers import survey
+from pdwatch.data.files.options import NO_HINTS, Hints, Pairs
+from pdwatch.data.files.shapes import TOTAL, Head, Stacking, find_stacking, joined_headings, only_units
+from pdwatch.data.files.source_layouts import PLAIN, Export
 from pdwatch.data.files.spool import Spool
-from pdwatch.errors import InputError
+from pdwatch.data.files.supplying import Supplying, supplied_columns
+from pdwatch.data.files.turning import MOST_ROWS, Turning, find_turning
+from pdwatch.data.tables import MACRO, PRICES, STATEMENTS
 
-TOTAL = r"(?i)^((grand |sub-? ?)?totals?|summe|gesamt)\s*(:|\(.*\)|all|portfolio|exposures?)?$"
 _SUMMARY = re.compile(r"(?i)(sum|average|mean|count):?$")
 """Tickers too, so they mark a footer only where a date is missing."""
 _FOOTNOTE = re.compile(
     r"(?i)(sources?|notes?)\s*:|(generated|exported|printed|created|end of|page|copyright) |[*#©] |```|"
     r"\(?[\d,]+ (rows?|records?)\b"
 )
-_KINDS = {"", "text", "id", "date", "number", "amount", "ddmmyyyy", "mmddyyyy"}
-
-
-class NoTableError(InputError):
-    """No row of the grid has any of the table's headings, as on a sheet of notes."""
 
 
 @dataclass(frozen=True)
@@ -49,57 +47,125 @@ class Layout:
     """By column, from a row of units under the headings."""
     header_row: int | None = None
     wide: bool = False
+    """Whether its columns were headed only by names, so that `header` is ours and not the file's."""
     mapped: Pairs = ()
-    """The mapping that named a wide table's column of dates."""
+    """The mappings of headings that `header` no longer has."""
+    values: Pairs = ()
+    """The columns that were set, in this block or an earlier one."""
     misshapen: list[Refused] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class _WideHeader:
-    row: int
-    date_place: int
+def find_layout(
+    name: str,
+    blocks: Sequence[Grid],
+    headings: Headings,
+    supplied: set[str],
+    hints: Hints = NO_HINTS,
+    export: Export = PLAIN,
+) -> Sequence[Layout]:
+    """Return the table's part in each block, with a row for each record. Its shape is decided from the first block.
 
-
-def find_layout(name: str, blocks: Sequence[Grid], headings: Headings, supplied: set[str]) -> Sequence[Layout]:
-    """Return the table's part in each block. What the table is, is decided from the first.
-
-    `supplied` are the columns that an option gives, which the file therefore need not have.
+    `supplied` are the columns that will be added later, which the file therefore need not have.
     """
-    grid = blocks[0]
-    head = list(grid.select(slice(limits.HEADER_ROWS)).rows())
+    grid, table = blocks[0], headings.table
+    rows = list(grid.select(slice(limits.HEADER_ROWS)).rows())
     if grid.header is not None:
-        head.insert(0, (0, grid.header))
-    if not head:
+        rows.insert(0, (0, grid.header))
+    if not rows:
         raise NoTableError(f"{name} is empty. It needs at least a row of column names.")
-    found = [headings.columns_in(cells[:500]) for _, cells in (head if grid.header is None else head[:1])]
+    supplied = supplied | supplied_columns(table, hints.values)
+    vouched = export is not PLAIN or bool(hints.series) or bool({"series", "firm_id"} & supplied)
+    head = Head(name, [cells for _, cells in rows], 1 if grid.header else len(rows), blocks, headings, vouched)
+    found = [headings.columns_in(cells[:500]) for cells in head.rows[: head.candidates]]
     complete = [not headings.missing(columns | supplied | {"model"}) for columns in found]
     at = max(range(len(found)), key=lambda index: (complete[index], len(found[index])))
-    wide = None if complete[at] else _wide_header(head, headings, len(found))
-    at = wide.row if wide else at
-    position, header = head[at]
-    dated: int | None
-    if wide:
-        dated, firm = wide.date_place, None
+    is_long = complete[at] if table is MACRO else not headings.missing(found[at] | {"model"})
+    quoted = "value" if table is MACRO else "close" if table is PRICES and "shares" in supplied else table.wide
+    parts: Iterable[Layout]
+    stacking = None
+    if turning := find_turning(head) if table is STATEMENTS else None:
+        parts = [_turned(head, rows, turning)]
+        header = parts[0].header
+        check_complete(name, header, headings, supplied, turned=True)
+    elif stacking := None if is_long else find_stacking(head, quoted):
+        parts, header = _stacked(head, rows, stacking), stacking.header
+        headings = Headings(table) if stacking.plain else headings
+        check_complete(name, header, headings, supplied, firms=[firm for firm, _ in stacking.groups])
     else:
-        _check_complete(name, header, headings, supplied)
+        at, header = _joined(head, at)
+        check_complete(name, header, headings, supplied)
         places = {column: rivals[0][0] for column, rivals in headings.candidates(header).items()}
         dated, firm = places.get("date", places.get("period_end")), places.get("firm_id")
-    layout = Layout(header, grid, wide=bool(wide))
-    if grid.header is None:
-        titles = [" ".join(filter(None, cells)) for _, cells in head[:at]]
-        layout = replace(layout, body=grid.select(slice(at + 1, None)), titles=titles, header_row=position)
-        layout = _without_units_row(layout, dated)
+        parts = _parts(head, _below(grid, rows, at, header), dated, firm)
+    if hints.values or export is not PLAIN or (stacking and table is MACRO):
+        parts = _supplied(parts, Supplying(name, header, headings, hints, export, bool(stacking)))
+    return Spool(parts)
 
-    def parts() -> Iterator[Layout]:
-        for index, block in enumerate(blocks):
-            part = replace(layout, body=_widened(block if index else layout.body, len(header)))
-            if grid.header is None:
-                part = _without_footer(name, part, dated, firm, blocks) if index == len(blocks) - 1 else part
-                part = _squared(_without_repeated_headers(part), dated)
-            yield part
 
-    return Spool(_unstacked(name, Spool(parts()), headings, wide.date_place) if wide else parts())
+def _joined(head: Head, at: int) -> tuple[int, list[str]]:
+    """Return the last row of headings and the headings, of which two rows may together name more columns than one."""
+    choices = [(at, head.rows[at])]
+    for last in range(max(at, 1), min(at + 2, head.candidates)):
+        if header := joined_headings(head.rows[last - 1], head.rows[last], head.headings):
+            choices.append((last, header))
+    return max(choices, key=lambda choice: len(head.headings.columns_in(choice[1])))
+
+
+def _below(grid: Grid, rows: list[Row], at: int, header: list[str]) -> Layout:
+    if grid.header is not None:
+        return Layout(header, grid)
+    titles = [" ".join(filter(None, cells)) for _, cells in rows[:at]]
+    return Layout(header, grid.select(slice(at + 1, None)), titles, header_row=rows[at][0])
+
+
+def _parts(head: Head, layout: Layout, dated: int | None, firm: int | None) -> Iterator[Layout]:
+    name, blocks, is_bare = head.name, head.blocks, layout.body.header is None
+    layout = _without_units_row(layout, dated) if is_bare else layout
+    for index, block in enumerate(blocks):
+        part = replace(layout, body=_widened(block if index else layout.body, len(layout.header)))
+        if is_bare:
+            part = _without_footer(name, part, dated, firm, blocks) if index == len(blocks) - 1 else part
+            part = _squared(_without_repeated_headers(part), dated)
+        yield part
+
+
+def _stacked(head: Head, rows: list[Row], stacking: Stacking) -> Iterator[Layout]:
+    layout = _below(head.blocks[0], rows, stacking.row, stacking.labels)
+    # A row of names is no title: BN is a ticker, and not billions.
+    layout = replace(layout, titles=layout.titles[: len(layout.titles) - stacking.rows_above])
+    mapped = tuple(filter(None, map(head.headings.entry, stacking.labels)))
+    for part in _parts(head, layout, stacking.dated, None):
+        yield replace(
+            part,
+            header=stacking.header,
+            body=stacking.apply(part.body),
+            titles=[*part.titles, *part.units.values()],
+            units={},
+            wide=stacking.plain,
+            mapped=mapped,
+            notes=[*part.notes, *stacking.notes(head.name)],
+        )
+
+
+def _turned(head: Head, rows: list[Row], turning: Turning) -> Layout:
+    layout = _below(whole(head.name, head.blocks, MOST_ROWS), rows, turning.row, turning.header)
+    header, body = turning.apply(head.name, layout.body)
+    # The corner may say `USD thousands`.
+    titles = [*layout.titles, *(cell for cell in turning.header if cell not in header)]
+    return replace(layout, header=header, body=body, titles=titles, notes=turning.notes(head.name))
+
+
+def _supplied(parts: Iterable[Layout], supplying: Supplying) -> Iterator[Layout]:
+    for part in parts:
+        yield replace(
+            part,
+            header=supplying.full_header,
+            body=supplying.apply(part.body),
+            units=part.units | supplying.units,
+            values=tuple(sorted(supplying.used)),
+            notes=[*part.notes, *supplying.notes],
+        )
 
 
 def _widened(body: Grid, width: int) -> Grid:
@@ -108,53 +174,9 @@ def _widened(body: Grid, width: int) -> Grid:
     return replace(body, columns=body.columns + [empty] * (width - len(body.columns)))
 
 
-def _check_complete(name: str, header: list[str], headings: Headings, supplied: set[str]) -> None:
-    columns = set(headings.candidates(header))
-    missing = headings.missing(columns | supplied)
-    if missing == ["model"]:
-        raise InputError(f"{name} has no column `model`. Say whose scores these are with --model NAME.")
-    if missing:
-        listed = ", ".join(heading[:40] for heading in header[:30] if heading)
-        refusal = InputError if len(columns) > 1 else NoTableError
-        raise refusal(
-            f"{name}: the table {headings.table.name} needs the column {', '.join(missing)}. The headings are: "
-            f"{listed}. Rename one, or map it under [load] columns in the settings."
-        )
-
-
-def _date_place(header: list[str], below: list[str], headings: Headings) -> int | None:
-    """In a wide table, the first column that is headed as a date, or failing that has no heading and a date."""
-    named = (index for index, heading in enumerate(header) if "date" in headings.columns_in([heading]))
-    unnamed = (index for index, pair in enumerate(zip(header, below, strict=False)) if not pair[0] and is_date(pair[1]))
-    return next(named, next(unnamed, None))
-
-
-def _wide_header(head: list[Row], headings: Headings, candidates: int) -> _WideHeader | None:
-    """The row that heads a column for each of several firms, if there is one."""
-    if not headings.table.wide:
-        return None
-    for at in range(min(candidates, len(head) - 1)):
-        header, below = head[at][1], [cells for _, cells in head[at + 1 :]]
-        below = below[1:] if len(below) > 1 and _only_units(below[0]) else below
-        place = _date_place(header, below[0], headings)
-        if place is None or not is_date("".join(below[0][place : place + 1])):
-            continue
-        firms = [heading for index, heading in enumerate(header) if heading and index != place]
-        # Among many tickers, a few may happen to be headings. A long table would repeat its dates.
-        known = sum(bool(headings.matches(firm)) for firm in firms)
-        days = {"".join(cells[place : place + 1]) for cells in below}
-        is_wide = len(firms) > 1 and 20 * known <= len(firms) and 2 * len(days) > len(below)
-        return _WideHeader(at, place) if is_wide else None
-    return None
-
-
-def _only_units(cells: list[str]) -> bool:
-    return all(without_unit(cell) in _KINDS for cell in cells)
-
-
 def _without_units_row(layout: Layout, dated: int | None) -> Layout:
     _, cells = next(layout.body.select(slice(1)).rows(), (0, []))
-    if dated is None or not cells or not _only_units(cells):
+    if dated is None or not cells or not only_units(cells):
         return layout
     return replace(layout, body=layout.body.select(slice(1, None)), units=dict(enumerate(cells)))
 
@@ -231,49 +253,3 @@ def _squared(layout: Layout, dated: int | None) -> Layout:
         body = body.select(pc.invert(bad))
     body = replace(body, columns=body.columns[:named])
     return replace(layout, header=header[:named], body=body, misshapen=misshapen)
-
-
-def _unstacked(name: str, parts: Sequence[Layout], headings: Headings, place: int) -> Iterator[Layout]:
-    """Yield each block with one row for each firm and date. An empty cell is a day without a quote."""
-    layout, value = parts[0], str(headings.table.wide)
-    others = {index: heading for index, heading in enumerate(layout.header) if index != place}
-    quoted, worded = set[int](), set[int]()
-    for part in parts:
-        for index in others.keys() - quoted:
-            if is_text(cells := without_gaps(part.body.columns[index])):
-                has_digits = pc.any(pc.match_substring_regex(cells, r"\d")).as_py()
-                if has_digits is not None:
-                    (quoted if has_digits else worded).add(index)
-    remarks = worded - quoted
-    firms = {index: heading for index, heading in others.items() if _is_firm(heading) and index not in remarks}
-    if len(set(firms.values())) < len(firms):
-        twice = next(firm for firm in firms.values() if list(firms.values()).count(firm) > 1)
-        raise InputError(f"{name}: more than one column is headed {twice!r}. A wide table has one for each firm.")
-    if not firms:
-        raise InputError(f"{name} has no column for a firm. Give it the columns firm_id, date and {value}.")
-    shown = ", ".join(list(firms.values())[:3]) + (", ..." if len(firms) > 3 else "")
-    notes = [f"{name}: read as a wide table of {value}, with a column for each firm ({shown})."]
-    if unused := [heading for index, heading in others.items() if heading and index not in firms]:
-        notes.append(f"{name}: columns not used: {', '.join(unused)}.")
-    entry = headings.entry(layout.header[place])
-    layout = replace(
-        layout, titles=[*layout.titles, *layout.units.values()], units={}, mapped=(entry,) if entry else ()
-    )
-    for part in parts:
-        body, blocks = part.body, []
-        as_it_is = as_text if any(is_text(body.columns[index]) for index in firms) else _as_doubles
-        for index, firm in firms.items():
-            cells = without_gaps(as_it_is(body.columns[index]))
-            block = pa.table([body.positions, pa.repeat(firm, len(body)), body.columns[place], cells], list("pfdv"))
-            blocks.append(block.filter(pc.is_valid(cells)))
-        positions, *columns = pa.concat_tables(blocks).sort_by("p").columns
-        body, header = replace(body, positions=positions, columns=columns), ["firm_id", "date", value]
-        yield replace(layout, header=header, body=body, misshapen=part.misshapen, notes=[*part.notes, *notes])
-
-
-def _is_firm(heading: str) -> bool:
-    return bool(heading) and not compact(heading).startswith("unnamed") and not re.match(TOTAL, heading)
-
-
-def _as_doubles(cells: Cells) -> Cells:
-    return survey(cells).point

@@ -15,7 +15,8 @@ PERCENT_COLUMNS = ("pd_1y", "pd_5y", "lgd", "total_return", "value", "spread_bp"
 class NeedsOption(InputError):
     """A refusal that options of `load` can settle, after which `load` prints the whole command to try next.
 
-    `option` is written as in a shell, as by `flag`. What only the user can know is in angle brackets.
+    `option` is written as in a shell, as by `flag`. What only the user can know is in angle brackets, and
+    alternatives stand on either side of ` | `.
     """
 
     def __init__(self, message: str, option: str = "") -> None:
@@ -41,7 +42,12 @@ class Hints:
     """The column for each heading, from the settings, the layout and --map."""
     values: Pairs = ()
     """The value of each column that the file lacks, from the layout and --set."""
+    series: Pairs = ()
+    """The macro series for each heading, from --map."""
     encoding: str | None = None
     firm_ids: Pairs = ()
     master_scale: tuple[tuple[str, float], ...] = ()
     """Each grade's one-year PD, from the settings, for scores that have only a grade."""
+
+
+NO_HINTS = Hints()

@@ -1,6 +1,7 @@
 """Opens a file of any supported format as blocks of cells. Nothing here guesses what a cell means."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from pathlib import Path
 
 from pdwatch.data.files import limits
@@ -41,16 +42,27 @@ def check_file(path: Path) -> None:
 
 def read_cells(path: Path, sheet: str | None = None, encoding: str | None = None) -> Sequence[Grid]:
     """Return one block or more. The first has all the titles and headings, and the last the whole footer."""
+    return Spool(_blocks(path, sheet, encoding))
+
+
+def read_head(path: Path, sheet: str | None, encoding: str | None) -> Grid:
+    """Return only the first block."""
+    with closing(_blocks(path, sheet, encoding)) as blocks:
+        return next(blocks)
+
+
+def _blocks(path: Path, sheet: str | None, encoding: str | None) -> Generator[Grid, None, None]:
     suffix = path.suffix.lower()
     try:
         check_file(path)
         if suffix == ".parquet" or path.is_dir():
-            return Spool(read_parquet(path))
-        if suffix in _WORKBOOKS:
-            return Spool(read_sheet(path, sheet))
-        if suffix in _SAS:
-            return Spool(read_sas(path, encoding))
-        return Spool(read_stata(path) if suffix == ".dta" else read_delimited(path, encoding))
+            yield from read_parquet(path)
+        elif suffix in _WORKBOOKS:
+            yield from read_sheet(path, sheet)
+        elif suffix in _SAS:
+            yield from read_sas(path, encoding)
+        else:
+            yield from read_stata(path) if suffix == ".dta" else read_delimited(path, encoding)
     except OSError as error:
         if out_of_space(error):
             raise

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from pdwatch.data.files.columns import ColumnReader
 from pdwatch.data.files.grid import whole
 from pdwatch.data.files.headings import Headings, Match, compact, without_unit
-from pdwatch.data.files.layout import Layout, NoTableError, find_layout
+from pdwatch.data.files.layout import Layout, find_layout
+from pdwatch.data.files.missing import NoTableError
 from pdwatch.data.files.numbers import survey, without_gaps
 from pdwatch.data.files.options import Hints
 from pdwatch.data.files.readers import check_file, is_workbook, read_cells

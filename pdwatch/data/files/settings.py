@@ -16,6 +16,9 @@ class Load(Section):
     turn its sign. An empty name leaves it out. "scores.date" applies to that table only."""
     firm_ids: dict[str, str] = Field(default={}, examples=[{"N01234": "1001"}])
     """Your own firm_id for each of a vendor's. Other ids stay as they are."""
+    inbox_layouts: dict[str, str] = Field(default={}, examples=[{"wrds_*.csv": "crsp", "book*.xlsx": "book.toml"}])
+    """The layout for the inbox's files whose names match a pattern: its name, or its file from the workspace's
+    folder. The first pattern that matches counts."""
 
     @field_validator("columns")
     @classmethod

@@ -54,7 +54,7 @@ def within_file(staged: Staged, scale: float) -> Signs:
                 signs, name, column, staged.sample(column, "series = 'risk_free'" if column == "value" else "TRUE")
             )
         elif column == "spread_bp":
-            _check_spreads(signs, name, staged.sample(column))
+            _check_spreads(signs, name, staged.sample(column), in_fractions="in fractions" in columns.forms[column])
         elif column in _EXPENSES:
             _check_sign(signs, name, column, layout.header[columns.places[column]], staged.sample(column))
         elif column == "market_cap" and layout.wide:
@@ -94,7 +94,12 @@ def _check_fraction(signs: Signs, name: str, column: str, values: Floats) -> Non
         )
 
 
-def _check_spreads(signs: Signs, name: str, values: Floats) -> None:
+def _check_spreads(signs: Signs, name: str, values: Floats, *, in_fractions: bool) -> None:
+    if in_fractions and len(values) and (median := float(np.median(values))) > 10_000:
+        signs.doubts.append(
+            f"{name}: read as fractions, the spreads have a median of {median:,.0f} basis points. If they are in "
+            "percent, give --percent spread_bp. If they are in basis points, --no-mappings leaves out the layout."
+        )
     if len(values) and 0 < (median := float(np.median(values))) < 5:
         signs.add(
             f"{name}: spread_bp has a median of {median:.3g}, which is too low for basis points. If it is in "

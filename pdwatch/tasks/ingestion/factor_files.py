@@ -32,7 +32,7 @@ def read_industry_returns(folder: Folder, source: Source) -> Converted:
 
 
 def known_from(file: Converted, known_on: date) -> Converted:
-    """Return the factors with this day as the `available_on` of each row that has none."""
+    """Return the file with this day as the `available_on` of each row that has none."""
     day, dated = literal(known_on), "available_on" in file.rows.column_names
     columns = f"* REPLACE (coalesce(available_on, {day}) AS available_on)" if dated else f"*, {day} AS available_on"
     with closing(connect()) as con:

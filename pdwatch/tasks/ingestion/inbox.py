@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import Path
 
@@ -48,7 +49,7 @@ def refused_files(folder: Folder) -> list[Problem]:
 def load_inbox(folder: Folder) -> InboxSummary:
     """Load each file by itself, the oldest first, so that one bad file holds up no other."""
     from pdwatch.data.batches import ReadOptions
-    from pdwatch.tasks.ingestion.loading import load_files
+    from pdwatch.tasks.ingestion.requests import Request, load
 
     stamps = {path: _stamp(path) for path in waiting_files(folder)}
     if any(abs(time.time() - modified) < _QUIET_SECONDS for modified, _ in stamps.values()):
@@ -61,9 +62,12 @@ def load_inbox(folder: Folder) -> InboxSummary:
         try:
             if path.is_dir():
                 raise InputError(f"{path} is a folder. Put its files in the inbox itself.")
-            outcomes = load_files(folder, [path], None, ReadOptions())
+            outcomes = load(folder, Request((path,), ReadOptions(), layout=_layout_of(folder, path)))
         except (InputError, PermissionError) as refusal:
-            advice = "In the inbox, a file's name must say its table. Mend or remove the file, or use `pdwatch load`."
+            advice = (
+                "In the inbox, a file's name or its layout must say how to read it: see [load] inbox_layouts in the "
+                "settings. Mend or remove the file, or use `pdwatch load`."
+            )
             write_text(_note_of(path), f"{refusal}\n{advice}\n")
             continue
         for outcome in outcomes:
@@ -79,6 +83,13 @@ def load_inbox(folder: Folder) -> InboxSummary:
         if not note.with_name(note.name.removesuffix(_NOTE) or _NOTE).exists():
             note.unlink()
     return InboxSummary(tuple(files), rows, tuple(refused_files(folder)))
+
+
+def _layout_of(folder: Folder, path: Path) -> str | None:
+    for pattern, layout in folder.settings.load.inbox_layouts.items():
+        if fnmatchcase(path.name.lower(), pattern.lower()):
+            return str(folder.root / Path(layout).expanduser()) if Path(layout).suffix else layout
+    return None
 
 
 def _note_of(path: Path) -> Path:

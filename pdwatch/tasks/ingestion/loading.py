@@ -1,9 +1,7 @@
 """Loads files as batches, all of them or none."""
 
-import hashlib
 import logging
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -22,29 +20,37 @@ from pdwatch.data.batches import (
     store_batch,
 )
 from pdwatch.data.files.comparison import compare
-from pdwatch.data.files.conversion import Converted, convert
-from pdwatch.data.files.datasets import parquet_parts
-from pdwatch.data.files.discovery import Found, discover
-from pdwatch.data.files.industry_returns import is_industry_returns
-from pdwatch.data.files.layout import NoTableError
-from pdwatch.data.files.options import DATE_ORDERS, DECIMAL_MARKS, PERCENT_COLUMNS
-from pdwatch.data.files.readers import FORMATS, read_cells
+from pdwatch.data.files.conversion import Converted
+from pdwatch.data.files.discovery import Found
+from pdwatch.data.files.missing import NoTableError
+from pdwatch.data.files.options import DATE_ORDERS, DECIMAL_MARKS, PERCENT_COLUMNS, Pairs
 from pdwatch.data.files.refusals import refusal_note, write_refused
+from pdwatch.data.files.source_layouts import SourceLayout
 from pdwatch.data.files.staging import explaining_shortages, limit_memory
 from pdwatch.data.folder import Folder
-from pdwatch.data.tables import DEFAULTS, FACTORS, SCORES, STATEMENTS, TABLES
+from pdwatch.data.tables import DEFAULTS, FACTORS, FIRMS, STATEMENTS
 from pdwatch.data.warehouse import Connection, now, reading, writing
 from pdwatch.errors import InputError
 from pdwatch.months import month_end
 from pdwatch.registry.data_changes import DefaultsOnRecord, enter_losses, enter_withdrawal
 from pdwatch.registry.settings_record import enter_settings
 from pdwatch.registry.versions import all_versions
-from pdwatch.tasks.ingestion.factor_files import NoNewMonthError, known_from, read_industry_returns
+from pdwatch.tasks.ingestion.factor_files import NoNewMonthError
+from pdwatch.tasks.ingestion.firm_details import note_on_withdrawal, store_details
 from pdwatch.tasks.ingestion.load_notes import (
     notes_after_storing,
     notes_before_storing,
     notes_on_factors,
     notes_on_unchanged,
+)
+from pdwatch.tasks.ingestion.sources import (
+    LoadRefusedError,
+    Refusal,
+    check_used,
+    find_files,
+    read_source,
+    sources_of,
+    why_skipped,
 )
 from pdwatch.tasks.ingestion.waiting import waiting_notices
 
@@ -79,23 +85,29 @@ def load_files(
     table: str | None,
     options: ReadOptions,
     *,
+    sheets: Pairs = (),
+    layout: SourceLayout | None = None,
     mappings: bool = True,
     trust_units: bool = False,
     dry_run: bool = False,
 ) -> list[LoadedFile]:
-    """Without `mappings`, the files have the workspace's own ids and column names, as a feed's do."""
+    """Without `mappings`, neither the settings' mappings nor an unasked layout apply, as for a feed's files."""
+    said = options
     if mappings:
         load = folder.settings.load
-        options = replace(options, columns=tuple(load.columns.items()), firm_ids=tuple(load.firm_ids.items()))
+        columns = (*load.columns.items(), *options.columns)
+        options = replace(options, columns=columns, firm_ids=tuple(load.firm_ids.items()))
+    if layout:
+        options = replace(options, layout=layout.identity, encoding=options.encoding or layout.encoding)
     if folder.settings.ratings.master_scale_years == 1:
         options = replace(options, master_scale=tuple(folder.settings.ratings.master_scale.items()))
-    found = list(discover(paths, table))
+    found = find_files(paths, table, sheets, layout, options)
     skipped = [_skipped(part, part.why) for part in found if not part.table]
-    sources = _sources(found, options)
+    sources = sources_of(found, options)
     _check_options(list(sources.values()), options)
     _check_defaults_period(folder, options)
     if dry_run:
-        plan = _plan(folder, sources, trust_units)
+        plan = _plan(folder, sources, said, layout, mappings, trust_units)
         with reading(folder) as con:
             outcomes = [
                 _outcome(source, plan.new[source], None) if source in plan.new else _unchanged(con, folder, source)
@@ -103,14 +115,16 @@ def load_files(
             ]
     else:
         with folder.locked("load"):
-            plan = _plan(folder, sources, trust_units)
+            plan = _plan(folder, sources, said, layout, mappings, trust_units)
             enter_settings(folder)
             outcomes = _with_waiting(folder, _store(folder, plan))
     for outcome in outcomes:
         for note in outcome.notes:
             log.warning("%s", note)
-    if options.known_on and not any(source.options.known_on for source in plan.sources):
-        log.warning("--known-on dates only statements and factors. Other rows count from their date or available_on.")
+    if options.known_on and (
+        undated := {one.table.name for one in plan.new if not one.options.known_on} - {FIRMS.name}
+    ):
+        log.warning("--known-on was not applied to %s. To date them too, load them apart.", ", ".join(sorted(undated)))
     if not options.defaults_through and any(source.table is DEFAULTS for source in plan.new):
         with reading(folder) as con:
             stated = defaults_period(con).last
@@ -167,7 +181,8 @@ def withdraw(folder: Folder, batch_id: int) -> dict[str, object]:
         enter_settings(folder)
         with writing(folder) as con:
             change, batch = enter_withdrawal(con, batch_id, folder.stated_settings), batch_row(con, batch_id)
-    for warning in change.warnings:
+            kept = note_on_withdrawal(con, batch_id)
+    for warning in (*change.warnings, *kept):
         log.warning("%s", warning)
     return batch
 
@@ -180,29 +195,7 @@ class _Plan:
 
 
 def _skipped(part: Found, why: str) -> LoadedFile:
-    return LoadedFile(str(part.path), "skipped", notes=(why,), sheet=part.sheet)
-
-
-def _sha256(path: Path) -> str:
-    try:
-        if path.is_dir():
-            parts = [f"{part.relative_to(path).as_posix()} {_sha256(part)}" for part in parquet_parts(path)]
-            return hashlib.sha256(os.fsencode("\n".join(parts))).hexdigest()
-        with path.open("rb") as content:
-            return hashlib.file_digest(content, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path} can't be read: {error.strerror or error}") from None
-
-
-def _sources(found: list[Found], options: ReadOptions) -> dict[Found, Source]:
-    hashes = {path: _sha256(path) for path in {part.path for part in found if part.table}}
-    if not hashes:
-        raise InputError(f"There is nothing to load. Name {FORMATS} for their tables: {', '.join(TABLES)}.")
-    return {
-        part: Source(part.path, hashes[part.path], part.table, replace(options.for_table(part.table), sheet=part.sheet))
-        for part in found
-        if part.table
-    }
+    return LoadedFile(str(part.path), "skipped", notes=(why_skipped(part, why),), sheet=part.sheet)
 
 
 def _check_options(sources: list[Source], options: ReadOptions) -> None:
@@ -228,57 +221,48 @@ def _check_options(sources: list[Source], options: ReadOptions) -> None:
             raise InputError(f"--percent {name}: name a column of these files, out of {', '.join(PERCENT_COLUMNS)}.")
 
 
-def _plan(folder: Folder, sources: dict[Found, Source], trust_units: bool) -> _Plan:
+def _plan(
+    folder: Folder,
+    sources: dict[Found, Source],
+    said: ReadOptions,
+    layout: SourceLayout | None,
+    mappings: bool,
+    trust_units: bool,
+) -> _Plan:
     """Every file is read before any is refused, so that one message lists all that needs mending."""
     with reading(folder) as con:
         ours = {version.model for version in all_versions(con)}
         loaded = {source for source in sources.values() if find_batch(con, source)}
-    settled, read, refusals, tableless, nothing_new = [], {}, [], {}, []
+    settled, read, refusals, tableless, nothing_new = {}, {}, [], {}, []
     for part, source in sources.items():
         try:
             if source not in loaded:
-                converted = _read(folder, source, ours)
-                # An option or a mapping that made no difference does not make the file a new batch.
-                source = replace(source, options=replace(source.options, **vars(converted.used)))
-                if source.table is SCORES and "ead" not in converted.rows.column_names:
-                    source = replace(source, options=replace(source.options, scale=1.0))
+                source, converted = read_source(folder, source, ours, layout, unasked=mappings)
                 read[source] = converted
-            settled.append(source)
+            settled[source] = part
         except NoNewMonthError as why:
             nothing_new.append(LoadedFile(str(source.path), "unchanged", FACTORS.name, notes=(str(why),)))
         except InputError as refusal:
             if part.presumed and isinstance(refusal, NoTableError):
-                tableless[part] = str(refusal)
+                tableless[part] = Refusal(refusal, part)
             else:
-                refusals.append(str(refusal))
+                refusals.append(Refusal(refusal, part))
     with_tables = {part.path for part in sources if part not in tableless}
     refusals += [refusal for part, refusal in tableless.items() if part.path not in with_tables]
+    refusals = refusals or check_used(said, layout, list(settled), read)
     new, doubts = _compared(folder, read, trust_units)
-    if doubts:
-        refusals += [*doubts, "If the units are right as they are, give --trust-units."]
+    refusals += [Refusal(InputError(doubt), settled[source], doubt=True) for source, doubt in doubts]
     if refusals:
-        raise InputError("\n".join([*refusals, "Nothing was loaded."]))
+        raise LoadRefusedError(refusals, len(sources) - len(tableless))
     skipped = [_skipped(part, "it does not have the table's headings") for part in tableless]
-    return _Plan(settled, new, nothing_new + skipped)
-
-
-def _read(folder: Folder, source: Source, our_models: set[str]) -> Converted:
-    path, options = source.path, source.options
-    log.info("Reading %s", f"{path}, sheet {options.sheet}" if options.sheet else path)
-    if source.table is FACTORS and is_industry_returns(path):
-        return read_industry_returns(folder, source)
-    blocks = read_cells(path, options.sheet, options.encoding)
-    if _sha256(path) != source.sha256:
-        raise InputError(f"{path} changed while it was read. Load it again when it is complete.")
-    file = convert(path, blocks, source.table, scale=options.scale, our_models=our_models, hints=options)
-    return known_from(file, options.known_on) if source.table is FACTORS and options.known_on else file
+    return _Plan(list(settled), new, nothing_new + skipped)
 
 
 def _compared(
     folder: Folder, read: dict[Source, Converted], trust_units: bool
-) -> tuple[dict[Source, Converted], list[str]]:
+) -> tuple[dict[Source, Converted], list[tuple[Source, str]]]:
     """The files that are new, with what a look at the warehouse adds to their warnings; and the doubts."""
-    new, doubts = {}, list[str]()
+    new, doubts = {}, []
     with reading(folder) as con:
         limit_memory(con)
         read = {source: file for source, file in read.items() if not find_batch(con, source)}
@@ -288,7 +272,7 @@ def _compared(
             if trust_units:
                 warnings += [*file.doubts, *found.doubts]
             else:
-                doubts += [*file.doubts, *found.doubts]
+                doubts += [(source, doubt) for doubt in (*file.doubts, *found.doubts)]
             warnings += [
                 f"{file.name} is also batch {batch}, read in another way. If that was wrong, withdraw it."
                 for batch in other_readings(con, source)
@@ -320,6 +304,11 @@ def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
                 notes = change.warnings if change.held else (*outcome.notes, *change.warnings)
                 outcome = replace(outcome, status="held" if change.held else "loaded", notes=notes)
             outcomes.append(outcome)
+        # Names and codes come last, so that a file of firms in the same load prevails.
+        for at, (source, outcome) in enumerate(zip(plan.sources, outcomes, strict=True)):
+            if outcome.batch_id and outcome.rows:
+                notes = store_details(con, source, plan.new[source], outcome.batch_id, loaded_at)
+                outcomes[at] = replace(outcome, notes=(*outcome.notes, *notes))
     return outcomes
 
 
