@@ -129,7 +129,7 @@ CURRENCY = Qualifier(
     "currency",
     _WITH_MONEY,
     _CURRENCY,
-    (Meaning("|".join(HUNDREDTHS), power=-2), _ANY),
+    (Meaning(_has("|".join(HUNDREDTHS)), power=-2), _ANY),
     vague_headings="(price|quote)?units?",
     telling="|".join([CURRENCY_CODES, *HUNDREDTHS]),
     scales=("close", "adj_close"),

@@ -56,7 +56,7 @@ def _check_understood(staged: Staged, column: QualifyingColumn) -> None:
         raise NeedsOption(
             f"{staged.name}, row {unknown[0].position}: {column.heading!r} seems to give the {column.qualifier.what}, "
             f"and {listed(unknown)} is not understood. Mend it, or pass over the column with {column.passed_over}.",
-            column.passed_over,
+            "" if column.qualifier.what == "unit" else column.passed_over,  # That would store wrong amounts.
         )
 
 

@@ -1,6 +1,7 @@
 """Finds the columns of a file that change what its rows mean, and what each of their values says."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from pdwatch.data.files.headings import Headings, compact
@@ -107,8 +108,9 @@ def _values(staged: Staged, place: int, qualifier: Qualifier) -> list[Value]:
 
 def plain(text: str) -> str:
     """Return a cell as meanings are written. Pence differ from pounds only by the case of a letter."""
-    text = re.sub(r"^(\d+)[.,]00?$", r"\1", {"GBp": "gbx", "USd": "usx"}.get(text, text))
-    return " ".join(re.findall(r"^-\d+|[^\W_]+|[%$€£¥]", text.lower()[:100]))
+    text = re.sub(r"\b(GB)p\b|\b(US)d\b", r"\1\2x", unicodedata.normalize("NFKC", text[:100]))
+    text = re.sub(r"^(\d+)[.,]00?$", r"\1", text)
+    return " ".join(re.findall(r"^-\d+|[^\W_]+|[%$€£¥]", text.lower()))
 
 
 def rows_with_units(staged: Staged) -> str:

@@ -207,8 +207,8 @@ def test_rows_of_another_kind_are_left_out(read, table, text, column, expected):
     ("table", "text", "column", "expected"),
     [
         ("prices", "id,date,close,shares,Currency\nA,2020-01-31,253,9,GBp\nB,2020-01-31,7,9,GBP", "close", [2.53, 7]),
-        ("prices", "id,date,close,shares,ccy\nA,2020-01-31,253,9,GBX", "close", [2.53]),
-        ("prices", "id,date,close,shares,ccy\nA,2020-01-31,253,9,ZAc", "close", [2.53]),
+        ("prices", "id,date,close,shares,ccy\nA,2020-01-31,253,9,GBp (pence)", "close", [2.53]),
+        ("prices", "id,date,close,shares,ccy\nA,2020-01-31,253,9,ZAc\nB,2020-01-31,7,9,ZAR", "close", [2.53, 7]),
         ("prices", "id,date,Close (GBp),shares,ccy\nA,2020-01-31,253,9,GBp", "close", [2.53]),
         ("prices", "id,date,Close (pence),shares\nA,2020-01-31,253,9", "close", [2.53]),
         ("statements", "id,date,Unit,sales\nA,2020-12-31,EUR m,1.1\nB,2020-12-31,TEUR,7", "sales", [1_100_000, 7000]),
