@@ -39,8 +39,8 @@ class UnnamedError(NeedsOption):
 
     def __init__(self, path: Path, option: str) -> None:
         super().__init__(
-            f"{path}: the name does not say which table it is. Use --table, or --sheet for each sheet of a workbook. "
-            f"The tables are {', '.join(TABLES)}.",
+            f"{path}: the name does not say which table it is, so there is nothing to load. Use --table, or --sheet "
+            f"for each sheet of a workbook. The tables are {', '.join(TABLES)}.",
             option,
         )
         self.path = path

@@ -21,7 +21,7 @@ from pdwatch.errors import InputError
 from pdwatch.validation.policy import Section
 
 SHIPPED = Path(__file__).with_name("layouts")
-_WORD = re.compile("[A-Za-z]{2}")
+_FIGURES = re.compile(r"[\d\W]*")
 _MOST_BYTES = 2**16
 _TOO_DEEP = re.compile(r"""(?m)^[\s\[]*(?:(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*\.[ \t]*){20}""")
 
@@ -194,14 +194,15 @@ def _headings_in(head: Grid) -> list[list[str]]:
     if head.header is not None:
         return [list(filter(None, head.header))]
     rows = [cells for _, cells in head.select(slice(limits.HEADER_ROWS)).rows()]
-    # A row of numbers is no row of headings, and a wide file has very many.
     lists = [*rows, [cells[0] for cells in rows if cells]]
-    return [[*dict.fromkeys(filter(None, cells))][:1000] for cells in lists if _WORD.search(" ".join(cells))]
+    return [[cell for cell in dict.fromkeys(cells) if not _FIGURES.fullmatch(cell)] for cells in lists]
 
 
-def _fitting(layouts: Iterable[SourceLayout], path: Path, head: Grid, table: str | None) -> list[Chosen]:
+def _fitting(
+    layouts: Iterable[SourceLayout], path: Path, head: Grid, table: str | None, *, with_needs: bool = False
+) -> list[Chosen]:
     """Return each export that the file may be, beside the headings that fit it best. The best fit comes first."""
-    lists = _headings_in(head) or [[]]
+    lists = _headings_in(head)
 
     def best(layout: SourceLayout, export: Export) -> Chosen:
         cells = (cell for labels in lists for cell in labels)
@@ -214,6 +215,7 @@ def _fitting(layouts: Iterable[SourceLayout], path: Path, head: Grid, table: str
         for export in layout.exports
         if None in (table, export.table) or table == export.table
         if not export.file_name or export.file_name.search(path.name)
+        if not with_needs or any(map(export.has_its_needs, lists))
     ]
     return sorted(found, key=lambda one: one.fit, reverse=True)
 
@@ -231,8 +233,8 @@ def as_asked(layout: SourceLayout, path: Path, head: Grid, table: str | None) ->
 
 def resembled(path: Path, head: Grid, table: str | None) -> list[Chosen]:
     """Return the shipped exports whose needed headings the file has, though it may have others too."""
-    found = _fitting(shipped().values(), path, head, table)
-    return [one for one in found if one.export.has_its_needs(one.labels) and len(one.export.known(one.labels)) > 1]
+    found = _fitting(shipped().values(), path, head, table, with_needs=True)
+    return [one for one in found if len(one.export.known(one.labels)) > 1]
 
 
 def matched(path: Path, head: Grid, table: str | None) -> list[Chosen]:

@@ -17,7 +17,7 @@ from pdwatch.data.files.industry_returns import is_industry_returns
 from pdwatch.data.files.missing import MissingColumnError
 from pdwatch.data.files.options import NeedsOption, Pairs, flag
 from pdwatch.data.files.pairs import setting
-from pdwatch.data.files.readers import FORMATS, read_cells
+from pdwatch.data.files.readers import FORMATS, is_readable, read_cells
 from pdwatch.data.files.recognition import fitting, likely_layout, with_layout
 from pdwatch.data.files.source_layouts import PLAIN, Chosen, SourceLayout, resembled
 from pdwatch.data.folder import Folder
@@ -51,6 +51,10 @@ def find_files(
 ) -> list[Found]:
     try:
         found = list(discover(paths, table, sheets, layout, options))
+        if not any(part.table for part in found):  # A folder's other files may be a source's exports.
+            others = {part.path: None for part in found if part.why == UNNAMED and _may_be_export(part.path)}
+            rest = [part for part in found if part.path not in others]
+            found = [*discover(others, table, sheets, layout, options), *rest]
     except UnnamedError as unnamed:
         raise LoadRefusedError([Refusal(unnamed, Found(unnamed.path, None))]) from None
     except NeedsOption as refusal:
@@ -61,6 +65,10 @@ def find_files(
             listed = f"The sheets are {', '.join(map(repr, present))}" if present else "It is for workbooks"
             raise InputError(f"--sheet names {name!r}, and there is no such sheet. {listed}.")
     return found
+
+
+def _may_be_export(path: Path) -> bool:
+    return is_readable(path) and path.suffix.lower() != ".txt"
 
 
 def why_skipped(part: Found, why: str) -> str:

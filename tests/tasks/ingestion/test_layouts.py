@@ -211,6 +211,14 @@ def test_a_fred_series_can_be_named_and_its_percent_applies_once(desk, options):
     assert desk.rows(MACRO) == [("risk_free", "2023-05-30", 0.0015)]
 
 
+def test_a_folder_of_downloads_loads_and_our_own_series_is_not_taken_for_freds(desk):
+    folder = desk.file("fredgraph.csv", "observation_date,DGS1\n2023-05-30,5.2").parent
+    (folder / "README.txt").write_text("From FRED")
+    assert [file.status for file in desk.load(folder)] == ["loaded", "skipped"]
+    desk.give("macro", "observation_date,RISK_FREE\n2023-05-31,0.05")
+    assert desk.rows("SELECT value FROM macro ORDER BY date") == [(0.052,), (0.05,)]
+
+
 def test_the_users_mapping_comes_first_and_the_layouts_units_still_apply(desk):
     desk.give("prices", CRSP, map={"PERMNO": "firm_id", "PRC": "close", "SHROUT": "shares"})
     assert desk.value("SELECT max(market_cap) FROM prices") == 63.75e6
