@@ -41,6 +41,11 @@ def plain_name(heading: str) -> str:
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", heading).lower()).strip("_")
 
 
+def with_plain_spaces(text: str) -> str:
+    """Return the text without the no-break and invisible spaces that come of copying from a page."""
+    return re.sub("[\u00a0\u2000-\u200a\u202f]", " ", re.sub("[\u00ad\u200b\u2060\ufeff]", "", text))
+
+
 def compact(text: str) -> str:
     """Only the letters and digits, so that `TotalAssets` and `Total assets` are one."""
     return plain_name(text.replace("&", "and")).replace("_", "")

@@ -2,8 +2,7 @@
 
 from pydantic import Field, field_validator
 
-from pdwatch.data.files.headings import compact, mapped_to
-from pdwatch.data.files.words import with_plain_spaces
+from pdwatch.data.files.headings import compact, mapped_to, with_plain_spaces
 from pdwatch.data.tables import TABLES
 from pdwatch.validation.policy import Section
 

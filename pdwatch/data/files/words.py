@@ -6,7 +6,7 @@ from functools import cache
 
 from pdwatch.data.files.aliases import CHOICES
 from pdwatch.data.files.grid import TYPED, UNSAVED
-from pdwatch.data.files.headings import compact
+from pdwatch.data.files.headings import compact, with_plain_spaces
 from pdwatch.data.tables import RATING_NOTCHES
 
 TEXT_GAPS = ("", "-", "--", "–", "—", "n/a", "N/A", "#N/A", "#n/a", "#N/A N/A")
@@ -33,11 +33,6 @@ _MARKED_RATING = re.compile(
 
 def read_text(cell: str) -> str | None:
     return None if cell in ERRORS else unicodedata.normalize("NFC", cell.removeprefix(TYPED))
-
-
-def with_plain_spaces(text: str) -> str:
-    """Return the text without the no-break and invisible spaces that come of copying from a page."""
-    return re.sub("[\u00a0\u2000-\u200a\u202f]", " ", re.sub("[\u00ad\u200b\u2060\ufeff]", "", text))
 
 
 def read_id(cell: str) -> str | None:
