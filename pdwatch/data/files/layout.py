@@ -152,7 +152,8 @@ def _turned(head: Head, rows: list[Row], turning: Turning) -> Layout:
     layout = _below(whole(head.name, head.blocks, MOST_ROWS), rows, turning.row, turning.header)
     header, body = turning.apply(head.name, layout.body)
     # The corner may say `USD thousands`.
-    titles = [*layout.titles, *(cell for cell in turning.header if cell not in header)]
+    titles = [title for title in layout.titles if not any(firm in title.split() for firm in turning.firms.values())]
+    titles += [cell for cell in turning.header if cell not in header]
     return replace(layout, header=header, body=body, titles=titles, notes=turning.notes(head.name))
 
 

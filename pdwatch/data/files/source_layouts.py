@@ -228,6 +228,7 @@ def as_asked(layout: SourceLayout, path: Path, head: Grid, table: str | None) ->
         if not (one.export.needs and one.export.rescales)
         or one.export.has_its_needs(one.labels)
         or not all(map(is_usual, one.export.known(one.labels)))
+        or _among(one.labels, list(one.export.units))
     ]
 
 

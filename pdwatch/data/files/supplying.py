@@ -178,7 +178,7 @@ class Supplying:
 
     def _column(self, column: str, firms: Cells | None, rows: int) -> Cells:
         own = self._values[column]
-        if firms is None or (own.keys() == {None} and column not in _OF_ONE_FIRM):
+        if firms is None or not rows or (own.keys() == {None} and column not in _OF_ONE_FIRM):
             return pa.chunked_array([pa.repeat(self._use(column, own.get(None) or next(iter(own.values()))), rows)])
         names = _distinct(firms)
         others = [name for name in names if name not in own]

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pdwatch.data.files.dates import is_date
 from pdwatch.data.files.grid import TYPED, Grid, as_text
 from pdwatch.data.files.headings import Headings, compact
-from pdwatch.data.files.shapes import Head
+from pdwatch.data.files.shapes import Head, spanned
 from pdwatch.data.tables import STATEMENT_ITEMS
 from pdwatch.errors import InputError
 
@@ -29,6 +29,8 @@ class Turning:
     keys: list[int]
     """The columns that say whose statement a row is part of."""
     headings: Headings
+    firms: dict[int, str]
+    """The firm that heads each column of amounts, where they are of several."""
 
     def apply(self, name: str, body: Grid) -> tuple[list[str], Grid]:
         """Return the new headings and rows. Each row has the number of the first one that it was made from."""
@@ -41,8 +43,8 @@ class Turning:
                 raise InputError(f"{name}, row {position} has more cells than headings. Put quotes around `1,234`.")
             item = cells[self.items].removeprefix(TYPED)
             for place, period in self.amounts.items():
-                if item and cells[place]:
-                    statement = (*(cells[key] for key in self.keys), *filter(None, [period]))
+                if item and cells[place] and not (self.firms and self.headings.columns_in([item]) == {"firm_id"}):
+                    statement = (*(cells[key] for key in self.keys), *filter(None, [period, self.firms.get(place)]))
                     positions.setdefault(statement, position)
                     # An item that comes again with another amount becomes a second column, and is judged as one.
                     own = item
@@ -53,6 +55,7 @@ class Turning:
         # Under headings such as FY2022, a row may give the day on which each period ended.
         period = "year" if "period_end" in self.headings.columns_in(list(items)) else "period_end"
         header = [self.header[key] for key in self.keys] + [period] * any(self.amounts.values())
+        header += ["firm_id"] * bool(self.firms)
         turned = [[statement[place] for statement in positions] for place in range(len(header))]
         turned += [[amounts.get(statement, "") for statement in positions] for amounts in items.values()]
         return header + [item.rstrip() for item in items], replace(
@@ -80,6 +83,8 @@ def find_turning(head: Head) -> Turning | None:
     if len(listed) < 2 or len({at for at, _ in listed}) < len(listed):
         return None
     first, items = listed[0]
+    named = (row for row in head.rows[:first] if headings.columns_in(row[items : items + 1]) == {"firm_id"})
+    names = spanned([""] * (items + 1) + next(named, [])[items + 1 :], max(map(len, head.rows)))
     found = []
     for at, header in enumerate(head.rows[: min(first, head.candidates)]):
         columns = [headings.columns_in([heading]) for heading in header]
@@ -96,7 +101,9 @@ def find_turning(head: Head) -> Turning | None:
             if place != items and place not in amounts and (columns[place] or _qualifies(heading))
         ]
         if amounts:
-            found.append(Turning(at, header, items, amounts, keys, headings))
+            firms = {place: names[place] for place in amounts if names[place]}
+            several = firms.keys() == amounts.keys() and len({*firms.values()}) > 1
+            found.append(Turning(at, header, items, amounts, keys, headings, firms if several else {}))
     return max(found, key=lambda turning: len(turning.amounts), default=None)
 
 
@@ -110,5 +117,5 @@ def _qualifies(heading: str) -> bool:
 
 
 def _is_period(heading: str) -> bool:
-    year = re.fullmatch(r"(?i)(fy ?)?(19|20)\d\d|fy ?\d\d", heading)
+    year = re.fullmatch(r"(?i)([qh][1-4]\W?)?((fy ?)?(19|20)\d\d|fy ?\d\d)(\W?[qh][1-4])?", heading)
     return bool(year) or (is_date(heading) and not re.fullmatch(r"\d{5}(\.\d+)?", heading))

@@ -182,10 +182,12 @@ def check_used(
             log.warning("%s made no difference, since none of these files needs it.", option)
         elif not users:
             file, heading = own[0]
-            message = f"{file} has its own column {heading!r}, and {option} is for a file that lacks one."
-            refusals.append(
-                NeedsOption(f"{message} Leave out that option, or pass over the column.", flag("map", heading, ""))
-            )
+            if heading in ("firm_id", "series"):  # In a wide table, the file has no such heading to pass over.
+                what = "firms" if heading == "firm_id" else "series; to rename one, give --map HEADING=SERIES"
+                refusals.append(InputError(f"Leave out {option}, since {file} names its own {what}."))
+            else:
+                message = f"{file} has its own column {heading!r}. Leave out {option}, or pass over that column."
+                refusals.append(NeedsOption(message, flag("map", heading, "")))
     headings = {compact(heading) for file in read.values() for heading in file.header}
     headings |= {compact(heading) for source in sources for heading, _ in source.options.columns}
     for heading, column in said.columns:

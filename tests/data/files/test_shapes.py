@@ -36,6 +36,13 @@ def test_items_in_rows(read, text, options):
     assert found == [("OAK", Y22, 7500, 30), ("OAK", Y21, 7000, 20)]
 
 
+@pytest.mark.parametrize("top", ["Ticker,OAK,,BN\nPeriod end,2022,2021,2022", "Year,2022,2021,2022\nTicker,OAK,OAK,BN"])
+def test_a_turned_table_may_have_columns_for_several_firms(read, top):
+    file = read("statements", f"{top}\nTotal assets,75,70,9\nSales,3,2,1")
+    assert values(file, "firm_id", "period_end", "total_assets") == [("OAK", Y22, 75), ("OAK", Y21, 70), ("BN", Y22, 9)]
+    assert file.doubts == []
+
+
 def test_rows_of_dates_date_a_turned_table(read):
     text = ",FY22\nPeriod end date,2022-06-30\nFiling date,2022-09-01\nTotal assets,75\nSales,30"
     found = values(read("statements", text, values=OAK), "period_end", "available_on")
@@ -47,6 +54,7 @@ def test_rows_of_dates_date_a_turned_table(read):
     [
         ("name,2022\nTotalAssets,75\nSales,30", {}, "needs the column firm_id. It is turned on its side"),
         ("name,2022,2021\nTotalAssets,7,500,7,000\nSales,3,2", {"values": OAK}, "row 2 has more cells than headings"),
+        ("firm_id,Item,Q1 FY22\nOAK,Sales,75\nOAK,Cash,3", {}, "period_end 'Q1 FY22' is not a date"),
         ("name,2022\nSales,75\nCash,3\nSales,30", {"values": OAK}, "more than one column is sales"),
     ],
 )

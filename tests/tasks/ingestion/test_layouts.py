@@ -219,6 +219,12 @@ def test_a_folder_of_downloads_loads_and_our_own_series_is_not_taken_for_freds(d
     assert desk.rows("SELECT value FROM macro ORDER BY date") == [(0.052,), (0.05,)]
 
 
+def test_one_name_is_not_set_for_several_series_and_an_empty_download_loads_no_rows(desk):
+    with pytest.raises(InputError, match="give --map HEADING=SERIES"):
+        desk.give("macro", "observation_date,DGS1,DGS10\n2023-05-30,5.2,3.7", set="series=risk_free")
+    assert desk.give("prices", "Date,Open,High,Low,Close,Volume", set=ONE_SHARE).rows == 0
+
+
 def test_the_users_mapping_comes_first_and_the_layouts_units_still_apply(desk):
     desk.give("prices", CRSP, map={"PERMNO": "firm_id", "PRC": "close", "SHROUT": "shares"})
     assert desk.value("SELECT max(market_cap) FROM prices") == 63.75e6
