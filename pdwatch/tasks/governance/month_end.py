@@ -42,7 +42,7 @@ def write_finance_workbook(folder: Folder, path: Path, as_of: date | None) -> Fi
     with reading(folder) as con:
         run, runs = find_run(con, as_of), standing_runs(con)
         as_of, run_id, earlier = run["as_of"], run["run_id"], runs.get(add_months(run["as_of"], -1))
-        now, before = _book(con, as_of, run_id), earlier and _book(con, earlier.as_of, earlier.run_id)
+        now, before = _book(con, as_of, run_id), _book(con, earlier.as_of, earlier.run_id) if earlier else None
         if now.borrowers.empty:
             raise InputError(f"The book is empty in {as_of:%Y-%m}. Load exposures or firms, and run again.")
         bridge, in_default = con.execute(bridge_query(run_id)).df(), firms_in_default(con, run_id)

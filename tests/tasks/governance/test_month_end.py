@@ -49,6 +49,7 @@ def march(blank, tmp_path_factory):
         desk.override("007", pd=0.3, until="2021-12", by="Ann", reason="=HYPERLINK(1)")
         desk.confirm("007", by="Bob", reason="Agreed")
         publish_plainly(desk, "2021-03")
+        desk.issue("raise", by="Ann", reason="@Late scores", owner="Bob", due="2021-06-15")
 
     return shared_workspace("march", build, tmp_path_factory)
 
@@ -136,7 +137,10 @@ def test_the_workbook_adds_up_and_shows_the_defaults(march, tmp_path):
     np.testing.assert_allclose(split.iloc[:, :-1].sum(axis=1), split.iloc[:, -1])
     moved = (table(book["Migration"], title).at["Total", "In default"] for title in ("Borrowers", "Exposure"))
     assert list(moved) == [4, 1460]
-    assert "No override is booked." in book["Overrides"]["A"][-1].value
+    assert [book[name]["A3"].value for name in ("Overrides", "Issues")] == [
+        "No override is booked.",
+        "No issue is open or accepted.",
+    ]
 
 
 def test_the_workbook_has_overrides_and_calls_and_keeps_text_as_text(march, tmp_path):
@@ -146,7 +150,7 @@ def test_the_workbook_has_overrides_and_calls_and_keeps_text_as_text(march, tmp_
     assert override.tolist() == ["007", "=1+1", pytest.approx(18), "=HYPERLINK(1)"]
     assert sheets["Calls"]["Firm"].tolist() == ["007", "CURED"]
     assert sheets["Borrowers"]["Expected loss"].sum() == pytest.approx(42)
-    assert sheets["Issues"]["Issue"].tolist() == march.sql("FROM issues")["issue_id"].tolist()
+    assert sheets["Issues"][["Title", "Due"]].to_numpy().tolist() == [["@Late scores", pd.Timestamp("2021-06-15")]]
     book = openpyxl.load_workbook(file)
     assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} == {"s", "n", "d"}
     assert (book["Borrowers"]["E2"].number_format, book["Borrowers"].auto_filter.ref) == ("#,##0", "A1:O6")
