@@ -75,11 +75,13 @@ def cleared_values(con: Connection, table: Table, batch_id: int) -> dict[str, in
     values, given = _columns(con, table, batch_id)
     empty = {column.name: column.default for column in table.columns}
     names = [name for name in values if name in (given or ()) and name != "market_cap"]  # It follows from the price.
+    is_empty = {name: f"{values[name]} IS NOT DISTINCT FROM {literal(empty.get(name))}" for name in names}
+    # A load's memory is limited, and only aggregates of flags and numbers can spill to disk.
+    order = "(theirs.batch_id::BIGINT << 32) + theirs.position"
     counts = [
-        f"""(any_value(own.{values[name]}) IS NOT DISTINCT FROM {literal(empty.get(name))}
-            AND coalesce(arg_max_null(theirs.{values[name]}, (theirs.batch_id, theirs.position))
-                FILTER ({gives(name)}), {literal(empty.get(name))}) IS DISTINCT FROM {literal(empty.get(name))})::INT"""
-        for name in names
+        f"""(bool_or(own.{test}) AND arg_max(
+            theirs.{values[name]} IS NOT NULL AND NOT (theirs.{test}), {order}) FILTER ({gives(name)}))::INT"""
+        for name, test in is_empty.items()
     ]
     # A row with a date of its own is a new version, and leaves the earlier one as it was.
     dated = [f"own.{name} IS NOT DISTINCT FROM theirs.{name}" for name in table.key if name not in table.subject]
