@@ -13,14 +13,18 @@ def read_details(staged: Staged) -> Rows | None:
     """Return a row for each firm, with the latest value that the file gives of each detail."""
     if not (places := staged.columns.details):
         return None
-    latest = []
+    # Aggregates of text can't spill to disk, so the latest rows are found first and their cells joined to them.
+    order = f"epoch({staged.table.day})::HUGEINT * {2**62} + place"
+    latest, joins = [], []
     for column, place in places.items():
         cell = f"nfc_normalize(cell_{place})"
         if column in ("sic", "naics"):
             cell = f"regexp_replace({cell}, '^([0-9]+)[.,]00?$', '\\1')"
         given = f"cell_{place} IS NOT NULL AND NOT ({is_in(f'cell_{place}', ERRORS)})"
-        latest.append(f"arg_max({cell}, ({staged.table.day}, place)) FILTER ({given}) AS {column}")
-    query = f"SELECT min(position) AS position, firm_id, {', '.join(latest)} FROM staged GROUP BY firm_id ORDER BY 1"
+        latest.append(f"arg_max(place, {order}) FILTER ({given}) AS at_{place}")
+        joins.append(f"LEFT JOIN (SELECT place AS at_{place}, {cell} AS {column} FROM staged) USING (at_{place})")
+    firms = f"SELECT min(position) AS position, firm_id, {', '.join(latest)} FROM staged GROUP BY firm_id"
+    query = f"SELECT position, firm_id, {', '.join(places)} FROM ({firms}) {' '.join(joins)} ORDER BY 1"
     return Rows.of(staged.con, query)
 
 

@@ -37,15 +37,10 @@ def limit_memory(con: Connection, columns: int = 0) -> None:
 
 
 @contextmanager
-def explaining_shortages() -> Iterator[None]:
-    """Turn a lack of memory, or of space for temporary files, into an error that says what to do."""
+def naming_the_temporary_folder() -> Iterator[None]:
+    """Say, when a disk is full, that it may be another than the workspace's."""
     try:
         yield
-    except (MemoryError, duckdb.OutOfMemoryException):
-        raise PdwatchError(
-            "There is not enough memory for this load, which needs about 1 GB. Nothing was loaded. "
-            "Close other programs or raise the limit on memory, or split the file."
-        ) from None
     except (OSError, duckdb.IOException) as error:
         if full := out_of_space(error):
             where = f"A load also writes to {tempfile.gettempdir()}; set TMPDIR to use another folder."

@@ -26,7 +26,7 @@ from pdwatch.data.files.missing import NoTableError
 from pdwatch.data.files.options import DATE_ORDERS, DECIMAL_MARKS, PERCENT_COLUMNS, Pairs
 from pdwatch.data.files.refusals import refusal_note, write_refused
 from pdwatch.data.files.source_layouts import SourceLayout
-from pdwatch.data.files.staging import explaining_shortages, limit_memory
+from pdwatch.data.files.staging import limit_memory, naming_the_temporary_folder
 from pdwatch.data.folder import Folder
 from pdwatch.data.tables import DEFAULTS, FACTORS, FIRMS, STATEMENTS
 from pdwatch.data.warehouse import Connection, now, reading, writing
@@ -78,7 +78,7 @@ class LoadedFile:
     """The earlier batch that this one, which has no rows, says more about."""
 
 
-@explaining_shortages()
+@naming_the_temporary_folder()
 def load_files(
     folder: Folder,
     paths: Iterable[Path],
