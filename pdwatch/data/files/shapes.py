@@ -21,6 +21,8 @@ TOTAL = r"(?i)^((grand |sub-? ?)?totals?|summe|gesamt)\s*(:|\(.*\)|all|portfolio
 _KINDS = {"", "text", "id", "date", "number", "amount", "ddmmyyyy", "mmddyyyy"}
 _FIELD = re.compile(
     r"(?:px|last|open(?:ing)?|high|low|clos(?:e|ing)|prev(?:ious)?|settle(?:ment)?|bid|ask|offer|mid|vol(?:ume)?|vwap|"
+    r"eröffnung|erster|hoch|tief|schluss|kurs|zuletzt|volumen|ouverture|plus|haut|bas|clôture|dernier|apertura|máximo|"
+    r"mínimo|cierre|último|"
     r"turnover|change|chg|net|pct|adj(?:usted)?|price|quote|spread|par|cds|upfront|recovery|coupon|yield|rate|value|"
     r"dividends?|splits?|stock|trades|senior|sub|permno|prc|retx?|shrout|\d{1,2}(?:y|yr|years?)|[136]m(?=.)|6m)+"
 )

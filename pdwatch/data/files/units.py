@@ -7,6 +7,7 @@ import numpy as np
 from pdwatch.data.files.columns import Columns
 from pdwatch.data.files.headings import stated_multiple
 from pdwatch.data.files.layout import Layout
+from pdwatch.data.files.options import flag
 from pdwatch.data.files.staging import Staged
 from pdwatch.models.arrays import Floats
 
@@ -112,8 +113,8 @@ def _check_sign(signs: Signs, name: str, column: str, heading: str, values: Floa
     negative = int(np.sum(values < 0))
     if negative > np.sum(values > 0):
         signs.add(
-            f"{name}: {column} is mostly negative, but an expense is a positive amount. To turn its sign, put "
-            f'"{heading}" = "-{column}" under [load] columns in the settings.',
+            f"{name}: {column} is mostly negative, but an expense is a positive amount. To turn its sign, give "
+            f'{flag("map", heading, "-" + column)}, or put "{heading}" = "-{column}" under [load] columns.',
             strong=negative > 2,
         )
 

@@ -134,6 +134,8 @@ def test_date_pairs_that_pandas_saved(tmp_path):
     ("table", "headings"),
     [
         ("cds", "Last,Open,High,Low"),
+        ("cds", "Eröffnung,Hoch,Tief,Schlusskurs"),
+        ("cds", "Último,Apertura,Máximo,Mínimo"),
         ("cds", "Bid,Ask,Mid,Change"),
         ("cds", "1Y,3Y,5Y,10Y"),
         ("cds", "PX_LAST,PX_BID,PX_ASK,PX_MID"),
