@@ -75,22 +75,20 @@ def cleared_values(con: Connection, table: Table, batch_id: int) -> dict[str, in
     values, given = _columns(con, table, batch_id)
     empty = {column.name: column.default for column in table.columns}
     names = [name for name in values if name in (given or ()) and name != "market_cap"]  # It follows from the price.
-    is_empty = {name: f"{values[name]} IS NOT DISTINCT FROM {literal(empty.get(name))}" for name in names}
-    # A load's memory is limited, and only aggregates of flags and numbers can spill to disk.
-    order = "(theirs.batch_id::BIGINT << 32) + theirs.position"
-    counts = [
-        f"""(bool_or(own.{test}) AND arg_max(
-            theirs.{values[name]} IS NOT NULL AND NOT (theirs.{test}), {order}) FILTER ({gives(name)}))::INT"""
-        for name, test in is_empty.items()
-    ]
     # A row with a date of its own is a new version, and leaves the earlier one as it was.
     dated = [f"own.{name} IS NOT DISTINCT FROM theirs.{name}" for name in table.key if name not in table.subject]
-    found = con.execute(
-        f"""SELECT sum(COLUMNS(*)) FROM (SELECT {", ".join(["0", *counts])}
-        FROM {_pairs(con, table, batch_id, f"batch_id < {batch_id:d}")}
-        WHERE {" AND ".join(["TRUE", *dated])} GROUP BY own.position, own.digest)"""
-    ).fetchall()[0]
-    return {name: count for name, count in zip(names, found[1:], strict=True) if count}
+    pairs, counts = _pairs(con, table, batch_id, f"batch_id < {batch_id:d}"), {}
+    # A load's memory is limited, so each column has its own query, with an aggregate that can spill to disk.
+    for name in names:
+        is_empty = f"{values[name]} IS NOT DISTINCT FROM {literal(empty.get(name))}"
+        counts[name] = scalar(
+            con,
+            f"""SELECT count(*) FROM (SELECT own.position FROM {pairs}
+            WHERE {" AND ".join([f"own.{is_empty}", f"({gives(name)})", *dated])} GROUP BY own.position, own.digest
+            HAVING arg_max(theirs.{values[name]} IS NOT NULL AND NOT (theirs.{is_empty}),
+                (theirs.batch_id::BIGINT << 32) + theirs.position))""",
+        )
+    return {name: count for name, count in counts.items() if count}
 
 
 def first_batch_with_these_rows(con: Connection, table: Table, batch_id: int) -> int | None:
