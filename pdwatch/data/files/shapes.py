@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -227,8 +226,10 @@ def _check_once(head: Head, names: list[str]) -> None:
 
 def spanned(cells: list[str], width: int) -> list[str]:
     """Return a row of headings in which each also covers the empty cells after it, as a merged cell does."""
-    padded = [_cell(cells, place) for place in range(width)]
-    return list(accumulate(padded, lambda last, cell: cell or last))
+    covered = [""]
+    for place in range(width):
+        covered.append(_cell(cells, place) or covered[-1])
+    return covered[1:]
 
 
 def joined_headings(upper: list[str], lower: list[str], headings: Headings) -> list[str] | None:

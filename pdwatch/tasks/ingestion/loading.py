@@ -307,8 +307,8 @@ def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
         # Names and codes come last, so that a file of firms in the same load prevails.
         for at, (source, outcome) in enumerate(zip(plan.sources, outcomes, strict=True)):
             if outcome.batch_id and outcome.rows:
-                notes = store_details(con, source, plan.new[source], outcome.batch_id, loaded_at)
-                outcomes[at] = replace(outcome, notes=(*outcome.notes, *notes))
+                said = store_details(con, source, plan.new[source], outcome.batch_id, loaded_at)
+                outcomes[at] = replace(outcome, notes=(*outcome.notes, *said))
     return outcomes
 
 

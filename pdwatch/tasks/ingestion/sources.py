@@ -122,7 +122,7 @@ def read_source(
     chosen = _layout_for(source, blocks[0], layout, unasked)
     alike = None if chosen or layout or not unasked else next(iter(resembled(path, blocks[0], table.name)), None)
     options, notes = with_layout(options, path, table, chosen), []
-    if alike and alike.export.rescales and options.scale == 1:
+    if alike and (alike.export.rescales or alike.export.in_percent) and options.scale == 1:
         notes = [
             f"{name} looks like an export for {flag('layout', alike.layout.name)}, which would change its units. "
             "It was read without. If that is wrong, withdraw it and load it with that option."

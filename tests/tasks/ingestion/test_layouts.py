@@ -242,6 +242,11 @@ def test_one_strange_heading_keeps_a_layout_from_being_used_unasked(desk):
     assert desk.value("SELECT market_cap FROM prices") == 62.5e6
 
 
+def test_freds_series_beside_a_strange_column_bring_a_warning(desk):
+    loaded = desk.give("macro", "observation_date,DGS1,Our rate\n2023-05-30,5.2,6", dry_run=True)
+    assert "--layout fred, which would change its units" in loaded.notes[0]
+
+
 def test_a_workspace_that_maps_compustat_itself_keeps_its_unit(desk):
     desk.configure('[load]\ncolumns = { gvkey = "firm_id", datadate = "period_end", at = "total_assets" }')
     assert "--layout compustat" in desk.give("statements", "gvkey,datadate,at\n1,2022-06-30,812.5").notes[0]
