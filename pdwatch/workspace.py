@@ -408,6 +408,30 @@ class Workspace:
 
         return audit(self._open(), _day(recompute, "--recompute"))
 
+    def score(
+        self,
+        file: PathLike,
+        *,
+        output: PathLike | None = None,
+        scale: float = 1.0,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        map: "Said" = (),
+        set: "Said" = (),
+    ) -> "pd.DataFrame":
+        """Give PDs for the statements in a file, now, and store nothing. The file is read as by `load`."""
+        from pdwatch.data.batches import ReadOptions
+        from pdwatch.data.files.pairs import read_pairs
+        from pdwatch.tasks.scoring.applicants import score_applicants
+
+        columns, values = read_pairs("map", map), read_pairs("set", set)
+        options = ReadOptions(
+            float(scale), date_order=date_order, decimal=decimal, encoding=encoding, columns=columns, values=values
+        )
+        written = None if output is None else Path(output).expanduser()
+        return score_applicants(open_workspace(self.path, mend=False), Path(file).expanduser(), options, written)
+
     def calls(self, *, top: int | None = None, as_of: MonthLike | None = None) -> "pd.DataFrame":
         """List the borrowers to call and the reasons, the largest expected loss first, by default this month's."""
         from pdwatch.tasks.monitoring.published_calls import published_calls

@@ -6,6 +6,7 @@ import os
 
 from pdwatch.cli import (
     analysis,
+    applicants,
     backup,
     calls,
     commands,
@@ -23,6 +24,7 @@ from pdwatch.cli.console import interruptible
 __all__ = [
     "analysis",
     "app",
+    "applicants",
     "backup",
     "calls",
     "commands",

@@ -29,6 +29,12 @@ def firm_keys(con: Connection) -> dict[str, int]:
     return dict(con.execute("SELECT firm_id, firm FROM internal.firm_keys").fetchall())
 
 
+def firms_with_ids(con: Connection, applicants: "pd.DataFrame") -> "pd.DataFrame":
+    """Return the stored key, `firm`, of each row with a known `firm_id`, beside its own index as `applicant`."""
+    con.register("applicants", applicants["firm_id"].rename_axis("applicant").reset_index())
+    return con.execute("SELECT firm, applicant FROM applicants JOIN internal.firm_keys USING (firm_id)").df()
+
+
 def search_firms(con: Connection, text: str) -> list[dict[str, Any]]:
     """Return the `firm`, `firm_id` and `name` of the firms whose id or name holds the text, an exact id first."""
     return records(

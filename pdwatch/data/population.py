@@ -11,6 +11,8 @@ from pdwatch.data.settings import Data
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tables import EXPOSURES, FIRMS
 
+NO_SECTOR = "Unassigned"
+
 
 def counted_defaults(settings: Data) -> str:
     """Return a subquery of the known default events that count."""
@@ -27,7 +29,7 @@ def sector_of() -> str:
         for size in sorted({len(prefix) for prefix in sectors}, reverse=True)
     ]
     coded = f"CASE WHEN sic IS NOT NULL OR naics IS NOT NULL THEN coalesce({', '.join(lookups)}) END"
-    return f"coalesce(sector, {coded}, 'Unassigned')"
+    return f"coalesce(sector, {coded}, '{NO_SECTOR}')"
 
 
 def _listed(texts: Iterable[str]) -> str:

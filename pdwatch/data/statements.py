@@ -71,12 +71,23 @@ def scoring_statements(known: Known, items: Iterable[str], *, prefer_annual: boo
             QUALIFY row_number() OVER (PARTITION BY as_of, firm ORDER BY keys.period_end DESC) = 1
         ),
         this AS (FROM ({stored}) JOIN latest USING ({key})), before AS (FROM ({stored}) JOIN earlier USING ({key}))
-        SELECT as_of, firm, this.period_end, this.recent, this.months <> 12 AS short_period, this.audited,
+        SELECT as_of, firm, this.period_end, this.months, this.recent, this.months <> 12 AS short_period, this.audited,
             this.newer_interim,
             this.known_on, this.batch_id, before.batch_id AS previous_batch_id, {", ".join(item_columns(items))}
         FROM this LEFT JOIN before USING (as_of, firm)"""
     )
     return rows.astype(dict.fromkeys(("recent", "short_period", "audited", "newer_interim"), "boolean"))
+
+
+def year_before(known: Known, wanted: pd.DataFrame, items: Iterable[str]) -> pd.DataFrame:
+    """Return the items of the statement a year before each `firm`'s `period_end`, of the same length in `months`."""
+    known.con.register("wanted", wanted)
+    return known.large_frame(
+        f"""SELECT firm, {", ".join(item_columns(items)[1::2])}
+        FROM wanted JOIN known_statements before USING (firm, months)
+        WHERE wanted.period_end::DATE - before.period_end BETWEEN {_YEAR_APART[0]} AND {_YEAR_APART[1]}
+        QUALIFY row_number() OVER (PARTITION BY firm ORDER BY before.period_end DESC) = 1"""
+    )
 
 
 def interim_statements(known: Known, items: Iterable[str]) -> pd.DataFrame:

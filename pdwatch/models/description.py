@@ -9,6 +9,21 @@ from pdwatch.models.arrays import Floats
 from pdwatch.models.distribution import Distribution
 
 
+@dataclass(frozen=True)
+class Contribution:
+    """One variable's part in each of many firms' scores, against an average firm's. Above zero is riskier."""
+
+    name: str
+    values: Floats | None
+    parts: Floats
+
+    def in_words(self, firm: int) -> str:
+        name = self.name.replace("_", " ")
+        if self.values is None or np.isinf(value := self.values[firm]):
+            return name
+        return f"{name} (missing)" if np.isnan(value) else f"{name} ({value:,.{0 if abs(value) >= 100 else 2}f})"
+
+
 class Shown(NamedTuple):
     """One column of a table of parameters."""
 

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from pdwatch.models.arrays import Bools, Floats, Texts
-from pdwatch.models.description import Driver, Exhibit
+from pdwatch.models.description import Contribution, Driver, Exhibit
 from pdwatch.models.distribution import Distribution
 from pdwatch.models.formulas import column
 from pdwatch.models.frozen import Frozen
@@ -248,6 +248,10 @@ class Model(Frozen):
 
     def explain(self, firm: "pd.DataFrame") -> list[Driver]:
         """Return each variable's part in the PD of the one firm in the frame."""
+        return []
+
+    def contributions(self, firms: "pd.DataFrame") -> list[Contribution]:
+        """Return each variable's part in every firm's score."""
         return []
 
     def cycle_terms(self, firm: "pd.DataFrame", factors: "Factors") -> dict[str, float]:

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from pdwatch.models.accounts_model import AccountsModel
 from pdwatch.models.arrays import Floats
-from pdwatch.models.description import VARIABLE_FIELDS, Driver, Exhibit, Parameters, Shown, placed
+from pdwatch.models.description import VARIABLE_FIELDS, Contribution, Driver, Exhibit, Parameters, Shown, placed
 from pdwatch.models.distribution import Distribution
 from pdwatch.models.formulas import column, parse_formula
 from pdwatch.models.protocol import Model, Scores
@@ -142,6 +142,12 @@ class ShadowModel(AccountsModel):
     def regressors(self, firms: "pd.DataFrame") -> dict[str, Floats]:
         values = self.inputs(self.in_own_money(firms)).T
         return {v.name: inputs.clip(v.low, v.high) for v, inputs in zip(self.variables, values, strict=True)}
+
+    def contributions(self, firms: "pd.DataFrame") -> list[Contribution]:
+        return [
+            Contribution(one.name, values, one.coefficient * (np.clip(values, one.low, one.high) - one.mean))
+            for one, values in zip(self.variables, self.inputs(self.in_own_money(firms)).T, strict=True)
+        ]
 
     def explain(self, firm: "pd.DataFrame") -> list[Driver]:
         """Explain the logit of the five-year PD. It is linear, so sensitivities are relative to this firm's mean."""

@@ -6,22 +6,36 @@ from scipy.special import ndtr
 
 from pdwatch.models.arrays import Floats
 from pdwatch.models.cycle import Estimate
-from pdwatch.models.description import VARIABLE_FIELDS, Driver, Exhibit, Parameters, Shown, placed
+from pdwatch.models.description import VARIABLE_FIELDS, Contribution, Driver, Exhibit, Parameters, Shown, placed
 from pdwatch.models.development_sample import equal_groups
 from pdwatch.models.statement.model import StatementModel
 
 _WEIGHTS = Shown("weight_1y", "percent", "one year"), Shown("weight_5y", "percent", "five years")
 
 
+def contributions(model: StatementModel, firms: pd.DataFrame) -> list[Contribution]:
+    """Return each term's part in the firms' one-year scores, and the sector's if that has an effect."""
+    firms = model.in_own_money(firms)
+    inputs, card = model.inputs(firms), model.one_year.scorecard
+    values = dict(zip(card.variables, inputs.values.T, strict=True))
+    found = [
+        Contribution(term.variable, values[term.variable], term.coefficient * (probits - term.mean))
+        for term, probits in zip(
+            card.terms, card.transformed(inputs.values, inputs.negative_denominator).T, strict=True
+        )
+    ]
+    return found + ([Contribution("sector", None, card.sector_effect(firms))] if card.sector_effects else [])
+
+
 def drivers(model: StatementModel, firm: pd.DataFrame) -> list[Driver]:
     """Explain the one-year PD, by each variable that carries weight, and by the sector if that has an effect."""
-    firm = model.in_own_money(firm)
+    parts, firm = contributions(model, firm), model.in_own_money(firm)
     inputs, card = model.inputs(firm), model.one_year.scorecard
     probits = card.transformed(inputs.values, inputs.negative_denominator)[0].tolist()
     changes = (_sensitivities(model, firm)[0] / (model.mean_sensitivity or np.nan)).tolist()
     terms = {
-        term.variable: (probit, term.coefficient * (probit - term.mean), change)
-        for term, probit, change in zip(card.terms, probits, changes, strict=True)
+        term.variable: (probit, float(part.parts[0]), change)
+        for term, probit, part, change in zip(card.terms, probits, parts, changes, strict=False)
     }
     found = []
     for variable, value in zip(model.variables, inputs.values[0], strict=True):

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from pdwatch.models.accounts_model import AccountsModel
 from pdwatch.models.arrays import Floats, Texts
 from pdwatch.models.cycle import CycleSensitivity, adjust_for_cycle
-from pdwatch.models.description import Driver, Exhibit
+from pdwatch.models.description import Contribution, Driver, Exhibit
 from pdwatch.models.distribution import Distribution
 from pdwatch.models.formulas import Evaluation, FormulaText, column, parse_formula
 from pdwatch.models.frozen import Frozen
@@ -232,6 +232,11 @@ class StatementModel(AccountsModel):
         from pdwatch.models.statement.explanation import drivers
 
         return drivers(self, firm)
+
+    def contributions(self, firms: "pd.DataFrame") -> list[Contribution]:
+        from pdwatch.models.statement.explanation import contributions
+
+        return contributions(self, firms)
 
     def cycle_terms(self, firm: "pd.DataFrame", factors: "Factors") -> dict[str, float]:
         z = float(factors.for_firms(firm, by_sector=self.follows_sector)[0][0])

@@ -90,8 +90,12 @@ def load_files(
     mappings: bool = True,
     trust_units: bool = False,
     dry_run: bool = False,
+    scratch: bool = False,
 ) -> list[LoadedFile]:
-    """Without `mappings`, neither the settings' mappings nor an unasked layout apply, as for a feed's files."""
+    """Without `mappings`, neither the settings' mappings nor an unasked layout apply, as for a feed's files.
+
+    A `scratch` folder is thrown away afterwards, and has neither a ledger nor runs.
+    """
     said = options
     if mappings:
         load = folder.settings.load
@@ -113,6 +117,11 @@ def load_files(
                 _outcome(source, plan.new[source], None) if source in plan.new else _unchanged(con, folder, source)
                 for source in plan.sources
             ]
+    elif scratch:
+        plan = _plan(folder, sources, said, layout, mappings, trust_units)
+        for note in (note for file in plan.new.values() for note in file.warnings):
+            log.warning("%s", note)
+        return _store(folder, plan)
     else:
         with folder.locked("load"):
             plan = _plan(folder, sources, said, layout, mappings, trust_units)
