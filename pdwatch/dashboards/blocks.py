@@ -44,6 +44,8 @@ number = _kind(formats.decimal, "number")
 ratio = _kind(partial(formats.decimal, places=3), "number")
 figure = _kind(formats.significant, "number")
 p_value = _kind(formats.p_value, "number")
+written = _kind(formats.text, "number")
+"""For figures that are already written out, each in its own unit."""
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def cds_section(name: str, findings: list[Row], latest: pd.DataFrame, series: pd
     detail = [row for row in on_page(findings, "cds") if row is not main]
     apart = priced.dropna(subset="gap").sort_values("gap", key=abs, ascending=False, kind="stable").head(15)
     columns = [b.firm("firm_id", "firm"), b.phrase("name"), b.count("spread_bp", "spread, bp")]
-    columns += [b.count("fair_spread_bp", "fair value, bp"), b.percent("pd_5y", "five-year PD")]
+    columns += [b.count("fair_spread_bp", "fair value, bp"), b.percent("pd_5y", "this model's five-year PD")]
     columns += [b.percent("implied_pd_5y", "implied by the spread")]
     monthly = [b.month("month"), b.count("quotes"), b.number("rank_correlation"), b.number("price_of_risk")]
     monthly += [b.number("pricing_error"), b.number("others_error", "error of the others' median")]

@@ -40,7 +40,10 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
     ]
     x, y = f.axis("notches fallen in twelve months", tickformat="d"), f.percent_axis("one-year PD", log=True)
     columns = [b.firm("firm_id", "firm"), b.phrase("name"), b.text("sector"), b.text("severity")]
-    columns += [b.text("is_new", "new"), b.month("since"), b.percent("pd_1y", "PD"), b.money("ead", "exposure")]
+    columns += [b.text("is_new", "new"), b.month("since"), b.percent("booked_pd_1y", "booked PD")]
+    if watchlist["pd_1y"].ne(watchlist["booked_pd_1y"]).any():
+        columns.append(b.percent("pd_1y", "this model's PD"))
+    columns.append(b.money("ead", "exposure"))
     caption = f"PD against downgrade, for {len(drawn):,} firms on the list. A firm with no PD a year ago stands at 0."
     table = b.Table(f"Firms to watch: {name}", watchlist, [*columns, b.sentence("reason")])
     blocks: list[b.Block] = [b.Chart(f.figure(traces, x=x, y=y), caption), table]

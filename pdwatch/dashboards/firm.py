@@ -1,16 +1,21 @@
 """Draws the explanation of one firm's PD."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.formats import decimal, largest_cause, money, percent, scorer, significant, words
-from pdwatch.data.booked import CARRIED_MONTHS, LAST_MARKET_PD, OVERRIDE
+from pdwatch.dashboards.firm_drivers import TITLE, listed, market_section, other_models_section, ratios_section
+from pdwatch.dashboards.formats import cause_in_words, decimal, money, percent, points, scorer, significant, words
+from pdwatch.data.booked import CARRIED_MONTHS, LAST_MARKET_PD
 from pdwatch.models.attribution import FIRM_CAUSES
+from pdwatch.models.modes import MODES
 from pdwatch.validation.findings import Row
+
+_NO_CHANGE = 5e-6
+"""Anything less would be written as 0.000 percentage points."""
 
 
 @dataclass(frozen=True)
@@ -40,31 +45,68 @@ class Explanation:
     """What looked wrong in its data, and what was done about it."""
     override: Row | None = None
     """The override that is booked, with the `model_pd_1y` that it replaces, who decided it, why, and until when."""
+    exposures: list[Row] = field(default_factory=list)
+    """Its `ead`, `lgd` and `expected_loss` in each portfolio."""
+    call: Row | None = None
+    """Its `rank`, `since` and `reasons`, if it is on the call list."""
+    market: list[Row] = field(default_factory=list)
+    """Its distance to default and the figures behind it: now, last month and last year. Empty if it has none now."""
 
 
 def firm_sections(firm: Explanation) -> list[b.Section]:
-    """Draw the firm's PDs and their history, its ratios, and the versions and files behind them."""
-    reasons = b.Table("Models that gave it no PD", pd.DataFrame(firm.unscored), [b.text("model"), b.sentence("reason")])
-    columns = [b.text("name", "model"), b.percent("pd_1y", "one year"), b.text("rating_1y", "one-year rating")]
-    columns += [b.percent("pd_5y", "five years"), b.text("rating_5y", "five-year rating")]
+    """Draw the firm's booked PD and exposure, what drives that PD, its history, and the files behind it."""
+    booked = _booked_model(firm)
+    others = [row for row in firm.variables if not booked or row["model"] != booked["model"]]
+    unbooked = [other_models_section(others, {row["model"] for row in firm.pds})] if others else []
+    return [_summary(firm), *_drivers(firm), *_moves(firm), *unbooked, _trace(firm)]
+
+
+def search_section(asked: str, found: pd.DataFrame) -> b.Section:
+    """List all the firms that a search found, in the whole book and outside it."""
+    columns = [b.firm("firm_id", "firm"), b.phrase("name"), b.text("sector"), b.percent("pd_1y", "booked PD")]
+    count = f"{len(found):,} firms have" if len(found) else "No firm has"
+    said = f"{count} every word of “{asked.strip()}” in the id or name."
+    return b.Section("Which firm?", said, [b.Table("Firms", found, columns)])
+
+
+def _summary(firm: Explanation) -> b.Section:
+    columns = _pd_columns()
     margin = [b.percent("margin_1y", "of which margin")] if any(row["margin_1y"] for row in firm.pds) else []
     pds = pd.DataFrame(row | {"name": scorer(row)} for row in firm.pds)
-    blocks: list[b.Block] = [*_history(firm), *_term_structure(firm)]
-    blocks += [b.Table("Its PDs", pds, [*columns, *margin, b.text("is_primary", "booked"), b.words("flags")]), reasons]
+    held = [b.text("portfolio"), b.count("ead", "exposure"), b.percent("lgd", "LGD"), b.count("expected_loss")]
     queried = [b.text("table_name", "table"), b.text("date"), b.sentence("problem"), b.sentence("treatment")]
-    blocks.append(b.Table("Data queries", pd.DataFrame(firm.data_queries), queried))
-    shown = [cause for cause in FIRM_CAUSES if cause != OVERRIDE or any(row[cause] for row in firm.changes)]
-    causes = [b.text("since"), b.percent("before"), *map(b.change, shown), b.percent("after", "now")]
-    blocks.append(b.Table("What moved", pd.DataFrame(firm.changes), causes))
     interim = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.interim)
     compared = [b.percent("annual_pd_1y", "on annual accounts"), b.percent("pd_1y", "on interim accounts")]
-    blocks.append(b.Table("Newer interim accounts", interim, [columns[0], b.text("period_end", "to"), *compared]))
-    booked = pd.DataFrame(row | {"name": scorer(row)} for row in firm.history[::-1] if row["is_primary"])
-    blocks.append(b.Table("History", booked, [b.month("as_of", "month"), *columns], folded=True))
     answers = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.what_if)
     note = "Nothing is published." + " These are the models' PDs: the override would stand." * bool(firm.override)
-    blocks.append(b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], note))
-    return [b.Section("Why this PD?", _answer(firm) + _cautions(firm), blocks), *_ratios(firm), _trace(firm)]
+    blocks: list[b.Block] = [
+        *_headline(firm),
+        b.Table("Exposure", pd.DataFrame(firm.exposures), held),
+        b.Table("Its PDs", pds, [*columns, *margin, b.text("is_primary", "booked"), b.words("flags")]),
+        b.Table("Models that gave it no PD", pd.DataFrame(firm.unscored), [b.text("model"), b.sentence("reason")]),
+        b.Table("Data queries", pd.DataFrame(firm.data_queries), queried),
+        b.Table("Newer interim accounts", interim, [columns[0], b.text("period_end", "to"), *compared]),
+        b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], note),
+    ]
+    return b.Section(firm.name or firm.firm_id, _answer(firm) + _cautions(firm), blocks)
+
+
+def _pd_columns() -> list[b.Column]:
+    columns = [b.text("name", "model"), b.percent("pd_1y", "one year"), b.text("rating_1y", "one-year rating")]
+    return [*columns, b.percent("pd_5y", "five years"), b.text("rating_5y", "five-year rating")]
+
+
+def _headline(firm: Explanation) -> list[b.Block]:
+    own = firm.pds[0] if firm.pds else {}
+    totals = pd.DataFrame(firm.exposures, columns=["ead", "expected_loss"], dtype=float).sum(min_count=1)
+    figures = {"booked one-year PD": percent(own.get("pd_1y")), "one-year rating": own.get("rating_1y") or ""}
+    figures |= {"five-year PD": percent(own.get("pd_5y"))}
+    figures |= {"exposure": money(totals["ead"]), "expected loss": money(totals["expected_loss"])}
+    blocks: list[b.Block] = [b.Tiles(figures)] if any(figures.values()) else []
+    if call := firm.call:
+        facts = {"Why": call["reasons"], "Rank": f"{call['rank']:,}", "Listed since": f"{call['since']:%Y-%m}"}
+        blocks.append(b.Facts("On the call list", facts))
+    return blocks
 
 
 def _answer(firm: Explanation) -> str:
@@ -78,15 +120,75 @@ def _answer(firm: Explanation) -> str:
     said += _override(firm.override) if firm.override else f"from {scorer(own)}."
     if own["rating_5y"] not in (None, own["rating_1y"]):
         said += f" Its five-year PD of {percent(own['pd_5y'])} implies {own['rating_5y']}."
-    for change in firm.changes:
-        why = largest_cause({cause: change[cause] for cause in FIRM_CAUSES})
-        said += f" It was {percent(change['before'])} {change['since']}{why}."
     for row in firm.interim[:1]:
         said += (
             f" Its newer interim accounts, to {row['period_end']}, would give {percent(row['pd_1y'])} in the "
             f"{row['model']} model, which scores the annual ones."
         )
     return said
+
+
+def _booked_model(firm: Explanation) -> Row | None:
+    """Return the model's PD that is booked, or that would be but for an override."""
+    if not firm.override:
+        return next(iter(firm.pds), None)
+    replaced = firm.override["model"], firm.override["mode"]
+    return next((row for row in firm.pds if (row["model"], row["mode"]) == replaced), None)
+
+
+def _drivers(firm: Explanation) -> list[b.Section]:
+    if (own := _booked_model(firm)) is None:
+        return []
+    if variables := [row for row in firm.variables if row["model"] == own["model"]]:
+        section = ratios_section(own["model"], variables)
+    elif own["mode"] == "outside":
+        section = b.Section(TITLE, f"Its PD from {own['model']} was loaded from a file, and was not worked out here.")
+    elif LAST_MARKET_PD in own["flags"]:
+        section = b.Section(TITLE, "Its last market PD is carried forward. That month's page explains it.")
+    elif own["mode"] == "market":
+        section = market_section(own["model"], firm.market)
+    else:
+        return []
+    said = "The override is booked, and this is the model's PD that it replaces. " * bool(firm.override)
+    return [replace(section, answer=said + section.answer + _adjustments(firm, own))]
+
+
+def _adjustments(firm: Explanation, own: Row) -> str:
+    """Say what stands between the model's inputs and its PD: the cycle, a floor or a cap."""
+    said, source = "", (own["model"], MODES[own["mode"]].adjusted_from)
+    for row in firm.pds:
+        if (row["model"], row["mode"]) == source:
+            said += f" Its statements alone give {percent(row['pd_1y'])}, and the credit cycle makes that "
+            said += f"{percent(own['pd_1y'])}."
+    bounds = [bound for bound in ("floor", "cap") if f"at_{bound}" in own["flags"].split(",")]
+    return said + "".join(f" The PD is held at its {bound}." for bound in bounds)
+
+
+def _moves(firm: Explanation) -> list[b.Section]:
+    if not firm.history:
+        return []
+    booked = {row["as_of"]: row | {"name": scorer(row)} for row in firm.history[::-1] if row["is_primary"]}
+    said = [_change(change, booked.get(change["as_of"]), firm.pds[0]) for change in firm.changes]
+    shown = [cause for cause in FIRM_CAUSES if any(abs(row[cause]) > _NO_CHANGE for row in firm.changes)]
+    causes = [b.text("since"), b.percent("before"), *map(b.change, shown), b.percent("after", "now")]
+    history = pd.DataFrame(booked.values())
+    blocks: list[b.Block] = [*_history(firm), *_term_structure(firm)]
+    blocks.append(b.Table("Changes by cause", pd.DataFrame(firm.changes), causes))
+    blocks.append(b.Table("History", history, [b.month("as_of", "month"), *_pd_columns()], folded=True))
+    otherwise = "It had no PD last month or a year ago." if firm.pds else "These were its earlier PDs."
+    return [b.Section("What moved?", " ".join(said) or otherwise, blocks)]
+
+
+def _change(change: Row, then: Row | None, now: Row) -> str:
+    """Name the causes that raised the PD and those that lowered it, and the earlier model if it was another."""
+    source = f", from {scorer(then)}" if then and scorer(then) != scorer(now) else ""
+    said = f"{change['since'].capitalize()} its PD was {percent(change['before'])}{source}."
+    by_size, sides = sorted(FIRM_CAUSES, key=lambda cause: -abs(change[cause])), []
+    for side, sign in (("up", 1), ("down", -1)):
+        causes = [cause for cause in by_size if sign * change[cause] > _NO_CHANGE]
+        parts = [f"{points(abs(change[cause])).lstrip('+')} from {cause_in_words(cause)}" for cause in causes]
+        sides += [f"{side} {listed(parts)}"] if parts else []
+    return f"{said} It is {', but '.join(sides)}." if sides else said
 
 
 def _override(row: Row) -> str:
@@ -119,6 +221,8 @@ def _history(firm: Explanation) -> list[b.Block]:
         return []
     rows = pd.DataFrame(row | {"name": scorer(row | {"version": None, "starter": False})} for row in firm.history)
     traces = [f.line(name, own["as_of"], own["pd_1y"]) for name, own in rows.groupby("name")]
+    booked = rows[rows["is_primary"]]
+    traces.append(f.dots("booked", booked["as_of"], booked["pd_1y"], color="#1c2430", symbol="circle-open", size=10))
     figure = f.figure(traces, x=f.month_axis(), y=f.percent_axis("one-year PD", log=True))
     return [b.Chart(figure, f"Its PDs in {rows['as_of'].nunique()} months.", half=True)]
 
@@ -134,64 +238,6 @@ def _term_structure(firm: Explanation) -> list[b.Block]:
     return [chart, b.Table("Term structure", rows, columns, folded=True)]
 
 
-def _ratios(firm: Explanation) -> list[b.Section]:
-    if not firm.variables:
-        return []
-    by_model = pd.DataFrame(firm.variables).groupby("model", sort=False)
-    scored = {row["model"] for row in firm.pds}
-    return [_ratios_in(model, rows, scored=model in scored) for model, rows in by_model][::-1]
-
-
-def _ratios_in(model: str, rows: pd.DataFrame, *, scored: bool) -> b.Section:
-    rows = rows.infer_objects().astype(dict.fromkeys(("percentile", "contribution", "relative_sensitivity"), float))
-    worst = rows.loc[rows["contribution"].fillna(0).idxmax()]
-    if not scored:
-        said = f"The {model} model gave it no PD."
-    elif worst["contribution"] > 0:
-        said = f"{words(worst['variable']).capitalize()} raises its PD the most."
-    elif rows["contribution"].notna().any():
-        said = "No variable puts it above the average firm."
-    else:
-        said = "These are its inputs."
-    if len(missing := rows.loc[rows["missing"], "variable"]):
-        said += f" Missing: {', '.join(map(words, missing))}."
-    columns = [
-        b.words("variable"),
-        b.figure("value"),
-        b.count("percentile"),
-        b.percent("weight"),
-        b.number("contribution"),
-        b.number("relative_sensitivity", "sensitivity"),
-        b.text("missing"),
-        b.sentence("formula"),
-    ]
-    table = b.Table(f"Ratios: {model}", rows, columns, "A contribution above zero raises the PD.")
-    return b.Section(
-        f"Its ratios in the {model} model", said, [*_ratio_charts(rows.dropna(subset="percentile")), table]
-    )
-
-
-def _ratio_charts(placed: pd.DataFrame) -> list[b.Block]:
-    if placed.empty:
-        return []
-    names, y = list(map(words, placed["variable"])), f.names_axis(autorange="reversed", dtick=1)
-    height = 80 + 24 * max(3, len(placed))
-    where = f.dots("", placed["percentile"], names, map(significant, placed["value"]), color=f.BLUE, size=10)
-    pull = f.bars("", placed["relative_sensitivity"], names, orientation="h", marker={"color": f.BLUE})
-    return [
-        b.Chart(
-            f.figure([where], x=f.axis("percentile", range=[-3, 103]), y=y, height=height),
-            "Where each ratio stands in the development sample.",
-            half=True,
-        ),
-        b.Chart(
-            f.figure([pull], x=f.axis("relative sensitivity", zeroline=True), y=y, height=height),
-            "How much a slightly higher ratio would move the PD. The average effect is 1.",
-            half=True,
-        ),
-    ]
-
-
 def _trace(firm: Explanation) -> b.Section:
     run, assets = firm.run, firm.assets or {}
     said = f"Run {run['run_id']} published it at {run['published_at']} UTC, with pdwatch {run['code_version']}."
@@ -203,7 +249,8 @@ def _trace(firm: Explanation) -> b.Section:
     shown = {"equity_value": money, "default_point": money, "asset_value": money, "asset_vol": percent, "dd": decimal}
     titles = {"asset_vol": "asset volatility", "dd": "distance to default"}
     figures = {titles.get(name, words(name)).capitalize(): show(assets.get(name)) for name, show in shown.items()}
-    blocks += [b.Facts("Assets", figures | {"Basis": assets["basis"]})] if assets else []
+    if assets and not (firm.market and (_booked_model(firm) or {}).get("mode") == "market"):
+        blocks.append(b.Facts("Assets", figures | {"Basis": assets["basis"]}))
     items = pd.DataFrame(
         {"item": name, "value": significant(value) if isinstance(value, float) else str(value)}
         for name, value in (firm.statement or {}).items()
@@ -216,11 +263,11 @@ def _trace(firm: Explanation) -> b.Section:
         b.text("loaded_by", "by"),
     ]
     blocks += [
-        b.Table("Files", pd.DataFrame(firm.batches), files),
+        b.Table("Files", pd.DataFrame(firm.batches), files, folded=True),
         b.Table(
             "The statement",
             items,
-            [b.words("item"), b.text("value")],
+            [b.words("item"), b.written("value")],
             "`position` is its row in its batch's file.",
             folded=True,
         ),

@@ -34,8 +34,8 @@ def words(value: Any) -> str:
     return text(value).replace("_", " ").replace(",", ", ").replace(",  ", ", ")
 
 
-def largest_cause(changes: Mapping[str, float]) -> str:
-    """Return a clause such as `, with +0.12 pp from the cycle`, or nothing where the PD stood still."""
+def cause_in_words(cause: str) -> str:
+    """Name a cause of a change in PD, as it follows the word `from`."""
     phrases = {
         "statements": "new statements",
         "cycle": "the credit cycle",
@@ -44,9 +44,13 @@ def largest_cause(changes: Mapping[str, float]) -> str:
         "model": "a change of model",
         "override": "the start, change or end of an override",
     }
+    return phrases.get(cause, words(cause))
+
+
+def largest_cause(changes: Mapping[str, float]) -> str:
+    """Return a clause such as `, with +0.12 pp from the cycle`, or nothing where the PD stood still."""
     cause = max(changes, key=lambda name: abs(changes[name]))
-    said = f", with {points(changes[cause])} from {phrases.get(cause, words(cause))}"
-    return said if abs(changes[cause]) > 1e-9 else ""
+    return f", with {points(changes[cause])} from {cause_in_words(cause)}" if abs(changes[cause]) > 1e-9 else ""
 
 
 def month(day: Any) -> str:

@@ -35,25 +35,31 @@ def firms_with_ids(con: Connection, applicants: "pd.DataFrame") -> "pd.DataFrame
     return con.execute("SELECT firm, applicant FROM applicants JOIN internal.firm_keys USING (firm_id)").df()
 
 
-def search_firms(con: Connection, text: str) -> list[dict[str, Any]]:
-    """Return the `firm`, `firm_id` and `name` of the firms whose id or name holds the text, an exact id first."""
-    return records(
-        con,
-        """SELECT firm, firm_id, max(name) AS name FROM internal.firm_keys LEFT JOIN internal.firms USING (firm)
-        WHERE contains(lower(firm_id), lower($1)) OR contains(lower(name), lower($1))
-        GROUP BY firm, firm_id ORDER BY firm_id <> $1, lower(firm_id) <> lower($1), firm_id LIMIT 200""",
-        text.strip(),
-    )
+def search_firms(con: Connection, text: str, run_id: int = 0) -> "pd.DataFrame":
+    """Return every firm whose id and name hold all the words, in any order, with any booked `pd_1y` in the run.
+
+    A former name matches too. Case, accents and commas are ignored, and a firm with the text as its id comes first.
+    """
+    found = """SELECT DISTINCT firm FROM (
+            SELECT firm, lower(strip_accents(concat_ws(' ', firm_id, name))) AS known_as
+            FROM internal.firm_keys LEFT JOIN internal.firms USING (firm))
+        WHERE list_bool_and([contains(known_as, lower(strip_accents(word))) FOR word IN $words::VARCHAR[]])"""
+    return con.execute(
+        f"""SELECT firm_id, name, sector, pd_1y FROM {named(found)}
+        LEFT JOIN (SELECT firm, sector FROM internal.members WHERE run_id = $run_id) USING (firm)
+        LEFT JOIN (SELECT firm, pd_1y FROM internal.booked_pds WHERE run_id = $run_id) USING (firm)
+        ORDER BY firm_id <> $text, lower(firm_id) <> lower($text), firm_id""",
+        {"words": text.replace(",", " ").split() or [text], "text": text.strip(), "run_id": run_id},
+    ).df()
 
 
 def find_firm(con: Connection, firm_id: str) -> dict[str, Any]:
     """Return the `firm`, `firm_id` and `name` of the firm with exactly this id."""
-    found = search_firms(con, firm_id)
-    if not found or found[0]["firm_id"] != firm_id:
-        near = ", ".join(row["firm_id"] for row in found[:5])
-        hint = f"Did you mean {near}?" if near else "The view firms lists them."
-        raise InputError(f"There is no firm {firm_id!r}. {hint}")
-    return found[0]
+    if found := records(con, f"FROM {named('SELECT firm FROM internal.firm_keys WHERE firm_id = ?')}", firm_id):
+        return found[0]
+    near = ", ".join(search_firms(con, firm_id)["firm_id"].head(5))
+    hint = f"Did you mean {near}?" if near else "The view firms lists them."
+    raise InputError(f"There is no firm {firm_id!r}. {hint}")
 
 
 def with_names(folder: Folder, rows: "pd.DataFrame") -> "pd.DataFrame":

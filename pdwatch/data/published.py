@@ -83,6 +83,15 @@ def listed_peers(con: Connection, run_id: int) -> pd.DataFrame:
     return con.execute(query, [run_id]).df()
 
 
+def firm_among_listed(con: Connection, run_id: int, firm: int) -> list[Row]:
+    """Return the firm's distance to default, if it has one, with its `percentiles` among the run's `listed` firms."""
+    ranks = ", ".join(f"{name}: 100 * cume_dist() OVER (ORDER BY {name})" for name in ("leverage", "asset_vol", "dd"))
+    query = """SELECT equity_value, default_point, asset_value, default_point / asset_value AS leverage, asset_vol, dd,
+        firm FROM internal.distances WHERE run_id = ? AND dd IS NOT NULL"""
+    ranked = f"SELECT * EXCLUDE (firm), count(*) OVER () AS listed, {{{ranks}}} AS percentiles FROM ({query})"
+    return records(con, f"{ranked} QUALIFY firm = ?", run_id, firm)
+
+
 def firm_rows(con: Connection, table: str, columns: str, run_id: int, firm: int) -> list[Row]:
     """Return one firm's rows of a result table in a run."""
     return records(

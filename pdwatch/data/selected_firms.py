@@ -80,13 +80,17 @@ def changes_by_cause(chosen: Selection) -> pd.DataFrame:
 
 
 def watched_firms(chosen: Selection, latest_run: int) -> pd.DataFrame:
-    """Return the model's watchlist, the most urgent first, less the firms that are in default in the latest run."""
+    """Return the model's watchlist, the most urgent first, less the firms that are in default in the latest run.
+
+    Beside the model's own `pd_1y` is the latest run's `booked_pd_1y`.
+    """
     listed = f"""FROM internal.watchlist WHERE run_id = $run_id AND model = $model AND {chosen.among()}
         AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = $latest_run AND in_default)"""
     return chosen.frame(
         f"""FROM {named(listed)} JOIN (SELECT firm, sector FROM internal.members WHERE run_id = $run_id) USING (firm)
         LEFT JOIN (SELECT firm, sum(ead) AS ead FROM internal.holdings WHERE run_id = $run_id GROUP BY firm)
             USING (firm)
+        LEFT JOIN (SELECT firm, pd_1y AS booked_pd_1y FROM internal.booked_pds WHERE run_id = $latest_run) USING (firm)
         ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm_id""",
         large=True,
         latest_run=latest_run,

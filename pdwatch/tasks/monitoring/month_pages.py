@@ -7,12 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards.cycle import cycle, stress_section
 from pdwatch.dashboards.findings import all_findings, on_page
-from pdwatch.dashboards.firm import firm_sections
+from pdwatch.dashboards.firm import firm_sections, search_section
 from pdwatch.dashboards.governance import governance
 from pdwatch.dashboards.inputs import inputs
 from pdwatch.dashboards.overview import overview
@@ -142,16 +140,12 @@ class MonthPages:
 
     def _firm(self, view: View, asked: str | None) -> list[b.Section]:
         """Explain the firm that was asked for, or else the one with the largest expected loss."""
-        if asked:
+        if asked and asked.strip():
             with reading(self.folder) as con:
-                found = search_firms(con, asked)
-            exact = [row for row in found if row["firm_id"] == asked.strip()] or found
-            if len(exact) != 1:
-                table = b.Table("Firms", pd.DataFrame(found), [b.firm("firm_id", "firm"), b.phrase("name")])
-                return [
-                    b.Section("Which firm?", f"{len(found) or 'No'} firms have “{asked}” in their id or name.", [table])
-                ]
-            return firm_sections(explain(self.folder, exact[0]["firm_id"], run_id=self.run["run_id"]))
+                found = search_firms(con, asked, self.run["run_id"])
+            if len(found) != 1 and asked.strip() not in found["firm_id"].head(1).tolist():
+                return [search_section(asked, found)]
+            return firm_sections(explain(self.folder, found["firm_id"].iloc[0], run_id=self.run["run_id"]))
         if (largest := firm_most_at_risk(view.selection)) is None:
             return [b.Section("Why this PD?", "No firm here has a PD. The Data page gives the reasons.")]
         first, *rest = firm_sections(explain(self.folder, largest, run_id=self.run["run_id"]))

@@ -103,6 +103,9 @@ class _Firm:
             notices=[*notices(self.con, scoring), *self.waiting],
             data_queries=self.rows("data_queries", "date, table_name, problem, treatment, flag"),
             override=next(iter(overrides_of_run(self.con, self.run_id, f"firm = {self.firm:d}")), None),
+            exposures=self.exposures(),
+            call=next(iter(self.rows("calls", "rank, since, reasons")), None),
+            market=self.market(),
         )
 
     def rated(self, rows: list[Row]) -> list[Row]:
@@ -116,6 +119,20 @@ class _Firm:
             row | {name: row.get(name) or grades[place] for name, grades in ratings.items()}
             for place, row in enumerate(rows)
         ]
+
+    def exposures(self) -> list[Row]:
+        pd_1y = self.pds[0]["pd_1y"] if self.pds else None
+        return [
+            {name: row[name] for name in ("portfolio", "ead", "lgd")}
+            | {"expected_loss": None if pd_1y is None else row["at_risk"] * pd_1y}
+            for row in self.rows("holdings", "portfolio, ead, at_risk, at_risk / nullif(ead, 0) AS lgd")
+            if row["ead"] is not None
+        ]
+
+    def market(self) -> list[Row]:
+        runs = {"now": self.run_id} | {since: then.run_id for since, then in self.earlier.items()}
+        found = {when: published.firm_among_listed(self.con, run_id, self.firm) for when, run_id in runs.items()}
+        return [{"when": when} | row for when, rows in found.items() for row in rows] if found["now"] else []
 
     def term_structure(self) -> list[Row]:
         if not self.pds or self.pds[0]["pd_5y"] is None or not 0 < self.pds[0]["pd_1y"] <= self.pds[0]["pd_5y"] < 1:
