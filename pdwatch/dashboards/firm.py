@@ -83,7 +83,7 @@ def _summary(firm: Explanation) -> b.Section:
         *_headline(firm),
         b.Table("Exposure", pd.DataFrame(firm.exposures), held),
         b.Table("Its PDs", pds, [*columns, *margin, b.text("is_primary", "booked"), b.words("flags")]),
-        b.Table("Models that gave it no PD", pd.DataFrame(firm.unscored), [b.text("model"), b.sentence("reason")]),
+        b.Table("Models that gave it no PD", pd.DataFrame(firm.unscored), [b.text("model"), b.phrase("reason")]),
         b.Table("Data queries", pd.DataFrame(firm.data_queries), queried),
         b.Table("Newer interim accounts", interim, [columns[0], b.text("period_end", "to"), *compared]),
         b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], note),
@@ -172,8 +172,8 @@ def _moves(firm: Explanation) -> list[b.Section]:
     shown = [cause for cause in FIRM_CAUSES if any(abs(row[cause]) > _NO_CHANGE for row in firm.changes)]
     causes = [b.text("since"), b.percent("before"), *map(b.change, shown), b.percent("after", "now")]
     history = pd.DataFrame(booked.values())
-    blocks: list[b.Block] = [*_history(firm), *_term_structure(firm)]
-    blocks.append(b.Table("Changes by cause", pd.DataFrame(firm.changes), causes))
+    blocks: list[b.Block] = [b.Table("Changes by cause", pd.DataFrame(firm.changes), causes)]
+    blocks += [*_history(firm), *_term_structure(firm)]
     blocks.append(b.Table("History", history, [b.month("as_of", "month"), *_pd_columns()], folded=True))
     otherwise = "It had no PD last month or a year ago." if firm.pds else "These were its earlier PDs."
     return [b.Section("What moved?", " ".join(said) or otherwise, blocks)]

@@ -58,8 +58,8 @@ def ratios_section(model: str, variables: list[Row]) -> b.Section:
     )
     blocks: list[b.Block] = []
     if len(placed := by_size.dropna(subset="percentile")):
-        x = f.axis("percentile in the development sample", range=[0, 100])
-        blocks.append(_shaded(placed, "percentile", _EFFECTS, x, "Where each ratio stands, shaded by its effect."))
+        x, caption = f.axis("percentile", range=[0, 100]), "Where each ratio stands in the development sample."
+        blocks.append(_shaded(placed, "percentile", _EFFECTS, x, caption))
     if len(weighed := by_size.dropna(subset="contribution")):
         x, caption = f.axis("contribution", zeroline=True), "How far each sets the firm apart from the average firm."
         blocks.append(_shaded(weighed, "contribution", _EFFECTS, x, caption))
@@ -68,13 +68,13 @@ def ratios_section(model: str, variables: list[Row]) -> b.Section:
 
 def other_models_section(variables: list[Row], scored: set[str]) -> b.Section:
     """List the ratios of the models whose PD is not the booked one."""
-    said, tables = [], []
+    said, tables = ["No booked PD rests on these ratios."], []
     for model in dict.fromkeys(row["model"] for row in variables):
         rows = _ratios([row for row in variables if row["model"] == model])
-        outcome = "scores it too, but that PD is not booked" if model in scored else "gave it no PD"
-        said.append(f"The {model} model {outcome}.{_missing(rows)}")
+        if model not in scored or _missing(rows):
+            said.append(f"The {model} model gave it {'a' if model in scored else 'no'} PD.{_missing(rows)}")
         tables.append(replace(_table(model, rows), folded=True))
-    return b.Section("Its ratios in models that are not booked", " ".join(said), tables)
+    return b.Section("Its ratios in other models", " ".join(said), tables)
 
 
 def market_section(model: str, market: list[Row]) -> b.Section:
@@ -100,7 +100,7 @@ def market_section(model: str, market: list[Row]) -> b.Section:
     risk = placed["percentile"].where(placed["figure"] != _MARKET["dd"][0], 100 - placed["percentile"])
     thirds = pd.cut(risk, [-1, 100 / 3, 200 / 3, 101], labels=list(_RANKS)[::-1])
     placed = placed.assign(label=placed["figure"] + ": " + placed["now"], effect=thirds)
-    x = f.axis("percentile among listed firms", range=[0, 100])
+    x = f.axis("percentile", range=[0, 100])
     caption = f"Where it stands among the month's {now['listed']:,} listed firms, shaded by risk."
     columns = [b.text("figure"), *(b.written(row["when"]) for row in market[::-1]), b.count("percentile")]
     method = (
@@ -149,7 +149,7 @@ def _table(model: str, rows: pd.DataFrame) -> b.Table:
     columns += [b.number("contribution"), b.percent("weight"), b.number("relative_sensitivity", "sensitivity")]
     filled = [column for column in columns if rows[column.name].notna().any()]
     note = "A logarithm is shown as its amount, in the model's currency and, with `real()`, at its base prices."
-    return b.Table(f"Ratios: {model}", rows, [*filled, b.sentence("formula"), b.figure("value", "as scored")], note)
+    return b.Table(f"Ratios: {model}", rows, [*filled, b.phrase("formula"), b.figure("value", "as scored")], note)
 
 
 def _shaded(rows: pd.DataFrame, across: str, shades: dict[str, str], x: f.Axis, caption: str) -> b.Chart:
@@ -162,5 +162,5 @@ def _shaded(rows: pd.DataFrame, across: str, shades: dict[str, str], x: f.Axis, 
             )
             traces.append(f.dots("", own[across], own["label"], color=colour, size=11) | {"cliponaxis": False})
     y = f.names_axis(categoryorder="array", categoryarray=f.plain(rows["label"])[::-1], dtick=1)
-    figure = f.figure(traces, x=x, y=y, height=100 + 26 * max(3, len(rows)), barmode="overlay")
+    figure = f.figure(traces, x=x, y=y, height=110 + 26 * max(3, len(rows)), barmode="overlay")
     return b.Chart(figure, caption, half=True)

@@ -70,7 +70,7 @@ def test_no_ratio_is_said_to_raise_a_pd_that_the_model_did_not_give(desk):
     desk.run(as_of="2020-01")
     said = desk.cli("explain", "A").stdout
     assert "The shadow model gave it no PD. Missing: net debt to ebitda" in said
-    assert said.count("raises its PD the most") == 1
+    assert said.count("its PD is raised most by") == 1
 
 
 def test_a_firm_without_a_pd_gets_its_reason_and_an_unknown_one_a_hint(published):
