@@ -21,6 +21,8 @@ def calls_section(view: View) -> b.Section:
     if not has_call_list(view.selection):
         return b.Section(_TITLE, NO_CALL_LIST)
     calls, scored = chosen_calls(view.selection), firm_counts(view.selection)["scored"]
+    if not scored and calls.empty:
+        return b.Section(_TITLE, view.why_no_pds())
     method = (
         f"A borrower is listed for a booked PD of {100 * view.settings.policy.call_pd:g}% or more, for a fall of "
         f"{FALL_NOTCHES} notches in three or twelve months that ends above {FALL_ENDS_ABOVE:.0%}, for a lost share "

@@ -4,11 +4,13 @@ import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.findings import findings_table, on_page, whole
+from pdwatch.dashboards.findings import as_evidence, findings_table, on_page, whole
 from pdwatch.dashboards.formats import words
-from pdwatch.validation.findings import Row
+from pdwatch.dashboards.view import View
+from pdwatch.data.opinions import MAX_QUOTE_AGE_DAYS
+from pdwatch.data.selected_history import latest_inputs, quote_counts
+from pdwatch.validation.findings import Row, counted
 
-NO_SPREADS = "No scored firm has a recent CDS quote. Load five-year spreads, in basis points, as the table cds."
 _METHOD = (
     "The fair-value spread is LGD × −ln(1 − Q)/5, with Q = Φ(Φ⁻¹(five-year PD) + λ·√5). The price of risk λ is the "
     "median of the other firms' that month, so no firm's own quote goes into its fair value. The error is the median "
@@ -18,11 +20,31 @@ _AGREEMENT = ("rank_correlation", "price_of_risk")
 _MOST_DOTS = 1000
 
 
+def why_no_spreads(view: View) -> str:
+    """Say why none of the chosen firms and models has a CDS spread to compare with."""
+    chosen = view.selection
+    counts = quote_counts(chosen, view.inputs)
+    if not counts["batches"]:
+        return "No CDS spreads are loaded. Load five-year spreads, in basis points, as the table cds."
+    if not counts["seen"]:
+        return "The CDS spreads were loaded after this month was published. Restate it to use them."
+    if not counts["quoted"]:
+        latest = latest_inputs(chosen, view.inputs).set_index("name")["latest"]["cds"]
+        return (
+            f"CDS spreads are loaded, but this month's run had none for its firms in the last {MAX_QUOTE_AGE_DAYS} "
+            f"days of the month. The latest quote by then: {latest}."
+        )
+    if not counts["chosen"]:
+        return f"None of the chosen firms has a recent CDS quote. The whole book has {counts['quoted']:,}."
+    whose = f"the model {chosen.model} gave none" if chosen.model else "no model gave any"
+    return f"There is a recent CDS quote for {counted(counts['chosen'], 'firm')} here, but {whose} of them a PD."
+
+
 def cds_section(name: str, findings: list[Row], latest: pd.DataFrame, series: pd.DataFrame) -> b.Section:
     """Draw spreads against fair values: `latest` is one month's, with names, and `series` each month's agreement."""
     title, main = f"CDS: {name}", whole(findings, "cds_rank_correlation", None)
     if main is None:
-        return b.Section(title, NO_SPREADS, status="not_evaluated")
+        return b.Section(title, "No firm that it scored has a recent CDS quote.", status="not_evaluated")
     priced = latest.dropna(subset="fair_spread_bp")
     blocks: list[b.Block] = [_scatter(priced)] if len(priced) else []
     traces = [f.line(words(column), series["month"], series[column]) for column in _AGREEMENT]
@@ -42,7 +64,7 @@ def cds_section(name: str, findings: list[Row], latest: pd.DataFrame, series: pd
         ),
         b.Table(f"CDS by month: {name}", series, monthly, folded=True),
     ]
-    return b.Section(title, main["message"], blocks, main["status"], _METHOD)
+    return as_evidence(b.Section(title, main["message"], blocks, main["status"], _METHOD), findings)
 
 
 def _scatter(priced: pd.DataFrame) -> b.Chart:

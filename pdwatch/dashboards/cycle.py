@@ -1,15 +1,16 @@
 """Draws the Cycle page: where each sector stands in the credit cycle, and the book under stress."""
 
+import numpy as np
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.findings import pick
-from pdwatch.dashboards.formats import percent, scorer
+from pdwatch.dashboards.findings import as_evidence, pick
+from pdwatch.dashboards.formats import money, percent, scorer
 from pdwatch.dashboards.view import View
 from pdwatch.data.selected_history import ALL_LISTED_FIRMS, factor_history, firms_ever_selected, macro_history
 from pdwatch.models.modes import CYCLE_ADJUSTED, UNADJUSTED
-from pdwatch.validation.findings import Row
+from pdwatch.validation.findings import Row, counted
 
 _QUESTION = "Where does each sector stand in the credit cycle?"
 _METHOD = (
@@ -21,27 +22,34 @@ _METHOD = (
 )
 _STRESS_COLUMNS = [
     b.count("firms"),
-    b.percent("pd_1y", "PD"),
-    b.percent("stressed_pd_1y", "stressed PD"),
-    b.count("expected_loss"),
-    b.count("stressed_loss", "stressed loss"),
-    b.count("unstressed_firms", "firms not stressed"),
+    b.count("ead", "exposure"),
+    b.percent("pd_1y", "PD now"),
+    b.percent("stressed_pd_1y", "PD in the recession"),
+    b.count("expected_loss", "expected loss now"),
+    b.count("stressed_loss", "expected loss in the recession"),
+    b.count("unstressed_firms", "firms whose PD can't be stressed"),
 ]
+_OF_SECTORS = ("model", "portfolio")
+"""The filters that a sector's index ignores."""
+STRESS = "Under stress"
 
 
 def cycle(view: View) -> list[b.Section]:
     factors = factor_history(view.selection)
     [finding] = pick(view.findings, "factor")
     if factors.empty:
-        return [b.Section(_QUESTION, finding["message"], status=finding["status"])]
+        section = b.Section(_QUESTION, finding["message"], status=finding["status"], ignores=b.MODEL + b.FIRMS)
+        return [as_evidence(section, [finding])]
     now = factors[factors["as_of"] == pd.Timestamp(view.selection.as_of)].sort_values("z")
-    said = finding["message"]
+    said = "For the whole book: " * bool(view.selection.sector) + finding["message"]
     if len(sectors := now[now["sector"] != ALL_LISTED_FIRMS]):
         weakest, strongest = sectors.iloc[0], sectors.iloc[-1]
         ends = f"The cycle index is {weakest['z']:z.1f} in {weakest['name']}"
         if len(sectors) > 1:
             ends += f", the weakest sector, and {strongest['z']:z.1f} in {strongest['name']}, the strongest"
         said = f"{ends}. {said}"
+    elif view.selection.sector:
+        said = f"{view.selection.sector} has no cycle index of its own in this month. {said}"
     if now["flags"].str.contains("short_history").any():
         said += " With under five years of prices, the index can't yet say where the cycle stands."
     names = f.names_axis(categoryorder="category descending", dtick=1)
@@ -49,14 +57,15 @@ def cycle(view: View) -> list[b.Section]:
     figure = f.figure([heat], x=f.month_axis(), y=names, height=90 + 22 * max(3, factors["name"].nunique()))
     columns = [b.text("name", "sector"), b.count("firms", "listed firms")]
     columns += [b.number("factor", "factor"), b.number("z", "cycle index"), b.words("flags")]
+    caption = f"The cycle index over {factors['as_of'].nunique()} months. Red is weak."
     blocks: list[b.Block] = [
-        b.Chart(figure, f"The cycle index over {factors['as_of'].nunique()} months. Red is weak.", wide=True),
+        b.Chart(figure, caption, wide=True, ignores=_OF_SECTORS),
         _beside_defaults(view, factors),
         *_modes(view),
         *_macro(view, factors["as_of"].min()),
-        b.Table("This month's factors", now, columns),
+        b.Table("This month's factors", now, columns, ignores=_OF_SECTORS),
     ]
-    return [b.Section(_QUESTION, said, blocks, finding["status"], _METHOD)]
+    return [as_evidence(b.Section(_QUESTION, said, blocks, finding["status"], _METHOD, _OF_SECTORS), [finding])]
 
 
 def _beside_defaults(view: View, factors: pd.DataFrame) -> b.Chart:
@@ -73,14 +82,15 @@ def _beside_defaults(view: View, factors: pd.DataFrame) -> b.Chart:
     traces += [f.line(name, rows["as_of"], rows["z"]) | {"yaxis": "y2"} for name, rows in shown.groupby("name")]
     right = f.axis("cycle index", overlaying="y", side="right", showgrid=False, automargin=True, zeroline=False)
     figure = f.figure(traces, x=f.month_axis(), y=f.axis("defaults in the month"), yaxis2=right)
-    caption = "The cycle index. Load defaults to see them beside it."
+    caption = "The cycle index. No default was known when this month was published."
     if len(counts):
-        caption = f"The cycle index beside {counts.sum():,.0f} defaults."
-    return b.Chart(figure, caption, half=True)
+        caption = f"The cycle index beside {counts.sum():,.0f} defaults"
+        caption += " of firms that have been among those chosen." if view.selection.firm_filters else "."
+    return b.Chart(figure, caption, half=True, ignores=b.MODEL)
 
 
 def _modes(view: View) -> list[b.Block]:
-    means = view.coverage[view.coverage["mode"].isin(UNADJUSTED + CYCLE_ADJUSTED)]
+    means = view.chosen_coverage[view.chosen_coverage["mode"].isin(UNADJUSTED + CYCLE_ADJUSTED)]
     if means.empty:
         return []
     traces = [
@@ -92,31 +102,52 @@ def _modes(view: View) -> list[b.Block]:
         "The statement-only (through-the-cycle) and cycle-adjusted (point-in-time) PD, "
         f"for the whole book of about {means['firms'].median():,.0f} firms."
     )
-    return [b.Chart(figure, caption, half=True)]
+    return [b.Chart(figure, caption, half=True, ignores=b.FIRMS)]
 
 
 def _macro(view: View, first: pd.Timestamp) -> list[b.Block]:
-    series = macro_history(view.selection, first.date())
+    series = macro_history(view.selection, view.inputs, first.date())
     charts: list[b.Block] = []
     for name, rows in list(series.groupby("series"))[:6]:
         axis = f.percent_axis("rate a year") if name == "risk_free" else f.axis("value")
         figure = f.figure(
             [f.line("", rows["month"], rows["value"], colour=f.GREY)], x=f.month_axis(), y=axis, height=170
         )
-        charts.append(b.Chart(figure, f"The series {name}, in {len(rows)} months.", half=True))
+        charts.append(
+            b.Chart(figure, f"The series {name}, in {len(rows)} months.", half=True, ignores=b.MODEL + b.FIRMS)
+        )
     return charts
 
 
-def stress_section(view: View, scenario: str, portfolios: list[Row], sectors: list[Row]) -> b.Section:
-    """Tabulate the PD and expected loss of each portfolio and sector under one scenario."""
-    books = [row for row in portfolios if view.selection.portfolio in (None, row["portfolio"])]
-    moves = "; ".join(
-        f"{row['portfolio']} from {percent(row['pd_1y'])} to {percent(row['stressed_pd_1y'])}" for row in books[:4]
-    )
+def stress_section(z: float, portfolios: list[Row], sectors: list[Row]) -> b.Section:
+    """Tabulate the PD and expected loss of each portfolio and sector, with every sector's cycle index at z."""
+    parts = pd.DataFrame(sectors).astype(dict.fromkeys(("ead", "expected_loss", "stressed_loss"), float))
+    total = _stress_total(parts)
     blocks = [
-        b.Table("Stress by portfolio", pd.DataFrame(books), [b.text("portfolio"), *_STRESS_COLUMNS]),
-        b.Table("Stress by sector", pd.DataFrame(sectors), [b.text("sector"), *_STRESS_COLUMNS], folded=True),
+        b.Table(f"Stress by {by}", rows, [b.text(by), *_STRESS_COLUMNS], total=total | {by: "Total"})
+        for by, rows in (("portfolio", pd.DataFrame(portfolios)), ("sector", parts))
     ]
-    method = "`pdwatch stress` takes other scenarios. Shadow and outside PDs are not stressed."
-    said = f"With {scenario}, the PD moves: {moves}." if books else "No firm has a PD."
-    return b.Section("Under stress", said, blocks, method=method)
+    said = "No PD here follows the credit cycle, so a recession can't be applied to them."
+    if (kept := total["unstressed_firms"]) < total["firms"]:
+        said = f"In a deep recession, the one-year PD would go from {percent(total['pd_1y'])} to "
+        said += percent(total["stressed_pd_1y"])
+        if total["expected_loss"] > 0:
+            said += f", and the expected loss from {money(total['expected_loss'])} to {money(total['stressed_loss'])}"
+            rise = (parts["stressed_loss"] - parts["expected_loss"]).set_axis(parts["sector"])
+            said += f". It would rise most in {rise.idxmax()}" if len(rise) > 1 and rise.max() > 0 else ""
+        said += f". This leaves the PD of {counted(kept, 'firm')} as it is." if kept else "."
+    method = (
+        f"The recession sets every sector's cycle index to {z:g}, which is {-z:g} standard deviations below its "
+        "average, for a year. Shadow, outside and carried PDs are not stressed, nor those without a cycle index. Firms "
+        "in default or without a PD are left out, and a firm in several portfolios counts once in the total. "
+        "`pdwatch stress` takes other scenarios."
+    )
+    return b.Section(STRESS, said, blocks, method=method)
+
+
+def _stress_total(sectors: pd.DataFrame) -> Row:
+    """Add up the sectors, since each firm is in only one."""
+    amounts = ("firms", "unstressed_firms", "ead", "expected_loss", "stressed_loss")
+    total: Row = {name: sectors[name].sum(min_count=1) for name in amounts}
+    weights = sectors["ead"].fillna(0) if total["ead"] > 0 else sectors["firms"]
+    return total | {name: np.average(sectors[name], weights=weights) for name in ("pd_1y", "stressed_pd_1y")}

@@ -27,9 +27,9 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
         f"when its implied rating fell {policy.watch_notches} notches in twelve months, and severe when both hold."
     )
     if watchlist.empty:
-        return b.Section(title, f"None of its {firms:,} firms is high or rising.", method=method)
+        said = f"None of its {firms:,} firms is high or rising." if firms else "It scored no borrower here."
+        return b.Section(title, said)
     severe, new = (watchlist["severity"] == "severe").sum(), watchlist["is_new"].sum()
-    first = watchlist["name"].fillna(watchlist["firm_id"]).head(3)
     said = f"{len(watchlist):,} of {firms:,} firms are on the list: "
     said += f"{severe:,} severe, and {new:,} new or worse this month."
     drawn = watchlist.head(_MOST_DOTS)
@@ -39,7 +39,7 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
         if len(rows := drawn[drawn["severity"] == severity])
     ]
     x, y = f.axis("notches fallen in twelve months", tickformat="d"), f.percent_axis("one-year PD", log=True)
-    columns = [b.firm("firm_id", "firm"), b.phrase("name"), b.text("sector"), b.text("severity")]
+    columns = [b.firm("firm_id", "firm"), b.phrase("name"), b.text("sector"), b.text("severity", order=[*_MARKERS])]
     columns += [b.text("is_new", "new"), b.month("since"), b.percent("booked_pd_1y", "booked PD")]
     if watchlist["pd_1y"].ne(watchlist["booked_pd_1y"]).any():
         columns.append(b.percent("pd_1y", "this model's PD"))
@@ -47,7 +47,7 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
     caption = f"PD against downgrade, for {len(drawn):,} firms on the list. A firm with no PD a year ago stands at 0."
     table = b.Table(f"Firms to watch: {name}", watchlist, [*columns, b.sentence("reason")])
     blocks: list[b.Block] = [b.Chart(f.figure(traces, x=x, y=y), caption), table]
-    return b.Section(title, f"{said} Begin with {', '.join(first)}.", blocks, method=method)
+    return b.Section(title, said, blocks, method=method, folded=True)
 
 
 def paths_section(name: str, cohorts: Cohorts, defaulters: Bools, backtest: pd.DataFrame) -> b.Section:
@@ -55,7 +55,7 @@ def paths_section(name: str, cohorts: Cohorts, defaulters: Bools, backtest: pd.D
     title = f"Early warning: {name}"
     lead = lead_times(cohorts, defaulters) if defaulters.any() else pd.Series()
     if lead.empty:
-        return b.Section(title, "No firm that it scored has defaulted in these months. If some did, load the defaults.")
+        return b.Section(title, "Among the firms that it scored here, no default is on record in these months.")
     warned = lead[lead > 0]
     said = f"{len(warned):,} of {len(lead):,} defaulters were in the riskiest fifth at their last score"
     said += f", and had been for {warned.median():.0f} months at the median." if len(warned) else "."

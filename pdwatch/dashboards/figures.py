@@ -72,8 +72,9 @@ def axis(title: str, **options: Any) -> Axis:
 
 
 def percent_axis(title: str, *, log: bool = False, **options: Any) -> Axis:
+    """Return an axis of shares or probabilities, which ends at 100% at the most."""
     scale = {"type": "log"} if log else {"rangemode": "tozero"}
-    return axis(title, tickformat=".3~%", **(scale | options))
+    return axis(title, tickformat=".3~%", autorangeoptions={"clipmax": 1}, **(scale | options))
 
 
 def month_axis(title: str = "month") -> Axis:

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards.formats import about, behind, months, scorer, words
-from pdwatch.validation.backtest import TESTS, shown_status, title_of
+from pdwatch.validation.backtest import TESTS, page_of, shown_status, title_of
 from pdwatch.validation.findings import SEVERITY, Row
 
 WHEN_BACKTESTED = "A PD is backtested once the defaults of the following year are known."
@@ -28,6 +29,25 @@ def on_page(findings: Sequence[Row], *pages: str) -> list[Row]:
 def whole(findings: Iterable[Row], test: str, horizon: int | None = 12) -> Row | None:
     """Return the test's finding on the whole sample, rather than on a segment."""
     return next(iter(pick(findings, test, horizon=horizon, segment_by="all", subject=None)), None)
+
+
+def _anchor(row: Row) -> str:
+    return b.slug(f"evidence {row['test']} {row['model'] or ''} {row['version'] or ''} {row['mode'] or ''}")
+
+
+def evidence_place(row: Row) -> str:
+    """Return the page and anchor of the section that draws what a finding rests on."""
+    return f"{page_of(row['test'])}#{_anchor(row)}"
+
+
+def linked(findings: Iterable[Row]) -> list[Row]:
+    """Return the findings, each with the place of its `evidence`."""
+    return [row | {"evidence": evidence_place(row)} for row in findings]
+
+
+def as_evidence(section: b.Section, findings: Iterable[Row]) -> b.Section:
+    """Make the section the place that these findings link to."""
+    return replace(section, anchors=sorted(set(map(_anchor, findings))))
 
 
 def finding_rows(findings: Iterable[Row]) -> pd.DataFrame:
@@ -51,15 +71,19 @@ def findings_table(title: str, findings: list[Row], *, folded: bool = False, mod
     columns = [b.status("status")]
     columns += [b.text("new", "")] if any(row.get("is_new") for row in findings) else []
     columns += [b.text("scorer", "model")] if models else []
-    columns += [b.phrase("about", "test"), b.sentence("seen", "finding")]
+    columns += [b.phrase("about", "test", is_linked=True), b.sentence("seen", "finding")]
     columns += [b.text("cohorts")] if any(row["cohort_to"] for row in findings) else []
     return b.Table(title, finding_rows(findings), columns, folded=folded)
 
 
-def all_findings(findings: list[Row]) -> list[b.Section]:
+def closed_with_findings(sections: list[b.Section], findings: list[Row]) -> list[b.Section]:
     """Close a page with every published finding of its tests, the worst first, whether or not it was drawn above."""
+    if not findings:
+        return sections
     worst_first = sorted(findings, key=lambda row: -SEVERITY[row["status"]])
     counts = Counter(words(shown_status(row)) for row in worst_first)
-    said = f"For the whole book: {', '.join(f'{count:,} {status}' for status, count in counts.items())}."
-    table = findings_table("Every finding", worst_first, folded=len(findings) > _UNFOLDED)
-    return [b.Section("Findings", said, [table])] if findings else []
+    said = f"Published findings: {', '.join(f'{count:,} {status}' for status, count in counts.items())}."
+    drawn = {anchor for section in sections for anchor in section.anchors}
+    rest = [row for row in findings if _anchor(row) not in drawn]
+    table = findings_table("Every finding", linked(worst_first), folded=len(findings) > _UNFOLDED)
+    return [*sections, *b.ignoring(b.FIRMS, as_evidence(b.Section("Findings", said, [table]), rest))]

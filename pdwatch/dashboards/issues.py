@@ -18,7 +18,8 @@ def issue_tables(issues: Sequence[Row]) -> list[b.Block]:
             issue | {"name": issue_name(issue), "standing": standing(issue), "seen": issue["test"] and issue["message"]}
             for issue in own
         )
-        columns = [b.text("issue_id", "issue"), b.status("severity"), b.phrase("name", "about"), b.month("opened")]
+        columns = [b.text("issue_id", "issue"), b.status("severity"), b.phrase("name", "about", is_linked=True)]
+        columns.append(b.month("opened"))
         optional = [b.phrase("owner"), b.text("due"), b.phrase("accepted_by"), b.sentence("response")]
         columns += [b.phrase("standing"), b.sentence("seen", "last amber or red finding")]
         columns += [column for column in optional if any(issue[column.name] for issue in own)]

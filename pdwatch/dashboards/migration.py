@@ -40,7 +40,8 @@ def migration_blocks(title: str, moves: Migration, names: tuple[str, ...], capti
     figure = f.figure(
         [trace], x=f.names_axis("to", dtick=1), y=f.names_axis("from", autorange="reversed", dtick=1), height=360
     )
-    columns = [b.text("from"), b.text("to"), b.count("firms"), b.percent("share"), b.number("z", "z statistic")]
+    columns = [b.text("from", order=names), b.text("to", order=names), b.count("firms"), b.percent("share")]
+    columns.append(b.number("z", "z statistic"))
     note = "A z statistic under −1.64 says that a move is significantly more common than one a grade shorter."
     caption += f" Shares of each starting grade, of {moves.firms.sum():,} firms.{moves.caution}"
     cells = b.Table(title, migration_cells(moves, names), columns, note + moves.caution, folded=True)

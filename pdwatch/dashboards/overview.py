@@ -1,10 +1,12 @@
 """Draws the Overview page: whether this month's PDs can be trusted, and what needs attention."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.findings import findings_table
+from pdwatch.dashboards.findings import evidence_place, findings_table, linked, pick
 from pdwatch.dashboards.formats import amount, missing, money, percent, words
 from pdwatch.dashboards.issue_words import issues_in_brief
 from pdwatch.dashboards.issues import issue_tables
@@ -16,7 +18,7 @@ from pdwatch.registry.history import version_history
 from pdwatch.registry.issues import unclosed_issues
 from pdwatch.validation.backtest import title_of
 from pdwatch.validation.causes import split_accepted
-from pdwatch.validation.findings import CORE_TESTS, headlines, is_open
+from pdwatch.validation.findings import CORE_TESTS, SEVERITY, Row, headlines, is_open
 from pdwatch.validation.verdict import verdict
 
 _MONTHS_SHOWN = 60
@@ -29,18 +31,18 @@ _MARKERS: dict[str, f.Trace] = {
 
 
 def overview(view: View) -> list[b.Section]:
-    findings = view.chosen_findings
+    findings, as_of = linked(view.chosen_findings), view.selection.as_of
     status, said = verdict(findings)
     with reading(view.selection.folder) as con:
-        waiting = pd.DataFrame(row for row in version_history(con) if row["state"] == "candidate")
-        issues = [row for row in unclosed_issues(con, view.selection.as_of) if view.includes(row["model"])]
+        versions = [row for row in version_history(con, as_of) if view.includes(row["model"])]
+        issues = [_with_evidence(row, findings) for row in unclosed_issues(con, as_of) if view.includes(row["model"])]
+    waiting = pd.DataFrame(row | {"evidence": "models#versions"} for row in versions if row["state"] == "candidate")
     said = f"{issues_in_brief(issues)} {said}" if issues else said
     others, accepted = split_accepted(findings, issues)
     heads, new = headlines(others), [row for row in others if row["is_new"] and row["in_force"]]
-    decisions = [b.text("model"), b.count("version"), b.text("made_as", "kind")]
+    decisions = [b.text("model", is_linked=True), b.count("version"), b.text("made_as", "kind")]
     decisions += [b.text("proposed_by"), b.text("approved_by"), b.sentence("gates_not_passed")]
     blocks: list[b.Block] = [
-        _tiles(view, len(waiting)),
         *issue_tables(issues),
         _statuses(view),
         b.Table("Decisions waiting", waiting, decisions),
@@ -51,10 +53,22 @@ def overview(view: View) -> list[b.Section]:
         findings_table("Every finding", findings, folded=True),
         freshness(view),
     ]
-    return [b.Section("Can this month's PDs be trusted, and what needs attention?", said, blocks, status)]
+    question = "Can this month's PDs be trusted, and what needs attention?"
+    [section] = b.ignoring(b.FIRMS, b.Section(question, said, blocks, status))
+    tiles = [_tiles(view), b.Tiles({"decisions waiting": amount(len(waiting))}, b.FIRMS)]
+    if not (view.selection.firm_filters or view.selection.model):
+        tiles = [b.Tiles(tiles[0].figures | tiles[1].figures)]
+    return [replace(section, blocks=[*tiles, *section.blocks])]
 
 
-def _tiles(view: View, waiting: int) -> b.Tiles:
+def _with_evidence(issue: Row, findings: list[Row]) -> Row:
+    """Link an issue to the worst of its test's findings in this month, if there is one."""
+    own = pick(findings, issue["test"], model=issue["model"], in_force=True)
+    worst = max(own, key=lambda row: SEVERITY[row["status"]], default=None)
+    return issue | {"evidence": worst and evidence_place(worst)}
+
+
+def _tiles(view: View) -> b.Tiles:
     book = book_totals(view.selection)
     return b.Tiles(
         {
@@ -62,10 +76,10 @@ def _tiles(view: View, waiting: int) -> b.Tiles:
             "expected loss": money(book["expected_loss"]),
             "exposure": money(book["ead"]),
             "firms": amount(book["firms"]),
-            "without a PD": amount(book["unscored"]),
-            "in default": amount(book["defaulted"]),
-            "decisions waiting": amount(waiting),
-        }
+            "without a PD": amount(book["unscored_firms"]),
+            "in default": amount(book["defaulted_firms"]),
+        },
+        b.MODEL,
     )
 
 
@@ -90,4 +104,5 @@ def _statuses(view: View) -> b.Chart:
 def freshness(view: View) -> b.Table:
     """Tabulate the age of each table's latest row, among the batches that the month's run had."""
     columns = [b.text("name", "table"), b.text("latest", "latest row"), b.count("age", "days before the month's end")]
-    return b.Table("How fresh the data is", latest_inputs(view.selection, view.inputs), columns)
+    rows = latest_inputs(view.selection, view.inputs)
+    return b.Table("How fresh the data is", rows, columns, ignores=b.MODEL + b.FIRMS)

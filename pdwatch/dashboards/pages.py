@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 from urllib.parse import urlencode
@@ -14,6 +14,7 @@ from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 
 from pdwatch.dashboards.blocks import Link, Page, Table
+from pdwatch.dashboards.formats import text
 
 ROWS_IN_A_FILE, ROWS_ON_A_SCREEN = 200, 25
 
@@ -41,12 +42,24 @@ class Site:
     def href(self, **changes: object) -> str:
         return "?" + urlencode({**(self.query or {}), **changes})
 
+    def of_firm(self, firm_id: str) -> str:
+        return "firm?" + urlencode(self._kept("month", "model", "portfolio", "sector") | {"firm": firm_id})
+
+    def of_evidence(self, place: str) -> str:
+        """Return the address of a page's anchor. Findings are the whole book's, so no portfolio or sector is kept."""
+        page, _, anchor = place.partition("#")
+        return page + (".html" if self.query is None else f"?{urlencode(self._kept('month', 'model'))}") + f"#{anchor}"
+
+    def _kept(self, *names: str) -> dict[str, str]:
+        return {name: value for name, value in (self.query or {}).items() if name in names}
+
 
 @dataclass(frozen=True)
 class _Window:
     """The rows of a table that are on show."""
 
     rows: list[tuple[Any, ...]]
+    evidence: list[str]
     first: int
     total: int
     sort: str = ""
@@ -54,20 +67,29 @@ class _Window:
 
 
 def _window(table: Table, site: Site | None) -> _Window:
-    rows, start, size, sort, page = table.values, 0, ROWS_IN_A_FILE, "", 1
+    rows, start, size, sort, page = table.rows, 0, ROWS_IN_A_FILE, "", 1
     if site and site.query is not None:
         size = ROWS_ON_A_SCREEN
         if site.query.get("table") == table.key:
             sort, asked = site.query.get("sort", ""), site.query.get("page", "")
             if asked.isdecimal() and len(asked) < 10:
                 page = min(max(int(asked), 1), math.ceil(len(rows) / size))
-            rows, start = _sorted(rows, sort), (page - 1) * size
-    return _Window(list(rows.iloc[start : start + size].itertuples(index=False)), start + 1, len(rows), sort, page)
+            rows, start = _sorted(table, sort), (page - 1) * size
+    shown = replace(table, rows=rows.iloc[start : start + size])
+    evidence = shown.rows.reindex(columns=["evidence"])["evidence"].map(text).tolist()
+    return _Window(list(shown.values.itertuples(index=False)), evidence, start + 1, len(rows), sort, page)
 
 
-def _sorted(rows: pd.DataFrame, sort: str) -> pd.DataFrame:
-    name = sort.removeprefix("-")
-    return rows.sort_values(name, ascending=name == sort, kind="stable") if name in rows else rows
+def _sorted(table: Table, sort: str) -> pd.DataFrame:
+    rows, name = table.rows, sort.removeprefix("-")
+    column = next((one for one in table.columns if one.name == name), None)
+    if column is None or name not in rows:
+        return rows
+
+    def places(labels: pd.Series) -> pd.Series:
+        return labels.astype(object).map({label: column.place(label) for label in labels.dropna().unique()})
+
+    return rows.sort_values(name, ascending=name == sort, kind="stable", key=places if column.order else None)
 
 
 @cache

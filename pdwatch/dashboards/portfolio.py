@@ -1,5 +1,6 @@
 """Draws the Portfolio page: what moved the booked PDs, and how they are spread over grades and sectors."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ import pandas as pd
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.bridge import AMOUNTS, CAUSES, NOTE, bridge_lines
+from pdwatch.dashboards.findings import as_evidence, on_page
 from pdwatch.dashboards.formats import largest_cause, money, percent, points
 from pdwatch.dashboards.migration import grades_chart, migration_blocks
 from pdwatch.dashboards.overrides import overrides_sections
 from pdwatch.dashboards.view import View
-from pdwatch.data.selected_firms import booked_pds, borrowers, changes_by_cause, loss_bridge
+from pdwatch.data.selected_firms import booked_pds, borrowers, changes_by_cause, loss_bridge, portfolio_totals
 from pdwatch.data.selected_history import portfolio_history
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.migration import concentration, migrate
@@ -23,10 +25,11 @@ _HORIZONS = {1: "one-year", 5: "five-year"}
 _FIRM = [b.firm("firm_id", "firm"), b.phrase("name"), b.text("sector"), b.mode("mode", "source")]
 _ONE_YEAR = [b.percent("pd_1y", "PD"), b.text("rating_1y", "one-year rating")]
 _FIVE_YEARS = [b.percent("pd_5y", "five-year PD"), b.text("rating_5y", "five-year rating")]
+_SECTOR = ("sector",)
 _METHOD = (
     "The change is split in this order, so that the parts add up exactly: firms that defaulted or left; for those that "
     "stayed, new statements, the credit cycle, share prices, outside scores, a change of model and overrides; "
-    "exposures; new firms. The portfolios' figures are for all their sectors."
+    "exposures; new firms. It is published for whole portfolios only."
 )
 
 
@@ -36,7 +39,8 @@ def portfolio(view: View) -> list[b.Section]:
     firms["rating_1y"] = firms["outside_rating"].astype(object).fillna(firms["rating_1y"])
     last_month = booked_pds(view.in_month(view.month - 1)).set_index("firm")["pd_1y"]
     firms["change"] = firms["pd_1y"] - firms["firm"].map(last_month)
-    return [_moves(view, firms), *overrides_sections(view), _grades(view, firms)]
+    grades = as_evidence(_grades(view, firms), on_page(view.findings, "portfolio"))
+    return b.ignoring(b.MODEL, _moves(view, firms), *overrides_sections(view), grades)
 
 
 def _moves(view: View, firms: pd.DataFrame) -> b.Section:
@@ -62,6 +66,10 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
     ]
     caption = f"Each portfolio's booked PD, over {history['as_of'].nunique()} months."
     blocks.append(b.Chart(f.figure(traces, x=f.month_axis(), y=f.percent_axis("one-year PD")), caption, half=True))
+    blocks = [replace(chart, ignores=_SECTOR) for chart in blocks if isinstance(chart, b.Chart)]
+    if view.selection.sector:
+        books = portfolio_totals(view.selection)
+        said = _sector_changes(view, books)
     columns = [
         b.text("portfolio"),
         b.count("firms"),
@@ -72,24 +80,35 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
         b.count("ead", "exposure"),
         b.count("expected_loss"),
         b.count("defaulted_ead", "exposure in default"),
-        b.words("flags"),
+        *([b.words("flags")] if "flags" in books else []),
     ]
     weight = (firms["change"] * firms["ead"].fillna(1)).abs()
     movers = firms.loc[weight[weight > 0].nlargest(15).index]
     moved = [*_FIRM, *_ONE_YEAR, b.change("change"), b.money("ead", "exposure")]
     causes = [b.text("portfolio"), b.text("cause")]
+    in_pd = b.change("change", "in the performing firms' PD")
     bridge = bridge.sort_values(["portfolio", "cause"], key=lambda by: by if by.name != "cause" else by.map(_PLACES))
     bridge["cause"] = bridge["cause"].map(CAUSES)
     parts["cause"] = parts["cause"].map(CAUSES | {"defaults": "defaults leave the average"})
     blocks += [
         b.Table("Portfolios", books, columns),
         b.Table("Biggest movers", movers, moved, "By change in PD times exposure."),
-        b.Table("Bridge from last month", bridge, [*causes, *AMOUNTS], NOTE, folded=True),
-        b.Table("Changes by cause", parts, [*causes, b.change("change", "in the performing firms' PD")], folded=True),
+        b.Table("Bridge from last month", bridge, [*causes, *AMOUNTS], NOTE, folded=True, ignores=_SECTOR),
+        b.Table("Changes by cause", parts, [*causes, in_pd], folded=True, ignores=_SECTOR),
     ]
-    return b.Section(
-        "What moved, and why?", " ".join(said) or "The book is empty. Load exposures or firms.", blocks, method=_METHOD
-    )
+    return b.Section("What moved, and why?", " ".join(said) or view.why_no_pds(), blocks, method=_METHOD)
+
+
+def _sector_changes(view: View, books: pd.DataFrame) -> list[str]:
+    """Say how the sector's PD moved in each portfolio. The causes are known only for a whole portfolio."""
+    earlier, said = portfolio_totals(view.in_month(view.month - 1)).set_index("portfolio"), []
+    for book in books.dropna(subset="pd_1y").head(_MOST_WATERFALLS).itertuples():
+        name = f"{view.selection.sector} in {'the book' if book.portfolio == 'all' else book.portfolio}"
+        before = percent(earlier["pd_1y"].get(book.portfolio))
+        said.append(f"{name} {f'went from {before} to' if before else 'is at'} {percent(book.pd_1y)}.")
+        if before and book.defaulted_firms > earlier["defaulted_firms"][book.portfolio]:
+            said.append("Firms that defaulted have left that average.")
+    return said
 
 
 def _pd_change(name: str, now: float, changes: pd.Series) -> str:
@@ -128,7 +147,7 @@ def _waterfall(changes: pd.Series, y: dict[str, Any], caption: str) -> b.Chart:
 def _grades(view: View, firms: pd.DataFrame) -> b.Section:
     title, scale = "Grades and concentration", view.settings.ratings.scale
     if firms.empty:
-        return b.Section(title, "No firm here has a PD. The Data page gives the reasons.")
+        return b.Section(title, view.why_no_pds())
     before = booked_pds(view.in_month(view.month - YEAR))
     start, end = (_cohort(view, rows, month) for rows, month in ((before, view.month - YEAR), (firms, view.month)))
     counts = {

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.findings import finding_rows, findings_table, pick
+from pdwatch.dashboards.findings import as_evidence, finding_rows, findings_table, pick
 from pdwatch.dashboards.migration import migration_cells
 from pdwatch.dashboards.subject import Subject
 from pdwatch.validation import grades, since_initial
@@ -51,7 +51,8 @@ def groups_section(subject: Subject, sample: MatureSample) -> b.Section | None:
         judged = {row["segment"]: row for row in findings if row["segment_by"] == cut}
         for name in ("expected", "p_value", "status"):
             pooled[name] = [judged.get(group, {}).get(name) for group in pooled["group"]]
-        columns, is_detail = [b.text("group", cut), *_CALIBRATION], cut == "sector"
+        order = _grades(own) if cut == "grade" else ()
+        columns, is_detail = [b.text("group", cut, order=order), *_CALIBRATION], cut == "sector"
         blocks += [_rates_chart(pooled, cut, years)] if cut in ("grade", "segment") else []
         said = f"Over {years}, whose exposures are added up. {note}"
         blocks.append(b.Table(subject.titled(f"By {cut}, pooled"), pooled, columns + _RELATIVE, said, is_detail))
@@ -69,7 +70,12 @@ def groups_section(subject: Subject, sample: MatureSample) -> b.Section | None:
         "nothing. A group's defaults are then tested against those expected of it, as a binomial share of all of them, "
         "with Holm's correction within each table. Sectors have shocks of their own, so they are amber at worst."
     )
-    return b.Section(subject.titled("Calibration by grade and segment"), said, blocks, status, method)
+    section = b.Section(subject.titled("Calibration by grade and segment"), said, blocks, status, method)
+    return as_evidence(section, findings)
+
+
+def _grades(sample: MatureSample) -> tuple[str, ...]:
+    return tuple(sample.latest["grade"].categories) if len(sample.latest) else ()
 
 
 def _rates_chart(table: pd.DataFrame, cut: str, years: str) -> b.Chart:
@@ -88,17 +94,17 @@ def grades_section(subject: Subject, sample: MatureSample) -> b.Section | None:
     findings = _of(subject, "grade_order", "grade_separation", "grade_homogeneity")
     if not findings or not len(sample.latest):
         return None
-    cohorts, confidence = sample.separate, sample.policy.prudent_confidence
-    long_run = [b.text("group", "grade"), b.count("years"), *_COUNTS, b.percent("mean_pd", "PD")]
+    cohorts, confidence, order = sample.separate, sample.policy.prudent_confidence, _grades(sample)
+    long_run = [b.text("group", "grade", order=order), b.count("years"), *_COUNTS, b.percent("mean_pd", "PD")]
     long_run += [b.percent("long_run", "long-run default rate"), b.percent("worst", "worst year")]
     long_run += [b.percent("bound", "upper bound")]
     note = (
         f"The long-run rate is the mean of the yearly rates. The bound is Pluto and Tasche's at {100 * confidence:g}%, "
         "with independent defaults. It pools a grade with all worse ones, so it is of use where those too have few."
     )
-    pairs = [b.text("grade"), b.text("next", "next grade"), b.percent("rate", "default rate")]
+    pairs = [b.text("grade", order=order), b.text("next", "next grade", order=order), b.percent("rate", "default rate")]
     pairs += [b.percent("next_rate", "next grade's rate"), _P]
-    cells = [b.text("grade"), b.text("segment"), *_COUNTS, b.percent("rate", "default rate")]
+    cells = [b.text("grade", order=order), b.text("segment"), *_COUNTS, b.percent("rate", "default rate")]
     cells += [b.percent("rest_rate", "rest of the grade"), _P]
     blocks: list[b.Block] = [
         findings_table(subject.titled("Tests of the grades"), findings, models=False),
@@ -150,8 +156,8 @@ def change_section(subject: Subject, sample: MatureSample) -> b.Section | None:
         migration_cells(year.moves, tuple(year.start["grade"].categories)).assign(span=year.span)
         for year in since_initial.yearly_moves(sample)
     ]
-    cells = [b.text("span", "year"), b.text("from"), b.text("to"), b.count("firms", "obligors"), b.percent("share")]
-    cells += [b.number("z", "z statistic")]
+    cells = [b.text("span", "year"), *(b.text(end, order=_grades(sample)) for end in ("from", "to"))]
+    cells += [b.count("firms", "obligors"), b.percent("share"), b.number("z", "z statistic")]
     tables = {
         "AUC against initial": (finding_rows(pick(findings, "auc_initial")), auc),
         "Concentration against initial": (finding_rows(pick(findings, "concentration_initial")), crowding),

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from threading import Lock, Thread
 from typing import Protocol
+from urllib.parse import quote
 
 import uvicorn
 from starlette.applications import Starlette
@@ -17,7 +18,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
-from pdwatch.dashboards.blocks import Page, Table
+from pdwatch.dashboards.blocks import Page, Table, slug
 from pdwatch.dashboards.pages import Site, plotly_script, render
 from pdwatch.dashboards.workbook import as_arrow
 from pdwatch.data.exports import table_rows, write_csv
@@ -85,9 +86,15 @@ def _response(found: Shown | bytes | None, download: str | None) -> Response:
     if found and not download:
         return HTMLResponse(render(found.page, found.site), headers=_HEADERS)
     if found and (tables := [table for table in found.page.tables if table.key == download]):
-        attachment = {"Content-Disposition": 'attachment; filename="pdwatch.csv"'}
+        attachment = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(_file_name(found, tables[0]))}"}
         return Response(_csv(tables[0]), media_type="text/csv", headers=_HEADERS | attachment)
     return PlainTextResponse("There is no such page or table.", 404, _HEADERS)
+
+
+def _file_name(shown: Shown, table: Table) -> str:
+    """Name a download for its page, table and month, and for the firm or the filters that its rows follow."""
+    query, filters = shown.site.query or {}, shown.page.followed(table.ignores).values()
+    return slug(" ".join([shown.page.title, query.get("firm", ""), table.title, query["month"], *filters])) + ".csv"
 
 
 def _csv(table: Table) -> str:

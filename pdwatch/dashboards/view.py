@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from pdwatch.data.known import Inputs
+from pdwatch.data.selected_firms import firm_counts
 from pdwatch.data.selection import Selection
 from pdwatch.data.settings import Settings
 from pdwatch.months import month_number, numbered_month
@@ -36,6 +37,23 @@ class View:
     @property
     def month(self) -> int:
         return month_number(self.selection.as_of)
+
+    @property
+    def grades(self) -> tuple[str, ...]:
+        """Return the grades that a booked PD can have, best first: the scale's, and then any rating system's own."""
+        own = (grade for records in self.rating_records.values() for grade in records.grades)
+        return tuple(dict.fromkeys([*self.settings.ratings.scale.names, *own]))
+
+    def why_no_pds(self) -> str:
+        """Say why the chosen portfolio and sector have no booked PD."""
+        book, filters = firm_counts(self.selection), self.selection.firm_filters
+        if book["firms"] and book["firms"] == book["defaulted"]:
+            return "Every borrower here is in default, so none has a PD."
+        if book["firms"]:
+            return "No borrower here has a PD. The Data page gives the reasons."
+        if filters:
+            return f"No borrower is in {' and '.join(f'the {name} {value}' for name, value in filters.items())}."
+        return "The book was empty in this month: no exposures or firms were known by its end."
 
     def in_month(self, month: int) -> Selection:
         """Return the same choice in another month. It has no rows if that month is not published."""

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import Any
 
 from pdwatch.data.settings import Settings
+from pdwatch.data.sql import literal
 from pdwatch.data.warehouse import Connection, records, scalar
 from pdwatch.errors import InputError
 
@@ -53,6 +54,13 @@ def standing_runs(con: Connection, before_run: int | None = None) -> dict[date, 
     """Return each published month's standing run, or the one that stood when `before_run` was published."""
     rows = records(con, "FROM internal.runs WHERE coalesce(run_id < ?, TRUE) ORDER BY run_id", before_run)
     return {row["as_of"]: Run(**row) for row in rows}
+
+
+def entered_by(as_of: date | None) -> str:
+    """Return SQL that holds for a ledger `entry` made before any month after `as_of` was published, or for all."""
+    month = "TRY_CAST(if(json_valid(details), details, NULL) ->> 'as_of' AS DATE)"
+    later = f"action = 'publish' AND {month} > {literal(as_of)}"
+    return f"coalesce(entry < (SELECT min(entry) FROM internal.ledger WHERE {later}), TRUE)" if as_of else "TRUE"
 
 
 def store_run(con: Connection, run: Run) -> None:

@@ -15,17 +15,30 @@ def portfolios_and_sectors(chosen: Selection) -> dict[str, list[str]]:
     return {column: chosen.frame(query.format(column, table))["name"].tolist() for column, table in tables.items()}
 
 
+def _totals(chosen: Selection) -> str:
+    return f"""count(DISTINCT firm) AS firms, sum(ead) AS ead, sum(at_risk * pd_1y) AS expected_loss,
+            {_mean("pd_1y")}, {_mean("margin_1y")}, count(DISTINCT firm) FILTER (in_default) AS defaulted_firms,
+            count(DISTINCT firm) FILTER (booked.pd_1y IS NULL AND NOT in_default) AS unscored_firms,
+            sum(ead * in_default::INTEGER) AS defaulted_ead
+        FROM (FROM internal.holdings WHERE run_id = $run_id AND {chosen.only("portfolio")})
+        JOIN (SELECT firm, in_default FROM internal.members WHERE run_id = $run_id AND {chosen.only("sector")})
+            USING (firm)
+        LEFT JOIN (FROM internal.booked_pds WHERE run_id = $run_id) booked USING (firm)"""
+
+
+def _mean(column: str) -> str:
+    weighted = f"sum(ead * booked.{column}) / nullif(sum(ead) FILTER (booked.pd_1y IS NOT NULL), 0)"
+    return f"coalesce({weighted}, avg(booked.{column})) AS {column}"
+
+
 def book_totals(chosen: Selection) -> pd.Series:
     """Return the exposure, booked PD and expected loss. A firm counts once, and its exposure in each portfolio."""
-    return chosen.frame(
-        f"""SELECT count(DISTINCT firm) AS firms, sum(ead) AS ead, sum(at_risk * pd_1y) AS expected_loss,
-            coalesce(sum(ead * pd_1y) / nullif(sum(ead) FILTER (pd_1y IS NOT NULL), 0), avg(pd_1y)) AS pd_1y,
-            count(DISTINCT firm) FILTER (in_default) AS defaulted,
-            count(DISTINCT firm) FILTER (pd_1y IS NULL AND NOT in_default) AS unscored
-        FROM (FROM internal.holdings WHERE run_id = $run_id AND {chosen.only("portfolio")})
-        JOIN (FROM internal.members WHERE run_id = $run_id AND {chosen.only("sector")}) USING (firm)
-        LEFT JOIN (FROM internal.booked_pds WHERE run_id = $run_id) USING (firm)"""
-    ).iloc[0]
+    return chosen.frame(f"SELECT {_totals(chosen)}").iloc[0]
+
+
+def portfolio_totals(chosen: Selection) -> pd.DataFrame:
+    """Return each portfolio's totals in the chosen sector, the largest exposure first."""
+    return chosen.frame(f"SELECT portfolio, {_totals(chosen)} GROUP BY portfolio ORDER BY ead DESC, portfolio")
 
 
 def firm_counts(chosen: Selection) -> pd.Series:
@@ -63,7 +76,8 @@ def firm_most_at_risk(chosen: Selection) -> str | None:
     """Return the id of the firm with the largest expected loss in any one portfolio."""
     found = chosen.frame(
         f"""SELECT firm_id FROM (FROM internal.booked_pds WHERE run_id = $run_id AND {chosen.among()})
-        JOIN (FROM internal.holdings WHERE run_id = $run_id) USING (firm) JOIN internal.firm_keys USING (firm)
+        JOIN (FROM internal.holdings WHERE run_id = $run_id AND {chosen.only("portfolio")}) USING (firm)
+        JOIN internal.firm_keys USING (firm)
         ORDER BY pd_1y * coalesce(at_risk, 1) DESC, firm_id LIMIT 1"""
     )
     return next(iter(found["firm_id"]), None)
@@ -88,8 +102,9 @@ def watched_firms(chosen: Selection, latest_run: int) -> pd.DataFrame:
         AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = $latest_run AND in_default)"""
     return chosen.frame(
         f"""FROM {named(listed)} JOIN (SELECT firm, sector FROM internal.members WHERE run_id = $run_id) USING (firm)
-        LEFT JOIN (SELECT firm, sum(ead) AS ead FROM internal.holdings WHERE run_id = $run_id GROUP BY firm)
-            USING (firm)
+        LEFT JOIN (
+            SELECT firm, sum(ead) AS ead FROM internal.holdings
+            WHERE run_id = $run_id AND {chosen.only("portfolio")} GROUP BY firm) USING (firm)
         LEFT JOIN (SELECT firm, pd_1y AS booked_pd_1y FROM internal.booked_pds WHERE run_id = $latest_run) USING (firm)
         ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm_id""",
         large=True,
@@ -142,7 +157,8 @@ def data_queries(chosen: Selection) -> pd.DataFrame:
     return chosen.frame(
         f"""SELECT firm_id, name, table_name, date::VARCHAR AS date, problem, treatment FROM {named(rows)} LEFT JOIN (
             SELECT firm, coalesce(sum(ead), 0) AS ead FROM internal.holdings
-            WHERE run_id = $run_id AND firm IN (SELECT firm FROM ({rows})) GROUP BY firm) USING (firm)
+            WHERE run_id = $run_id AND {chosen.only("portfolio")} AND firm IN (SELECT firm FROM ({rows}))
+            GROUP BY firm) USING (firm)
         ORDER BY ead DESC NULLS LAST, firm_id, date, problem"""
     )
 

@@ -5,11 +5,12 @@ from datetime import date
 
 import pandas as pd
 
-from pdwatch.data.known import Inputs
+from pdwatch.data.known import Inputs, precedence
 from pdwatch.data.names import named
+from pdwatch.data.runs import entered_by
 from pdwatch.data.selection import Selection
 from pdwatch.data.sql import is_in
-from pdwatch.data.tables import FIRMS, TABLES
+from pdwatch.data.tables import FIRMS, MACRO, TABLES
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.validation.findings import Row, Scorer
 
@@ -93,11 +94,11 @@ def factor_history(chosen: Selection) -> pd.DataFrame:
     )
 
 
-def macro_history(chosen: Selection, first: date) -> pd.DataFrame:
+def macro_history(chosen: Selection, inputs: Inputs, first: date) -> pd.DataFrame:
     """Return the last value of each macro series in each month, as it was known at the selection's."""
     return chosen.frame(
-        """SELECT series, last_day(date) AS month, arg_max(value, (date, available_on)) AS value FROM macro
-        WHERE last_day(date) BETWEEN $first AND $as_of AND coalesce(available_on <= $as_of, TRUE)
+        f"""SELECT series, last_day(date) AS month, first(value ORDER BY date DESC, {precedence(MACRO)}) AS value
+        FROM {inputs.dated(MACRO)} WHERE last_day(date) BETWEEN $first AND $as_of AND known_on <= $as_of
         GROUP BY ALL ORDER BY ALL""",
         first=first,
     )
@@ -118,9 +119,13 @@ def watchlist_history(chosen: Selection, runs: Iterable[int]) -> pd.DataFrame:
 
 
 def spread_history(chosen: Selection, months: int) -> pd.DataFrame:
-    """Return each quoted firm's CDS spread and the model's fair value, by month number."""
+    """Return each quoted firm's CDS spread and the model's fair value, by month number.
+
+    A firm counts in the months in which it was in the chosen portfolio and sector.
+    """
+    recent = f"as_of <= $as_of AND as_of > $as_of - to_months({months:d})"
     priced = f"""FROM internal.cds_spreads JOIN internal.standing_runs USING (run_id, as_of)
-        WHERE as_of <= $as_of AND as_of > $as_of - to_months({months:d}) AND model = $model AND {chosen.among()}"""
+        WHERE {recent} AND model = $model AND {chosen.among(recent, "run_id, firm")}"""
     return chosen.frame(f"SELECT {_MONTH_NUMBER} AS month, * FROM {named(priced)} ORDER BY as_of, firm_id", large=True)
 
 
@@ -137,10 +142,29 @@ def candidate_history(chosen: Selection, months: int) -> pd.DataFrame:
 
 
 def decision_history(chosen: Selection) -> pd.DataFrame:
-    """Return the ledger's entries, the latest first, but for the monthly publications."""
+    """Return the ledger as it stood while the month was the latest, the last entry first, but for the publications."""
+    held = f"({entered_by(chosen.as_of)} OR (starts_with(action, 'issue_') AND effective_from <= $as_of))"
     return chosen.frame(
-        f"FROM ledger WHERE action <> 'publish' AND coalesce({chosen.only('model')}, TRUE) ORDER BY entry DESC"
+        f"""FROM ledger WHERE action <> 'publish' AND {held} AND coalesce({chosen.only("model")}, TRUE)
+        ORDER BY entry DESC"""
     )
+
+
+def exposure_history(chosen: Selection, runs: Iterable[int]) -> pd.DataFrame:
+    """Return each firm's `ead` in the chosen portfolio in these runs, by month number."""
+    query = f"""SELECT {_MONTH_NUMBER} AS month, firm, ead FROM internal.holdings
+        WHERE {is_in("run_id", runs)} AND portfolio = $portfolio ORDER BY month"""
+    return chosen.frame(query, large=True)
+
+
+def quote_counts(chosen: Selection, inputs: Inputs) -> pd.Series:
+    """Count the CDS `batches`, those `seen` by the run, and the firms with a recent quote: `quoted` and `chosen`."""
+    quoted = "SELECT count(spread_bp) FROM internal.members WHERE run_id = $run_id"
+    return chosen.frame(
+        f"""SELECT count(*) AS batches, count(*) FILTER ({is_in("batch_id", inputs.batches)}) AS seen,
+            ({quoted}) AS quoted, ({quoted} AND {chosen.among()}) AS chosen
+        FROM batches WHERE table_name = 'cds' AND (withdrawn_at IS NULL OR {is_in("batch_id", inputs.batches)})"""
+    ).iloc[0]
 
 
 def latest_inputs(chosen: Selection, inputs: Inputs) -> pd.DataFrame:

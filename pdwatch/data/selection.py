@@ -30,11 +30,11 @@ class Selection:
         """Return SQL that holds for the chosen model, portfolio or sector."""
         return f"{column} = ${column}" if getattr(self, column) else "TRUE"
 
-    def among(self, runs: str = "run_id = $run_id") -> str:
+    def among(self, runs: str = "run_id = $run_id", key: str = "firm") -> str:
         """Return SQL that holds for a `firm` that was in the chosen portfolio and sector in one of these runs."""
         tables = {"portfolio": "holdings", "sector": "members"}
         tests = [
-            f"firm IN (SELECT firm FROM internal.{tables[column]} WHERE {runs} AND {self.only(column)})"
+            f"({key}) IN (SELECT {key} FROM internal.{tables[column]} WHERE {runs} AND {self.only(column)})"
             for column in self.firm_filters
         ]
         return " AND ".join(tests) or "TRUE"

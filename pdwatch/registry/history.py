@@ -5,16 +5,17 @@ from datetime import date
 from pdwatch.data.warehouse import Connection
 from pdwatch.months import add_months
 from pdwatch.registry import ledger
+from pdwatch.registry.ledger import Entry
 from pdwatch.registry.versions import all_versions, next_month
 from pdwatch.validation.findings import Row
 
 _CHANGES = ("install", "approve", "rollback", "retire")
 
 
-def _periods_in_force(con: Connection) -> list[Row]:
+def _periods_in_force(entries: list[Entry]) -> list[Row]:
     """Return each period's `model`, `version`, and `first` and `last` month, which are None where it is open."""
     periods: list[Row] = []
-    for entry in ledger.entries(con, *_CHANGES):
+    for entry in (one for one in entries if one["action"] in _CHANGES):
         start = entry["effective_from"] or date.min
         # A later decision overrules an earlier one from its own first month.
         periods = [one for one in periods if one["model"] != entry["model"] or (one["first"] or date.min) < start]
@@ -28,13 +29,16 @@ def _periods_in_force(con: Connection) -> list[Row]:
     return periods
 
 
-def version_history(con: Connection) -> list[Row]:
-    entries = ledger.entries(con, *_CHANGES, "propose", "renew", "endorse", "reject")
-    periods, upcoming = _periods_in_force(con), next_month(con) or date.min
+def version_history(con: Connection, as_of: date | None = None) -> list[Row]:
+    """Return each version's state for the next month, or for a published one as it stood while that was the latest."""
+    entries = ledger.entries(con, *_CHANGES, "propose", "renew", "endorse", "reject", as_of=as_of)
+    periods, upcoming = _periods_in_force(entries), as_of or next_month(con) or date.min
     rows = []
     for version in all_versions(con):
         key = {"model": version.model, "version": version.version}
         own = [entry for entry in entries if key.items() <= entry.items()]
+        if as_of and not own:
+            continue
         spans = [span for span in periods if key.items() <= span.items()]
         rows.append(
             {

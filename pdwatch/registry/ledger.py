@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any
 
 from pdwatch.data.folder import system_account
+from pdwatch.data.runs import entered_by
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import Connection, now, records, scalar
 
@@ -48,9 +49,9 @@ def record(
     return int(entry["entry"])
 
 
-def entries(con: Connection, *actions: str) -> list[Entry]:
-    """Those with these actions, or all, in order and with their `details` read."""
-    return _entries(con, is_in("action", actions) if actions else "TRUE")
+def entries(con: Connection, *actions: str, as_of: date | None = None) -> list[Entry]:
+    """Return those with these actions, or all, in order. With `as_of`, they end where a later month is published."""
+    return _entries(con, f"{is_in('action', actions) if actions else 'TRUE'} AND {entered_by(as_of)}")
 
 
 def entries_with(con: Connection, *keys: str) -> list[Entry]:

@@ -50,7 +50,8 @@ def test_other_hosts_other_methods_and_other_files_are_refused(client):
 def test_each_page_takes_every_selector(client, name):
     query = {"month": "2023-01", "model": "statement", "portfolio": "middle_market", "sector": "Trade"}
     text = client.get(f"/{name}", params=query).raise_for_status().text
-    assert "January 2023, model statement, portfolio middle_market, sector Trade" in text
+    model = "" if name == "firm" else "model statement, "
+    assert f"January 2023, {model}portfolio middle_market, sector Trade" in text
 
 
 def test_a_download_holds_every_row_of_the_selection_unrounded(client, proposed):

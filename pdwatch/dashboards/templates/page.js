@@ -9,16 +9,32 @@ for (const chart of document.querySelectorAll(".chart")) {
 }
 
 document.querySelector("#selectors")?.addEventListener("change", (event) => event.currentTarget.submit());
+// After Back, a browser shows a form as the reader left it, which is the choice for the page that came next.
+addEventListener("pageshow", () => {
+  for (const form of document.forms) form.reset();
+});
+
+// A finding that no section draws links to its row in the page's last table.
+for (const event of ["pageshow", "hashchange"]) {
+  addEventListener(event, () => {
+    if (document.querySelector("#findings h2 :target")) document.querySelector("#findings details").open = true;
+  });
+}
+
+for (const folded of document.querySelectorAll("details.more")) {
+  folded.addEventListener("toggle", () => {
+    if (folded.open) folded.querySelectorAll(".chart").forEach((chart) => Plotly.Plots.resize(chart));
+  });
+}
 
 for (const heading of document.querySelectorAll(".sortable th")) {
   heading.addEventListener("click", () => {
     const body = heading.closest("table").tBodies[0];
     const sign = heading.ariaSort === "ascending" ? -1 : 1;
-    const numeric = heading.classList.contains("number");
     const order = (first, second) => {
       const [a, b] = [first, second].map((row) => row.cells[heading.cellIndex]);
       if (!a.textContent || !b.textContent) return !a.textContent - !b.textContent;
-      return sign * (numeric ? a.dataset.value - b.dataset.value : a.textContent.localeCompare(b.textContent));
+      return sign * ("value" in a.dataset ? a.dataset.value - b.dataset.value : a.textContent.localeCompare(b.textContent));
     };
     for (const other of heading.parentElement.cells) other.ariaSort = null;
     heading.ariaSort = sign > 0 ? "ascending" : "descending";

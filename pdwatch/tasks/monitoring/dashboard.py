@@ -23,8 +23,6 @@ from pdwatch.tasks.monitoring.drift_report import drift_files
 from pdwatch.tasks.monitoring.month_pages import PAGES, Addresses, MonthPages
 
 _SELECTORS = ("month", "model", "portfolio", "sector")
-# These draw every cohort of a model, so they show one at a time.
-_ONE_MODEL = ("power", "levels", "early-warning", "cds")
 
 
 class Dashboard:
@@ -59,8 +57,6 @@ class Dashboard:
                 raise InputError(
                     f"{as_of:%Y-%m} has no {selector.name} {chosen[selector.name]!r}. Go back and choose another."
                 )
-        if name in _ONE_MODEL and pages.scorers and not chosen["model"]:
-            chosen["model"] = pages.scorers[0].model
         firm = query.get("firm") if name == "firm" else None
         # A run that only writes a drift report that had failed adds nothing to the ledger.
         key = as_of, name, firm, *chosen.values(), *drift_files(pages.report_folder)
@@ -70,7 +66,7 @@ class Dashboard:
             )
             with cached_reads(self.folder):
                 self._pages[key] = pages.page(name, addresses, firm, **chosen)
-        shown = {**query, "month": f"{as_of:%Y-%m}"} | {name: value for name, value in chosen.items() if value}
+        shown = {key: value for key, value in query.items() if key != "firm" or firm} | {"month": f"{as_of:%Y-%m}"}
         return Shown(self._pages[key], Site(links, PAGES[name], f"/{PLOTLY}", shown, selectors))
 
     def _catch_up(self) -> None:

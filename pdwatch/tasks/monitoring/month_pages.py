@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from pdwatch.dashboards import blocks as b
-from pdwatch.dashboards.cycle import cycle, stress_section
-from pdwatch.dashboards.findings import all_findings, on_page
+from pdwatch.dashboards.cycle import STRESS, cycle, stress_section
+from pdwatch.dashboards.findings import closed_with_findings, on_page
 from pdwatch.dashboards.firm import firm_sections, search_section
 from pdwatch.dashboards.governance import governance
 from pdwatch.dashboards.inputs import inputs
@@ -35,7 +35,7 @@ from pdwatch.tasks.monitoring.drift_report import drift_report_blocks
 from pdwatch.tasks.monitoring.page_backtests import PageBacktests, main_scorers
 from pdwatch.tasks.scoring.explanations import explain
 from pdwatch.tasks.scoring.snapshot import Snapshot
-from pdwatch.tasks.scoring.stress import Book
+from pdwatch.tasks.scoring.stress import DEFAULT_Z, Book
 from pdwatch.validation.cohorts import Cohorts
 from pdwatch.validation.findings import Scorer
 
@@ -78,8 +78,9 @@ class MonthPages:
             outcomes, records = known_outcomes(known), rating_records(known, snapshot.settings.ratings)
         through = month_number(snapshot.outcomes_through(whole.as_of))
         findings, coverage = run_findings(whole), coverage_history(whole)
-        with reading(folder) as con:
-            findings = with_unconfirmed(con, findings)
+        if month_number(whole.as_of) == max(runs):
+            with reading(folder) as con:
+                findings = with_unconfirmed(con, findings)
         self.view = View(whole, snapshot.inputs, outcomes, through, runs, findings, coverage, records)
         self.scorers = main_scorers(self.view)
 
@@ -106,7 +107,7 @@ class MonthPages:
         view = replace(self.view, selection=replace(self.view.selection, **choice))
         builders: dict[str, Callable[[], list[b.Section]]] = {
             "index": lambda: overview(view),
-            "cycle": lambda: [*cycle(view), *self._stress(view)],
+            "cycle": lambda: [*cycle(view), *b.ignoring(b.MODEL, self._stress(view))],
             "portfolio": lambda: portfolio(view),
             "power": lambda: self._backtests(view).discrimination(),
             "levels": lambda: self._backtests(view).calibration(),
@@ -116,27 +117,30 @@ class MonthPages:
             "models": lambda: governance(view, addresses.of_evidence),
             "firm": lambda: self._firm(view, firm),
         }
-        run, chosen = self.run, [f"{name} {value}" for name, value in choice.items() if value]
+        # A firm's page is about all of the firm. A portfolio or sector only picks one, where none was asked for.
+        applied = choice if name != "firm" else () if firm else b.FIRMS
+        run, filters = self.run, {key: value for key, value in choice.items() if value and key in applied}
         stale = ["This month is stale. An earlier month was published after it: restate it to bring it up to date."]
         footer = (
             f"Run {run['run_id']}, published {run['published_at']} UTC by pdwatch {run['code_version']}. Results "
             f"hash {run['results_hash'][:16]}."
         )
-        subtitle = ", ".join([f"{run['as_of']:%B %Y}", *chosen])
-        sections = builders[name]() + all_findings(on_page(view.chosen_findings, name))
-        return b.Page(PAGES[name], subtitle, sections, (stale if run["stale"] else []) + self.notices, footer)
+        subtitle = ", ".join([f"{run['as_of']:%B %Y}", *(f"{key} {value}" for key, value in filters.items())])
+        sections = closed_with_findings(
+            b.with_grades(view.grades, builders[name]()), on_page(view.chosen_findings, name)
+        )
+        return b.Page(PAGES[name], subtitle, sections, (stale if run["stale"] else []) + self.notices, footer, filters)
 
     def _backtests(self, view: View) -> PageBacktests:
         scorers = [scorer for scorer in self.scorers if view.includes(scorer.model)]
         return PageBacktests(view, scorers, self.cohorts)
 
-    def _stress(self, view: View) -> list[b.Section]:
-        if self.book.firms.empty:
-            return []
-        result = self.book.under(
-            None, [name for name in self.book.firms["sector"].unique() if name == view.selection.sector]
-        )
-        return [stress_section(view, result.scenario, result.portfolios, result.sectors)]
+    def _stress(self, view: View) -> b.Section:
+        book = self.book.within(view.selection.portfolio, view.selection.sector)
+        if book.firms.empty:
+            return b.Section(STRESS, view.why_no_pds())
+        result = book.under(DEFAULT_Z)
+        return stress_section(DEFAULT_Z, result.portfolios, result.sectors)
 
     def _firm(self, view: View, asked: str | None) -> list[b.Section]:
         """Explain the firm that was asked for, or else the one with the largest expected loss."""
@@ -147,7 +151,7 @@ class MonthPages:
                 return [search_section(asked, found)]
             return firm_sections(explain(self.folder, found["firm_id"].iloc[0], run_id=self.run["run_id"]))
         if (largest := firm_most_at_risk(view.selection)) is None:
-            return [b.Section("Why this PD?", "No firm here has a PD. The Data page gives the reasons.")]
+            return [b.Section("Why this PD?", view.why_no_pds())]
         first, *rest = firm_sections(explain(self.folder, largest, run_id=self.run["run_id"]))
         others = "This firm has the most at risk. For another, search in `pdwatch dashboard`, or use `pdwatch explain`."
         return [replace(first, blocks=[others, *first.blocks]), *rest]

@@ -1,6 +1,6 @@
 """The backtests behind a month's pages: discriminatory power, calibration, early warning and CDS."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,19 +8,27 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.dashboards import formats
-from pdwatch.dashboards.blocks import Section
+from pdwatch.dashboards.blocks import MODEL, Section, ignoring
 from pdwatch.dashboards.calibration import calibration_section
 from pdwatch.dashboards.calls import calls_section
-from pdwatch.dashboards.cds import NO_SPREADS, cds_section
+from pdwatch.dashboards.cds import cds_section, why_no_spreads
+from pdwatch.dashboards.comparison import calibration_compared, power_compared
 from pdwatch.dashboards.discrimination import discrimination_section
 from pdwatch.dashboards.early_warning import paths_section, watchlist_section
-from pdwatch.dashboards.findings import on_page, pick
+from pdwatch.dashboards.findings import as_evidence, on_page, pick
 from pdwatch.dashboards.rating_system import groups_section, rating_sections
 from pdwatch.dashboards.subject import Subject
 from pdwatch.dashboards.view import View
 from pdwatch.data.selected_firms import count_scored, watched_firms
-from pdwatch.data.selected_history import accuracy_history, cohort_history, spread_history, watchlist_history
+from pdwatch.data.selected_history import (
+    accuracy_history,
+    cohort_history,
+    exposure_history,
+    spread_history,
+    watchlist_history,
+)
 from pdwatch.data.warehouse import reading
+from pdwatch.models.arrays import Floats
 from pdwatch.models.modes import MODES
 from pdwatch.tasks.monitoring.history import fitted_baselines, given_baseline
 from pdwatch.validation import cds
@@ -34,6 +42,7 @@ from pdwatch.validation.watchlist import Watch, back_test
 _NO_PDS = [Section("No PDs", "No model scored a firm in this month. The Data page gives the reasons.")]
 _NO_FIRMS = "No firm of a mature cohort is in this sector, and has its largest exposure in this portfolio."
 _OTHER_BASELINE = "The baseline is of all firms, and these are filtered."
+_LARGEST_EXPOSURE = "In a backtest, a firm in several portfolios counts only in the one where its exposure is largest."
 _CDS_MONTHS = 60
 
 
@@ -66,29 +75,42 @@ class PageBacktests:
     whole_book: Mapping[Scorer, Cohorts]
 
     def discrimination(self) -> list[Section]:
-        chosen, floor = self.view.selection, self.view.settings.policy.accuracy_floor
-        return [
-            discrimination_section(one, floor, None if chosen.firm_filters else accuracy_history(chosen, one.scorer))
-            for one in self._subjects("power")
-        ] or _NO_PDS
+        subjects = list(self._subjects("power"))
+        return self._explained(power_compared(subjects) + [self._discrimination(one) for one in subjects])
 
     def calibration(self) -> list[Section]:
-        return [section for one in self._subjects("levels") for section in self._calibration(one)] or _NO_PDS
+        subjects = list(self._subjects("levels"))
+        by_model = [section for one in subjects for section in self._calibration(one)]
+        return self._explained(calibration_compared(subjects) + by_model)
 
     def early_warning(self) -> list[Section]:
-        by_model = [draw(scorer) for draw in (self._paths, self._watchlist) for scorer in self.scorers]
-        return [calls_section(self.view), *by_model] if by_model else _NO_PDS
+        paths = self._explained([self._paths(scorer) for scorer in self.scorers])
+        return [*ignoring(MODEL, calls_section(self.view)), *paths, *map(self._watchlist, self.scorers)]
 
     def spreads(self) -> list[Section]:
         sections = [section for scorer in self.scorers if (section := self._spreads(scorer))]
-        return sections or [Section("Does the CDS market agree?", NO_SPREADS, status="not_evaluated")]
+        return sections or [Section("Does the CDS market agree?", why_no_spreads(self.view), status="not_evaluated")]
+
+    def _explained(self, sections: list[Section]) -> list[Section]:
+        """Say why there are no sections, or which of a chosen portfolio's firms they are about."""
+        if sections and self.view.selection.portfolio:
+            return [replace(sections[0], blocks=[_LARGEST_EXPOSURE, *sections[0].blocks]), *sections[1:]]
+        return sections or _NO_PDS
+
+    def _discrimination(self, subject: Subject) -> Section:
+        chosen, floor = self.view.selection, self.view.settings.policy.accuracy_floor
+        history = None if chosen.firm_filters else accuracy_history(chosen, subject.scorer)
+        return as_evidence(discrimination_section(subject, floor, history), on_page(subject.findings, "power"))
 
     def _calibration(self, subject: Subject) -> list[Section]:
         """Draw a model's calibration. A bank's own rating system also gets the tests that the month left out."""
         policy, cohorts = self.view.settings.policy.for_model(subject.scorer.model), self._chosen(subject.scorer)
-        sections = [calibration_section(subject, policy)]
+        drawn = [row for row in on_page(subject.findings, "levels") if row["test"] != "relative_level"]
+        sections = [as_evidence(calibration_section(subject, policy), drawn)]
         if not len(subject.mature):
             return sections
+        if self.view.selection.portfolio and subject.scorer.model not in self.view.rating_records:
+            cohorts = self._with_own_exposures(cohorts)
         sample = mature_sample(cohorts, policy, Plan())
         if not cohorts.has_own_grades and not cohorts.drivers and not cohorts.overrides:
             return [*sections, *filter(None, [groups_section(subject, sample)])]
@@ -103,6 +125,19 @@ class PageBacktests:
         if not filters:
             return cohorts
         return cohorts.among(lambda rows: np.all([rows[column] == value for column, value in filters], axis=0))
+
+    def _with_own_exposures(self, cohorts: Cohorts) -> Cohorts:
+        """Give each observation its exposure in the chosen portfolio, in place of that in all."""
+
+        def held(rows: Cohorts) -> Floats:
+            own = exposure_history(self.view.selection, [self.view.runs[month] for month in rows.months])
+            keys = Cohorts.of({name: own[name].to_numpy() for name in ("month", "firm")})
+            return rows.matched(keys, own["ead"].to_numpy(float))
+
+        def source(rows: Cohorts) -> Callable[[str], Any]:
+            return lambda name: held(rows) if name == "ead" else rows.once(name)
+
+        return replace(cohorts, source=source(cohorts), select=lambda *months: source(cohorts.between(*months)))
 
     def _subjects(self, page: str) -> Iterator[Subject]:
         """Yield each chosen model, followed by any version that it replaced whose cohorts are still maturing."""
@@ -158,6 +193,9 @@ class PageBacktests:
         """Follow the last twelve months' defaulters over the year before each, and backtest the watchlist on them."""
         if not self.whole_book[scorer].has_default_dates:
             return Section(f"Early warning: {formats.scorer(vars(scorer))}", NO_DEFAULT_DATES, status="not_evaluated")
+        if not len(self.view.outcomes):
+            said = "No default was known when this month was published. If firms have defaulted, load the defaults."
+            return Section(f"Early warning: {formats.scorer(vars(scorer))}", said)
         last = self.view.through
         cohorts = self._chosen(scorer).between(last - 2 * YEAR + 1, last)
         when = cohorts["month"] + cohorts["wait"].astype(np.int32)
@@ -188,6 +226,10 @@ class PageBacktests:
         findings = [row for row in on_page(view.findings, "cds") if row["model"] == scorer.model]
         if not findings or not len(latest := stored[stored["month"] == view.month]):
             return None
+        if view.selection.firm_filters:
+            month = Cohorts.of({"month": latest["month"].to_numpy(), "hindsight": np.array([findings[0]["in_sample"]])})
+            policy = view.settings.policy
+            findings = as_rows(_scorer(findings[0]).own(cds.cds_findings(month, latest, policy)))
         mature = cds.quoted(Plan().window(self._chosen(scorer)))
         if len(mature) and len(view.outcomes):
             keys = pd.DataFrame({name: mature[name].astype(np.int64) for name in ("month", "firm")})

@@ -1,5 +1,6 @@
 """The book under another state of the credit cycle. Nothing is published."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -90,6 +91,16 @@ class Book:
         with reading(folder) as con:
             run_id = find_run(con, as_of)["run_id"]
         return cls(Snapshot(folder, as_run=run_id))
+
+    def within(self, portfolio: str | None, sector: str | None) -> "Book":
+        """Return the part of the book in this portfolio and sector, with only that portfolio's exposures."""
+        part = copy.copy(self)
+        if portfolio:
+            part.holdings = self.holdings[self.holdings["portfolio"] == portfolio]
+            part.firms = part.firms[part.firms["firm"].isin(part.holdings["firm"])]
+        if sector:
+            part.firms = part.firms[part.firms["sector"] == sector]
+        return part
 
     def under(self, z: float | None, sectors: Sequence[str] = (), scenario: Scenario | None = None) -> Stress:
         """Return the book with these sectors, or else all, at z or in the first year of a scenario."""
