@@ -114,7 +114,7 @@ def _macro(view: View, first: pd.Timestamp) -> list[b.Block]:
             [f.line("", rows["month"], rows["value"], colour=f.GREY)], x=f.month_axis(), y=axis, height=170
         )
         charts.append(
-            b.Chart(figure, f"The series {name}, in {len(rows)} months.", half=True, ignores=b.MODEL + b.FIRMS)
+            b.Chart(figure, f"The series {name}, over {len(rows)} months.", half=True, ignores=b.MODEL + b.FIRMS)
         )
     return charts
 

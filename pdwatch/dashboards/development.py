@@ -50,7 +50,7 @@ def _discrimination(development: Development) -> Section:
             said.append(f"Its {line.years}-year PD trails {line.benchmark} ({line.basis}, by {-line.difference:.2f}).")
     if development.failed_folds:
         said.append(f"{development.failed_folds} of the five folds could not be fitted.")
-    gain = (ratio("difference", "gain in accuracy ratio"), blocks.p_value("p_value", "p"))
+    gain = (ratio("difference", "gain in accuracy ratio"), blocks.p_value("p_value", "p-value"))
     cut = (_HORIZON, text("by"), text("segment"), *_AR, percent("mean_pd", "mean PD"), percent("rate"), *_SIZE)
     gains = [_HORIZON, words("source"), *gain, blocks.number("log_likelihood", "in log-likelihood"), *_SIZE]
     fifths = "On left-out firms. Sizes are fifths by total assets, 1 being the smallest."

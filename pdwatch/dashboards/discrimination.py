@@ -124,7 +124,13 @@ def benchmarks_table(title: str, comparisons: list[Row]) -> b.Table:
         rows = with_auc(with_auc(rows, "own"), "expected", "other_auc")
     columns = [b.Column("subject", "compared with", subject_name, "text"), b.number("own", ACCURACY_RATIO)]
     columns += [b.number("auc", "AUC"), b.number("expected", "its ratio"), b.number("other_auc", "its AUC")]
-    columns += [b.number("value", "difference"), b.number("low"), b.number("high"), b.p_value("p_value", "p"), *_SAMPLE]
+    columns += [
+        b.number("value", "difference"),
+        b.number("low"),
+        b.number("high"),
+        b.p_value("p_value", "p-value"),
+        *_SAMPLE,
+    ]
     note = "Paired, on the observations that have both scores. Only Altman's Z'' and the naive score set a status."
     return b.Table(title, rows, columns, note)
 

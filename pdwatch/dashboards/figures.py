@@ -45,9 +45,16 @@ def figure(traces: Sequence[Trace], *, x: Axis, y: Axis, height: int = 320, **la
         "layout": {
             "height": height,
             "margin": {"t": 10, "r": 10, "b": 10, "l": 10},
-            "font": {"family": "system-ui, sans-serif", "size": 12},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#3a4a5e"},
             "colorway": COLOURS,
-            "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+            "legend": {
+                "orientation": "h",
+                "xref": "container",
+                "x": 0,
+                "y": 1.02,
+                "yanchor": "bottom",
+                "traceorder": "normal",
+            },
             "xaxis": common | _log_ticks(x, traces, "x") | x,
             "yaxis": common | _log_ticks(y, traces, "y") | y,
         }
@@ -68,7 +75,7 @@ def _log_ticks(axis: Axis, traces: Sequence[Trace], side: str) -> Axis:
 
 
 def axis(title: str, **options: Any) -> Axis:
-    return {"title": {"text": label(title), "standoff": 8}} | options
+    return {"title": {"text": label(title), "standoff": 8, "font": {"size": 12}}} | options
 
 
 def percent_axis(title: str, *, log: bool = False, **options: Any) -> Axis:
@@ -77,7 +84,7 @@ def percent_axis(title: str, *, log: bool = False, **options: Any) -> Axis:
     return axis(title, tickformat=".3~%", autorangeoptions={"clipmax": 1}, **(scale | options))
 
 
-def month_axis(title: str = "month") -> Axis:
+def month_axis(title: str = "") -> Axis:
     """Return an axis of months by name rather than by date, which would put a month's end under the next tick."""
     return axis(title, type="category", categoryorder="category ascending", nticks=7)
 

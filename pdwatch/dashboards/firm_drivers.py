@@ -59,10 +59,10 @@ def ratios_section(model: str, variables: list[Row]) -> b.Section:
     blocks: list[b.Block] = []
     if len(placed := by_size.dropna(subset="percentile")):
         x, caption = f.axis("percentile", range=[0, 100]), "Where each ratio stands in the development sample."
-        blocks.append(_shaded(placed, "percentile", _EFFECTS, x, caption))
+        blocks.append(_shaded(placed, "percentile", _EFFECTS, x, caption, len(rows)))
     if len(weighed := by_size.dropna(subset="contribution")):
         x, caption = f.axis("contribution", zeroline=True), "How far each sets the firm apart from the average firm."
-        blocks.append(_shaded(weighed, "contribution", _EFFECTS, x, caption))
+        blocks.append(_shaded(weighed, "contribution", _EFFECTS, x, caption, len(rows)))
     return b.Section(TITLE, said + _missing(rows), [*blocks, _table(model, by_size)], method=method)
 
 
@@ -107,8 +107,8 @@ def market_section(model: str, market: list[Row]) -> b.Section:
         "Asset value and volatility are solved from the share price. The distance to default is the number of "
         "standard deviations by which the assets exceed the default point."
     )
-    blocks: list[b.Block] = [_shaded(placed, "percentile", _RANKS, x, caption), b.Table("Market inputs", rows, columns)]
-    return b.Section(TITLE, said, blocks, method=method)
+    chart = _shaded(placed, "percentile", _RANKS, x, caption, len(placed))
+    return b.Section(TITLE, said, [chart, b.Table("Market inputs", rows, columns)], method=method)
 
 
 def listed(parts: Sequence[str]) -> str:
@@ -152,7 +152,7 @@ def _table(model: str, rows: pd.DataFrame) -> b.Table:
     return b.Table(f"Ratios: {model}", rows, [*filled, b.phrase("formula"), b.figure("value", "as scored")], note)
 
 
-def _shaded(rows: pd.DataFrame, across: str, shades: dict[str, str], x: f.Axis, caption: str) -> b.Chart:
+def _shaded(rows: pd.DataFrame, across: str, shades: dict[str, str], x: f.Axis, caption: str, lines: int) -> b.Chart:
     """Draw a bar for each `label`, in the shade of its `effect`. A dot at its end shows a bar of no length."""
     traces = []
     for effect, colour in shades.items():
@@ -162,5 +162,5 @@ def _shaded(rows: pd.DataFrame, across: str, shades: dict[str, str], x: f.Axis, 
             )
             traces.append(f.dots("", own[across], own["label"], color=colour, size=11) | {"cliponaxis": False})
     y = f.names_axis(categoryorder="array", categoryarray=f.plain(rows["label"])[::-1], dtick=1)
-    figure = f.figure(traces, x=x, y=y, height=110 + 26 * max(3, len(rows)), barmode="overlay")
+    figure = f.figure(traces, x=x, y=y, height=110 + 26 * max(3, lines), barmode="overlay")
     return b.Chart(figure, caption, half=True)

@@ -57,7 +57,7 @@ def inputs(view: View, drift_reports: Sequence[b.Block]) -> list[b.Section]:
         replace(findings_table("Checks", first), ignores=b.FIRMS),
         replace(findings_table("Missing inputs", gaps, folded=True), ignores=b.FIRMS),
         b.Table("Data queries", queries, queried, note, ignores=b.MODEL),
-        b.Table("Booked at no better than a last market PD", lost_prices(chosen), lost, ignores=b.MODEL),
+        b.Table("Booked at no better than a last market PD", lost_prices(chosen), lost, folded=True, ignores=b.MODEL),
         b.Table("Why a model gave no PD", unscored_reasons(chosen), reasons),
         b.Table("Firms with no PD at all", firms_without_a_pd(chosen), unscored, folded=True),
         b.Table("Flags on PDs", flag_counts(chosen), flags, folded=True),
@@ -101,7 +101,7 @@ def _drift(findings: list[Row], limit: float, reports: Sequence[b.Block]) -> b.S
     x, y = f.axis("population stability index (PSI)"), f.names_axis(autorange="reversed", dtick=1)
     figure = f.figure([trace], x=x, y=y, height=80 + 22 * max(3, len(names)), shapes=[f.rule(limit)])
     columns = [b.status("status"), b.text("scorer", "model"), b.words("subject", "of"), b.ratio("value", "PSI")]
-    columns += [b.p_value("p_value", "p"), b.count("n", "firms")]
+    columns += [b.p_value("p_value", "p-value"), b.count("n", "firms")]
     worst = headlines(tested)[0]
     blocks: list[b.Block] = [
         b.Chart(figure, f"On up to {max(row['n'] for row in tested):,} firms. The line is where amber begins."),

@@ -96,7 +96,7 @@ def _statuses(view: View) -> b.Chart:
     ]
     lines = f.plain(rows["line"].unique())
     y = f.names_axis(categoryorder="array", categoryarray=lines, range=[len(lines) - 0.5, -0.5], dtick=1)
-    figure = f.figure(traces, x=f.month_axis(), y=y, height=90 + 20 * max(3, len(lines)))
+    figure = f.figure(traces, x=f.month_axis(), y=y, height=100 + 20 * max(3, len(lines)))
     caption = f"The worst status of each model and test, over {rows['as_of'].nunique()} months."
     return b.Chart(figure, caption, wide=len(rows) > 12 * len(lines))
 

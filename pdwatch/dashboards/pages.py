@@ -80,6 +80,12 @@ def _window(table: Table, site: Site | None) -> _Window:
     return _Window(list(shown.values.itertuples(index=False)), evidence, start + 1, len(rows), sort, page)
 
 
+def _filled(table: Table) -> Table:
+    """Leave out the columns that no row fills, such as the exposure of a book without any. A download keeps them."""
+    has_values = table.values.notna().any().tolist()
+    return replace(table, columns=[column for column, kept in zip(table.columns, has_values, strict=True) if kept])
+
+
 def _sorted(table: Table, sort: str) -> pd.DataFrame:
     rows, name = table.rows, sort.removeprefix("-")
     column = next((one for one in table.columns if one.name == name), None)
@@ -101,7 +107,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(window=_window, zip=zip)
+    environment.globals.update(window=_window, filled=_filled, zip=zip)
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["code"] = lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
     return environment

@@ -130,18 +130,19 @@ def _loss_change(lines: pd.DataFrame) -> list[str]:
     return [f"Its defaults cost {money(cost)} more than their expected loss."] if cost > 0 else []
 
 
-def _waterfall(changes: pd.Series, y: dict[str, Any], caption: str) -> b.Chart:
+def _waterfall(changes: pd.Series, x: dict[str, Any], caption: str) -> b.Chart:
     trace = {
         "type": "waterfall",
-        "x": [*changes.index, "total"],
-        "y": f.plain([*changes, 0]),
+        "orientation": "h",
+        "y": [*changes.index, "total"],
+        "x": f.plain([*changes, 0]),
         "measure": ["relative"] * len(changes) + ["total"],
         "increasing": {"marker": {"color": f.ORANGE}},
         "decreasing": {"marker": {"color": f.BLUE}},
         "totals": {"marker": {"color": f.GREY}},
         "connector": {"line": {"color": f.GREY, "width": 1}},
     }
-    return b.Chart(f.figure([trace], x=f.names_axis(), y=y, height=280), caption, half=True)
+    return b.Chart(f.figure([trace], x=x, y=f.names_axis(autorange="reversed", dtick=1)), caption, half=True)
 
 
 def _grades(view: View, firms: pd.DataFrame) -> b.Section:

@@ -23,7 +23,7 @@ _COUNTS = [b.count("n", "observations"), b.count("defaults")]
 _RATES = [b.percent("mean_pd", "PD"), b.percent("rate", "default rate"), b.percent("low"), b.percent("high")]
 _CALIBRATION = [*_COUNTS, b.money("ead", "exposure"), *_RATES, b.p_value("jeffreys", "Jeffreys p")]
 _RELATIVE = [b.number("expected"), b.p_value("p_value", "relative p"), b.status("status")]
-_P = b.p_value("p_value", "p")
+_P = b.p_value("p_value", "p-value")
 
 
 def rating_sections(subject: Subject, sample: MatureSample) -> list[b.Section]:

@@ -5,6 +5,10 @@ for (const chart of document.querySelectorAll(".chart")) {
     figure.layout.xaxis.range = [months - 12.5, months - 0.5];
     chart.parentElement.querySelector("figcaption").append(" The last twelve months are in view.");
   }
+  if (chart.clientWidth < 420) {
+    figure.layout.font.size = 10;
+    if (figure.layout.xaxis.nticks) figure.layout.xaxis.nticks = chart.classList.contains("wide") ? 2 : 4;
+  }
   Plotly.newPlot(chart, figure.data, figure.layout, {displayModeBar: false, responsive: true});
 }
 
