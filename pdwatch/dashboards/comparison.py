@@ -12,7 +12,7 @@ from pdwatch.dashboards.findings import finding_rows, whole
 from pdwatch.dashboards.formats import decimal
 from pdwatch.dashboards.subject import Subject
 
-_TITLE = "Models compared"
+_TITLE, _POOLED = "Models compared", "Each model's result"
 _OWN_FIRMS = "Each is measured on the firms that it scores, and these may differ."
 
 
@@ -31,7 +31,7 @@ def power_compared(subjects: Sequence[Subject]) -> list[b.Section]:
     columns += [b.number("high"), b.count("n", "observations"), b.count("defaults"), b.text("cohorts")]
     note = "A model's own section has the paired tests, on the firms that two models share."
     chart = b.Chart(figure, "Each model's accuracy ratio at twelve months, cohort by cohort.")
-    return [b.Section(_TITLE, f"{said} {_OWN_FIRMS}", [chart, b.Table(_TITLE, rows, columns, note)])]
+    return [b.Section(_TITLE, f"{said} {_OWN_FIRMS}", [chart, b.Table(_POOLED, rows, columns, note)])]
 
 
 def calibration_compared(subjects: Sequence[Subject]) -> list[b.Section]:
@@ -46,7 +46,7 @@ def calibration_compared(subjects: Sequence[Subject]) -> list[b.Section]:
     chart = b.Chart(figure, "Solid lines are each model's mean PD, and dotted ones the default rate of its firms.")
     columns = [b.status("status"), b.text("scorer", "model"), b.sentence("message", "finding")]
     said = f"Each model's mean PD stands beside the default rate that followed. {_OWN_FIRMS}"
-    return [b.Section(_TITLE, said, [chart, b.Table(_TITLE, _pooled(subjects, "level"), columns)])]
+    return [b.Section(_TITLE, said, [chart, b.Table(_POOLED, _pooled(subjects, "level"), columns)])]
 
 
 def _series(subjects: Sequence[Subject]) -> dict[str, pd.DataFrame]:

@@ -82,9 +82,9 @@ def _beside_defaults(view: View, factors: pd.DataFrame) -> b.Chart:
     traces += [f.line(name, rows["as_of"], rows["z"]) | {"yaxis": "y2"} for name, rows in shown.groupby("name")]
     right = f.axis("cycle index", overlaying="y", side="right", showgrid=False, automargin=True, zeroline=False)
     figure = f.figure(traces, x=f.month_axis(), y=f.axis("defaults in the month"), yaxis2=right)
-    caption = "The cycle index. No default was known when this month was published."
+    caption = "The cycle index. No dated default was known when this month was published."
     if len(counts):
-        caption = f"The cycle index beside {counts.sum():,.0f} defaults"
+        caption = f"The cycle index beside {counted(int(counts.sum()), 'default')}"
         caption += " of firms that have been among those chosen." if view.selection.firm_filters else "."
     return b.Chart(figure, caption, half=True, ignores=b.MODEL)
 
@@ -123,8 +123,9 @@ def stress_section(z: float, portfolios: list[Row], sectors: list[Row]) -> b.Sec
     """Tabulate the PD and expected loss of each portfolio and sector, with every sector's cycle index at z."""
     parts = pd.DataFrame(sectors).astype(dict.fromkeys(("ead", "expected_loss", "stressed_loss"), float))
     total = _stress_total(parts)
+    columns = [column for column in _STRESS_COLUMNS if pd.notna(total[column.name])]
     blocks = [
-        b.Table(f"Stress by {by}", rows, [b.text(by), *_STRESS_COLUMNS], total=total | {by: "Total"})
+        b.Table(f"Stress by {by}", rows, [b.text(by), *columns], total=total | {by: "Total"})
         for by, rows in (("portfolio", pd.DataFrame(portfolios)), ("sector", parts))
     ]
     said = "No PD here follows the credit cycle, so a recession can't be applied to them."

@@ -55,10 +55,7 @@ def overview(view: View) -> list[b.Section]:
     ]
     question = "Can this month's PDs be trusted, and what needs attention?"
     [section] = b.ignoring(b.FIRMS, b.Section(question, said, blocks, status))
-    tiles = [_tiles(view), b.Tiles({"decisions waiting": amount(len(waiting))}, b.FIRMS)]
-    if not (view.selection.firm_filters or view.selection.model):
-        tiles = [b.Tiles(tiles[0].figures | tiles[1].figures)]
-    return [replace(section, blocks=[*tiles, *section.blocks])]
+    return [replace(section, blocks=[_tiles(view, len(waiting)), *section.blocks])]
 
 
 def _with_evidence(issue: Row, findings: list[Row]) -> Row:
@@ -68,8 +65,9 @@ def _with_evidence(issue: Row, findings: list[Row]) -> Row:
     return issue | {"evidence": worst and evidence_place(worst)}
 
 
-def _tiles(view: View) -> b.Tiles:
-    book = book_totals(view.selection)
+def _tiles(view: View, waiting: int) -> b.Tiles:
+    """Give the chosen firms' totals. Decisions are about no firms, so they are counted only where nothing is chosen."""
+    book, is_filtered = book_totals(view.selection), view.selection.firm_filters or view.selection.model
     return b.Tiles(
         {
             "one-year PD": percent(book["pd_1y"]),
@@ -78,6 +76,7 @@ def _tiles(view: View) -> b.Tiles:
             "firms": amount(book["firms"]),
             "without a PD": amount(book["unscored_firms"]),
             "in default": amount(book["defaulted_firms"]),
+            "decisions waiting": "" if is_filtered else amount(waiting),
         },
         b.MODEL,
     )

@@ -81,7 +81,7 @@ class Dashboard:
             pages = MonthPages(self.folder, as_of)
             months = [f"{month:%Y-%m}" for month in self._published]
             choices = {"model": [one.model for one in pages.scorers]} | portfolios_and_sectors(pages.view.selection)
-            selectors = [Selector(name, names, "all") for name, names in choices.items()]
+            selectors = [Selector(name, names, f"all {name}s") for name, names in choices.items()]
             self._months[as_of] = pages, [Selector("month", months), *selectors]
         found: tuple[MonthPages, list[Selector]] = self._months[as_of]
         return found
