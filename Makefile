@@ -57,7 +57,7 @@ bench: install
 	$(BIN)/python -m benchmarks.against_release $(REAL_DATA)
 
 screenshots: demo
-	$(BIN)/python -m scripts.screenshot build/demo/reports/2024-12/index.html docs/overview.png
+	$(BIN)/python -m scripts.screenshot build/demo docs/overview.png
 
 starter: install
 	$(BIN)/python -m scripts.fit_starter $(REAL_DATA)/us_annual

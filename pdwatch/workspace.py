@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from pdwatch.tasks.development.candidates import Candidate
     from pdwatch.tasks.governance.audit import Audit
     from pdwatch.tasks.governance.controls import Confirmation
+    from pdwatch.tasks.governance.demo_team import DemoSummary
     from pdwatch.tasks.governance.issues import IssueAction
     from pdwatch.tasks.governance.month_end import FinanceWorkbook
     from pdwatch.tasks.governance.overrides import ProposedOverride
@@ -63,7 +64,7 @@ class Workspace:
         create_workspace(self.path, universe=listed, cycle=cycle)
         return self
 
-    def demo(self, *, firms: int = 2500, years: int = 5, seed: int = 5) -> "RunSummary":
+    def demo(self, *, firms: int = 2500, years: int = 7, seed: int = 1) -> "DemoSummary":
         """Make this folder a workspace, fill it from the simulated economy, and run its last `years`."""
         from pdwatch.tasks.workspaces.demo import build_demo
 

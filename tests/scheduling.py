@@ -4,6 +4,7 @@ WHEEL = "the installed wheel"
 LONGEST = (
     "tests/flows/operations",
     WHEEL,
+    "tests/system/test_demo.py",
     "tests/recovery/test_cut_tasks.py",
     "tests/recovery/test_cut_flows.py",
     "tests/system/test_installing.py",

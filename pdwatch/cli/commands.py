@@ -8,19 +8,19 @@ from typer import Argument, Context, Exit, Option
 from pdwatch.cli import summaries
 from pdwatch.cli.app import Json, NewFolder, app, month_option, show, workspace_at
 from pdwatch.cli.console import say, say_json, say_table
-from pdwatch.cli.run_summary import show_run
+from pdwatch.cli.run_summary import show_demo, show_run
 
 
 @app.command()
 def demo(
     folder: NewFolder,
     firms: Annotated[int, Option(help="The number of firms.")] = 2500,
-    years: Annotated[int, Option(help="How many years to run, at the end of an economy of ten or more.")] = 5,
-    seed: Annotated[int, Option(min=0, help="The same seed gives the same economy.")] = 5,
+    years: Annotated[int, Option(help="How many years to run, at the end of an economy of ten or more.")] = 7,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same economy.")] = 1,
     as_json: Json = False,
 ) -> None:
     """Build a workspace from a simulated economy, and run it."""
-    show(workspace_at(folder).demo(firms=firms, years=years, seed=seed), show_run, as_json)
+    show(workspace_at(folder).demo(firms=firms, years=years, seed=seed), show_demo, as_json)
 
 
 @app.command()

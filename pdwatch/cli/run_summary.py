@@ -11,6 +11,7 @@ from pdwatch.validation.causes import split_accepted
 from pdwatch.validation.findings import headlines, is_open
 
 if TYPE_CHECKING:
+    from pdwatch.tasks.governance.demo_team import DemoSummary
     from pdwatch.tasks.governance.run_summary import RunSummary
 
 _MOST_PORTFOLIOS, _MOST_MOVES, _MOST_FINDINGS, _MOST_ISSUES = 6, 3, 4, 3
@@ -24,6 +25,13 @@ def show_run(run: "RunSummary") -> None:
     _show_what_needs_action(run)
     show_notices(run.notices)
     say(f"\nReport: {run.report}")
+
+
+def show_demo(demo: "DemoSummary") -> None:
+    show_run(demo)
+    if demo.story:
+        say("\nWhat happened:\n" + "\n".join(f"  {line}" for line in demo.story))
+    say("\nTry these:\n" + "\n".join(f"  {command}" for command in demo.commands))
 
 
 def _show_months(run: "RunSummary") -> None:
@@ -65,7 +73,7 @@ def _show_book(run: "RunSummary") -> None:
 
 def _show_what_needs_action(run: "RunSummary") -> None:
     if run.issues:
-        named = [f"{row['issue_id']}, {issue_name(row)}" for row in run.issues if row["state"] == "open"]
+        named = [f"{row['issue_id']}, {issue_name(row).rstrip('.')}" for row in run.issues if row["state"] == "open"]
         more = "; and more" * (len(named) > _MOST_ISSUES)
         say(issues_in_brief(run.issues) + f" Open: {'; '.join(named[:_MOST_ISSUES])}{more}." * bool(named))
     findings = headlines(split_accepted(run.findings, run.issues)[0])

@@ -1,64 +1,46 @@
-"""The demo's story: a model goes wrong, two people replace it, and one of them later takes that back."""
+"""The demo: the monthly run over the simulated years, with a risk team that answers it at a few meetings."""
 
-import logging
 from datetime import date
-from functools import partial
 from pathlib import Path
 
 from prefect import flow
 
 from pdwatch.data.folder import Folder
-from pdwatch.errors import InputError
-from pdwatch.flows.development import propose_candidates
+from pdwatch.flows.development import make_candidates, propose_candidates
 from pdwatch.flows.engine import as_task
 from pdwatch.flows.mirror import mirror_in_mlflow
 from pdwatch.flows.monthly import publish_months
 from pdwatch.months import add_months, month_range
-from pdwatch.registry import decisions
-from pdwatch.tasks.governance.decisions import decide
-from pdwatch.tasks.governance.run_summary import RunSummary, summarise
+from pdwatch.tasks.governance.demo_team import DemoSummary, Team
+from pdwatch.tasks.governance.issue_tracking import update_issues
+from pdwatch.tasks.governance.run_summary import summarise
 from pdwatch.tasks.monitoring.report import write_report
 from pdwatch.tasks.scoring.planning import plan_run
+from pdwatch.tasks.workspaces.demo import tell_of_the_cycle
 
-log = logging.getLogger(__name__)
-
-_MODEL = "statement"
-_REASON = "The starter no longer suits these firms. To show an approval, any gate that failed is overridden."
+# A version that is approved at the last of these still has mature cohorts by the end.
+_MEETINGS = (date(2023, 4, 30), date(2023, 7, 31), date(2023, 10, 31))
 
 
 @flow(persist_result=False)
-def demonstration(workspace: Path, first: date, last: date) -> RunSummary:
-    """Run three backfills, with the decisions between them."""
-    folder, published, proposed = Folder.open(workspace), [], []
-    stops = [add_months(last, -6), add_months(last, -1), last]
-    for stop in stops:
+def demonstration(workspace: Path, first: date, last: date) -> DemoSummary:
+    """Run a backfill up to each meeting and then to the end. The team acts on whatever each one finds."""
+    folder, published = Folder.open(workspace), []
+    team = Team(folder)
+    team.retire_shadow_model()
+    for stop in (*(meeting for meeting in _MEETINGS if meeting >= first), last):
+        if team.has_refitted and stop < last:
+            continue
         with folder.locked("demo"):
             plan = as_task(plan_run)(folder, month_range(first, stop), None, True)
             published += publish_months(plan, None)
-            first = add_months(stop, 1)
-            if stop == stops[0]:
-                proposed = propose_candidates(folder, stop)
-            elif stop == last:
-                report = as_task(write_report, last)(folder, last)
-                mirror_in_mlflow(folder)
-        for number in (row["version"] for row in proposed if row["model"] == _MODEL):
-            if stop == stops[0]:
-                _approve(folder, number)
-            elif stop == stops[1]:
-                by = decisions.Decider("Demo approver B", "To show a rollback.", folder.settings.approval)
-                log.info(
-                    "%s: %s",
-                    by.who,
-                    decide(folder, "rollback", partial(decisions.rollback, model=_MODEL, by=by)).message,
-                )
-    return summarise(plan, published, report, proposed)
-
-
-def _approve(folder: Folder, number: int) -> None:
-    for who in ("Demo approver A", "demo approver a", "Demo approver B"):
-        by = decisions.Decider(who, _REASON, folder.settings.approval)
-        approve = partial(decisions.approve, model=_MODEL, number=number, by=by, effective=None, override=True)
-        try:
-            log.info("%s: %s", who, decide(folder, "approve", approve).message)
-        except InputError as refusal:
-            log.info("%s is refused: %s", who, refusal)
+            as_task(update_issues, stop)(folder)
+            proposed = propose_candidates(folder, stop)
+        team.meet(stop, proposed if stop < last else [])
+        first = add_months(stop, 1)
+    with folder.locked("demo"):
+        team.await_decision(last, make_candidates(folder, team.requests()))
+        report = as_task(write_report, last)(folder, last)
+        mirror_in_mlflow(folder)
+    story = [*tell_of_the_cycle(folder), *team.minutes]
+    return DemoSummary(**vars(summarise(plan, published, report, proposed)), story=story, commands=team.commands())

@@ -83,22 +83,26 @@ def propose_candidates(folder: Folder, as_of: date) -> list[Row]:
 
     Whatever goes wrong is a warning, since the month is already published and its report is still to be written.
     """
-    proposed: list[Row] = []
     try:
         due = as_task(requests_due, as_of)(folder, as_of)
     except Exception as error:
         log.warning("No recalibration was proposed. %s", _cause(error))
-        return proposed
-    for request in due:
+        return []
+    return make_candidates(folder, due)
+
+
+def make_candidates(folder: Folder, requests: list[FitRequest]) -> list[Row]:
+    """Make each model's first request that works, and warn of those that don't. The caller holds the lock."""
+    proposed: list[Row] = []
+    for request in requests:
         if any(row["model"] == request.name for row in proposed):
             continue
         log.info("%s Preparing a candidate", request.reason)
         try:
             made = make_candidate(LockedFolder(folder), request)
         except Exception as error:
-            log.warning(
-                "No recalibration of %s was proposed for its %s. %s", request.name, request.cause, _cause(error)
-            )
+            about = request.cause or request.made_as
+            log.warning("No recalibration of %s was proposed for its %s. %s", request.name, about, _cause(error))
         else:
             proposed.append({"model": made.model, "version": made.version, "evidence": made.evidence})
     return proposed

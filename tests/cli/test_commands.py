@@ -103,11 +103,11 @@ def test_exports_hold_the_view_and_keep_text_as_text(desk, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_the_demo_says_that_it_is_simulated(blank, tmp_path):
     said = blank.json("demo", tmp_path / "demo", "--firms", 40, "--years", 1)
     assert len(said["published"]) == 12
     assert "simulated" in said["notices"][0]
+    assert len(said["commands"]) == 3
     assert said["notices"][0] in (tmp_path / "demo/reports/2024-12/index.html").read_text(encoding="utf-8")
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from pdwatch import InputError, accuracy_ratio, estimate_assets
 from pdwatch.data.simulation import simulate_economy
-from pdwatch.data.simulation.cycle import EPISODES, draw_cycle
+from pdwatch.data.simulation.cycle import DEMO_EPISODES, EPISODES, draw_cycle
 from pdwatch.data.simulation.listed import draw_listed_firms
 from pdwatch.data.simulation.lives import draw_lives
 from pdwatch.data.simulation.private import draw_private_firms
@@ -197,6 +197,18 @@ def test_in_the_breakdown_defaults_multiply_and_leverage_stops_ranking_them(econ
     correlations = [rows.leverage.corr(rows.pd_1y, method="spearman") for rows in (before, during)]
     assert correlations[0] > 0.65
     assert correlations[1] < 0.3
+
+
+def test_in_the_credit_squeeze_size_counts_for_more_and_leverage_for_less():
+    economy = simulate_economy(
+        firms=600, seed=7, listed_share=0, years=8, episodes=DEMO_EPISODES, size_effect=0.55, irregular_items=True
+    )
+    before, during = (
+        private_ratios(economy, month)[["total_assets", "leverage", "pd_1y"]].corr(method="spearman").pd_1y
+        for month in ("2018-12-31", "2022-12-31")
+    )
+    assert during.total_assets < before.total_assets - 0.2 < -0.4
+    assert 0.2 < during.leverage < before.leverage - 0.2
 
 
 def test_the_vendor_is_about_right_in_level_and_weaker_than_the_truth(economy):

@@ -87,3 +87,11 @@ def draw_items(
         "net_income": ebit - interest - (0.25 * (ebit - interest).clip(0)).round(),
     }
     return balances, flows
+
+
+def with_irregular_items(rng: Generator, items: Items) -> Items:
+    """Give each firm its own rate of interest, and one-off gains and losses, so that its ratios are less alike."""
+    usual, assets = items["interest_expense"], items["total_assets"]
+    interest = (usual * rng.lognormal(-0.1, 0.45, usual.shape[1])).round()
+    one_offs = (assets * rng.normal(0, 0.025, assets.shape)).round()
+    return items | {"interest_expense": interest, "net_income": items["net_income"] + usual - interest + one_offs}

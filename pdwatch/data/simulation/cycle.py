@@ -1,6 +1,6 @@
 """The credit cycle of each sector, the episodes written into it, and the macro series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -47,6 +47,13 @@ SECTOR_BUST = Episode("sector bust", date(2016, 10, 31), date(2018, 9, 30), "Min
 RECESSION = Episode("recession", date(2019, 4, 30), date(2021, 3, 31), depth=2.0)
 BREAKDOWN = Episode("model breakdown", date(2022, 7, 31), date(2024, 12, 31))
 EPISODES = (SECTOR_BUST, RECESSION, BREAKDOWN)
+
+CREDIT_SQUEEZE = Episode("credit squeeze", date(2022, 4, 30), date(2024, 12, 31))
+DEMO_EPISODES = (
+    replace(SECTOR_BUST, first_month=date(2019, 10, 31), last_month=date(2020, 12, 31), depth=2.8),
+    replace(RECESSION, first_month=date(2020, 7, 31), last_month=date(2021, 12, 31), depth=1.6),
+    CREDIT_SQUEEZE,
+)
 
 
 def wander(rng: Generator, shape: tuple[int, ...], persistence: float) -> Floats:

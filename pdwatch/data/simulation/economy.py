@@ -52,15 +52,20 @@ def simulate_economy(
     seed: int,
     listed_share: float = 0.12,
     years: int = 10,
-    episodes: bool = True,
+    episodes: bool | tuple[Episode, ...] = True,
     sensitivity: float = 0.2,
     correlation: float = 0.03,
     snapshot_months: int = 1,
+    size_effect: float = 0.0,
+    irregular_items: bool = False,
 ) -> Economy:
     """An economy with about `firms` performing firms in each month of the `years` years that end with 2024.
 
+    `episodes` says whether to have the usual three, or gives others in their place.
     `correlation` is the asset correlation of each month's common shock, which comes on top of the cycle.
     Exposures and the vendor's scores are dated every `snapshot_months` months.
+    `size_effect` is the most that being small adds to Φ⁻¹ of a private firm's PD, beyond the usual slight effect.
+    `irregular_items` gives private firms one-off gains and losses, and rates of interest of their own.
     """
     for name, value, low, high in (
         ("firms", firms, 1, np.inf),
@@ -70,6 +75,7 @@ def simulate_economy(
         ("sensitivity", sensitivity, 0, 1),
         ("correlation", correlation, 0, 0.9),
         ("snapshot_months", snapshot_months, 1, 12),
+        ("size_effect", size_effect, 0, 1),
     ):
         if not low <= value <= high:
             allowed = f"of {low} or more" if high == np.inf else f"from {low} to {high}"
@@ -77,7 +83,7 @@ def simulate_economy(
 
     timeline = Timeline(years)
     first_month = timeline.as_date(timeline.first)
-    script = EPISODES if episodes else ()
+    script = episodes if isinstance(episodes, tuple) else EPISODES if episodes else ()
     # The cycle has its own stream, so that one seed gives the same history at any size.
     common, rng = np.random.default_rng(seed).spawn(2)
     z = draw_cycle(common, timeline, script)
@@ -86,7 +92,9 @@ def simulate_economy(
     listed_count = round(firms * listed_share)
     private_count = firms - listed_count
     listed = draw_listed_firms(rng, timeline, z, with_reserve(listed_count, timeline))
-    private = draw_private_firms(rng, timeline, z, with_reserve(private_count, timeline), sensitivity, script)
+    private = draw_private_firms(
+        rng, timeline, z, with_reserve(private_count, timeline), sensitivity, script, size_effect, irregular_items
+    )
     live = partial(draw_lives, rng, timeline, shocks=shocks, correlation=correlation)
     snapshots = np.arange(0, len(timeline.months), snapshot_months)
     exchange = Group(
