@@ -123,9 +123,8 @@ def stress_section(z: float, portfolios: list[Row], sectors: list[Row]) -> b.Sec
     """Tabulate the PD and expected loss of each portfolio and sector, with every sector's cycle index at z."""
     parts = pd.DataFrame(sectors).astype(dict.fromkeys(("ead", "expected_loss", "stressed_loss"), float))
     total = _stress_total(parts)
-    columns = [column for column in _STRESS_COLUMNS if pd.notna(total[column.name])]
     blocks = [
-        b.Table(f"Stress by {by}", rows, [b.text(by), *columns], total=total | {by: "Total"})
+        b.Table(f"Stress by {by}", rows, [b.text(by), *_STRESS_COLUMNS], total=total | {by: "Total"})
         for by, rows in (("portfolio", pd.DataFrame(portfolios)), ("sector", parts))
     ]
     said = "No PD here follows the credit cycle, so a recession can't be applied to them."

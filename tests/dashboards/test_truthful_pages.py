@@ -256,7 +256,7 @@ def test_ratings_sort_by_grade(bank, site, visit):
     grades = page.locator("#call-list td:nth-child(4)").all_inner_texts()
     assert grades == sorted(grades, key=AGENCY_SCALE.names.index) != sorted(grades)
     served = fetch(site("early-warning", table="call-list", sort="rating")).text.partition("</tbody>")[0]
-    assert re.findall(r'<td class="text" data-value="\d+">(\w+)', served) == grades[:25] != sorted(grades)[:25]
+    assert re.findall(r'data-label="rating" data-value="\d+">(\w+)', served) == grades[:25] != sorted(grades)[:25]
 
 
 def test_a_download_is_named_for_what_it_holds(site, visit):
