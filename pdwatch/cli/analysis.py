@@ -125,6 +125,10 @@ def _show_workbook(written: "FinanceWorkbook") -> None:
 
 
 def _show_stress(result: "Stress") -> None:
+    import pandas as pd
+
+    from pdwatch.dashboards.cycle import stress_total
+
     say(f"{result.as_of:%Y-%m}, with {result.scenario}:")
     say(f"Severity: {result.severity}.")
     figures = {
@@ -136,6 +140,8 @@ def _show_stress(result: "Stress") -> None:
     }
     for by, rows in (("portfolio", result.portfolios), ("sector", result.sectors)):
         say()
+        if len(rows) > 1:
+            rows = [*rows, stress_total(pd.DataFrame(result.sectors)) | {by: "Total"}]
         cells = [[row[by], *(in_words(row[name]) for name, in_words in figures.items())] for row in rows]
         say_table([by, "firms", "one-year PD", "stressed PD", "expected loss", "stressed loss"], cells)
     moves: dict[str, list[str]] = {}

@@ -122,7 +122,7 @@ def _macro(view: View, first: pd.Timestamp) -> list[b.Block]:
 def stress_section(z: float, portfolios: list[Row], sectors: list[Row]) -> b.Section:
     """Tabulate the PD and expected loss of each portfolio and sector, with every sector's cycle index at z."""
     parts = pd.DataFrame(sectors).astype(dict.fromkeys(("ead", "expected_loss", "stressed_loss"), float))
-    total = _stress_total(parts)
+    total = stress_total(parts)
     blocks = [
         b.Table(f"Stress by {by}", rows, [b.text(by), *_STRESS_COLUMNS], total=total | {by: "Total"})
         for by, rows in (("portfolio", pd.DataFrame(portfolios)), ("sector", parts))
@@ -145,7 +145,7 @@ def stress_section(z: float, portfolios: list[Row], sectors: list[Row]) -> b.Sec
     return b.Section(STRESS, said, blocks, method=method)
 
 
-def _stress_total(sectors: pd.DataFrame) -> Row:
+def stress_total(sectors: pd.DataFrame) -> Row:
     """Add up the sectors, since each firm is in only one."""
     amounts = ("firms", "unstressed_firms", "ead", "expected_loss", "stressed_loss")
     total: Row = {name: sectors[name].sum(min_count=1) for name in amounts}

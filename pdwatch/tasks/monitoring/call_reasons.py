@@ -86,14 +86,15 @@ def _accounts_and_cycle(was: dict[str, Floats], is_now: dict[str, Floats]) -> It
 
 
 def _price_volatility_and_debt(before: dict[str, Floats], after: dict[str, Floats]) -> Iterator[str]:
-    parts, whole = distance_changes(before, after), after["dd"] - before["dd"]
-    shares = (np.round(100 * parts[name] / whole).astype(int) for name in MARKET_CAUSES)
+    parts = distance_changes(before, after)
     moves = (np.round(100 * (after[name] / before[name] - 1)).astype(int) for name in ("equity_value", "default_point"))
-    rows = (one.tolist() for one in (*shares, *moves, before["asset_vol"], after["asset_vol"]))
-    for price, volatility, debt, value_move, debt_move, old_vol, new_vol in zip(*rows, strict=True):
+    levels = (month[name] for name in ("dd", "asset_vol") for month in (before, after))
+    rows = (one.tolist() for one in (*parts.values(), *moves, *levels))
+    for price, volatility, debt, value_move, debt_move, old_dd, new_dd, old_vol, new_vol in zip(*rows, strict=True):
         yield (
-            f" Of that, {price}% came from the share price (market value {_move(value_move)}), {volatility}% from "
-            f"volatility ({old_vol:.0%} to {new_vol:.0%}) and {debt}% from debt (default point {_move(debt_move)})."
+            f" Its distance to default went from {old_dd:z.2f} to {new_dd:z.2f}: {price:+z.2f} from the share price "
+            f"(market value {_move(value_move)}), {volatility:+z.2f} from volatility ({old_vol:.0%} to {new_vol:.0%}) "
+            f"and {debt:+z.2f} from debt (default point {_move(debt_move)})."
         )
 
 

@@ -43,13 +43,14 @@ def test_a_call_is_new_if_last_months_list_lacked_the_firm(published):
 def test_a_listed_firms_fall_is_split_between_price_volatility_and_debt(published):
     reasons = published.sql(
         "SELECT reasons FROM calls JOIN pds USING (as_of, firm_id) WHERE is_primary AND mode = 'market' "
-        "AND contains(reasons, 'Of that')"
+        "AND contains(reasons, 'distance to default')"
     )["reasons"]
     assert len(reasons)
     for reason in reasons:
-        shares = re.findall(r"(-?\d+)% (?:came )?from (?:the share price|volatility|debt)", reason)
-        assert len(shares) == 3
-        assert abs(sum(map(int, shares)) - 100) <= 1
+        [(old, new)] = re.findall(r"went from (\S+) to (\S+):", reason)
+        parts = re.findall(r"([-+]\d+\.\d+) from (?:the share price|volatility|debt)", reason)
+        assert len(parts) == 3
+        assert sum(map(float, parts)) == pytest.approx(float(new) - float(old), abs=0.026)
 
 
 def test_the_command_gives_the_top_of_the_list(published):
