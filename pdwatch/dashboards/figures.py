@@ -47,14 +47,7 @@ def figure(traces: Sequence[Trace], *, x: Axis, y: Axis, height: int = 320, **la
             "margin": {"t": 10, "r": 10, "b": 10, "l": 10},
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#3a4a5e"},
             "colorway": COLOURS,
-            "legend": {
-                "orientation": "h",
-                "xref": "container",
-                "x": 0,
-                "y": 1.02,
-                "yanchor": "bottom",
-                "traceorder": "normal",
-            },
+            "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
             "xaxis": common | _log_ticks(x, traces, "x") | x,
             "yaxis": common | _log_ticks(y, traces, "y") | y,
         }

@@ -74,6 +74,7 @@ def _summary(firm: Explanation) -> b.Section:
     margin = [b.percent("margin_1y", "of which margin")] if any(row["margin_1y"] for row in firm.pds) else []
     pds = pd.DataFrame(row | {"name": scorer(row)} for row in firm.pds)
     held = [b.text("portfolio"), b.count("ead", "exposure"), b.percent("lgd", "LGD"), b.count("expected_loss")]
+    flags = replace(b.words("flags"), style="phrase")
     queried = [b.text("table_name", "table"), b.text("date"), b.sentence("problem"), b.sentence("treatment")]
     interim = pd.DataFrame(row | {"name": scorer(row | {"version": None})} for row in firm.interim)
     compared = [b.percent("annual_pd_1y", "on annual accounts"), b.percent("pd_1y", "on interim accounts")]
@@ -82,11 +83,11 @@ def _summary(firm: Explanation) -> b.Section:
     blocks: list[b.Block] = [
         *_headline(firm),
         b.Table("Exposure", pd.DataFrame(firm.exposures), held),
-        b.Table("Its PDs", pds, [*columns, *margin, b.text("is_primary", "booked"), b.words("flags")]),
+        b.Table("Its PDs", pds, [*columns, *margin, b.text("is_primary", "booked"), flags]),
         b.Table("Models that gave it no PD", pd.DataFrame(firm.unscored), [b.text("model"), b.phrase("reason")]),
         b.Table("Data queries", pd.DataFrame(firm.data_queries), queried),
         b.Table("Newer interim accounts", interim, [columns[0], b.text("period_end", "to"), *compared]),
-        b.Table("What if", answers, [*columns, b.words("flags"), b.text("reason")], note),
+        b.Table("What if", answers, [*columns, flags, b.phrase("reason")], note),
     ]
     return b.Section(firm.name or firm.firm_id, _answer(firm) + _cautions(firm), blocks)
 
@@ -100,7 +101,7 @@ def _headline(firm: Explanation) -> list[b.Block]:
     own = firm.pds[0] if firm.pds else {}
     totals = pd.DataFrame(firm.exposures, columns=["ead", "expected_loss"], dtype=float).sum(min_count=1)
     figures = {"booked one-year PD": percent(own.get("pd_1y")), "one-year rating": own.get("rating_1y") or ""}
-    figures |= {"five-year PD": percent(own.get("pd_5y"))}
+    figures |= {"five-year PD": percent(own.get("pd_5y")), "five-year rating": own.get("rating_5y") or ""}
     figures |= {"exposure": money(totals["ead"]), "expected loss": money(totals["expected_loss"])}
     blocks: list[b.Block] = [b.Tiles(figures)] if any(figures.values()) else []
     if call := firm.call:

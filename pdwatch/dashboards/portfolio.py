@@ -84,7 +84,7 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
     ]
     weight = (firms["change"] * firms["ead"].fillna(1)).abs()
     movers = firms.loc[weight[weight > 0].nlargest(15).index]
-    moved = [*_FIRM, *_ONE_YEAR, b.change("change"), b.money("ead", "exposure")]
+    moved = [*_FIRM[:2], b.change("change"), *_ONE_YEAR, b.money("ead", "exposure"), *_FIRM[2:]]
     causes = [b.text("portfolio"), b.text("cause")]
     in_pd = b.change("change", "in the performing firms' PD")
     bridge = bridge.sort_values(["portfolio", "cause"], key=lambda by: by if by.name != "cause" else by.map(_PLACES))

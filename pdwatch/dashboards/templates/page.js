@@ -7,6 +7,11 @@ for (const chart of document.querySelectorAll(".chart")) {
   }
   if (chart.clientWidth < 420) {
     figure.layout.font.size = 10;
+    // Beside long names the plot is so narrow that its legend takes a line for each entry.
+    if (figure.layout.yaxis.type === "category" && figure.data.some((trace) => trace.showlegend)) {
+      figure.layout.height += 60;
+      chart.style.height = `${figure.layout.height}px`;
+    }
     if (figure.layout.xaxis.nticks) figure.layout.xaxis.nticks = chart.classList.contains("wide") ? 2 : 4;
   }
   Plotly.newPlot(chart, figure.data, figure.layout, {displayModeBar: false, responsive: true});
