@@ -39,10 +39,13 @@ def snapshot_changes(con: Connection, rows: Rows) -> list[SnapshotChange]:
     """Return how the latest snapshot of each portfolio in these rows, which are not yet stored, would change it."""
     respelt = respellings(con, rows)
     found = con.execute(
-        f"""WITH new AS (
-            SELECT coalesce(($2::VARCHAR[])[list_position($1::VARCHAR[], portfolio)], portfolio) AS name, date,
-                max(ead) = 0 AS closes, count(DISTINCT firm_id) AS firms
-            FROM {rows.sql} GROUP BY 1, 2 QUALIFY date = max(date) OVER (PARTITION BY name)
+        f"""WITH latest AS (
+            SELECT portfolio, coalesce(($2::VARCHAR[])[list_position($1::VARCHAR[], portfolio)], portfolio) AS name,
+                max(date) AS date
+            FROM {rows.sql} GROUP BY portfolio QUALIFY max(date) = max(max(date)) OVER (PARTITION BY name)
+        ), new AS (
+            SELECT name, date, max(ead) = 0 AS closes, count(DISTINCT firm_id) AS firms
+            FROM {rows.sql} JOIN latest USING (portfolio, date) GROUP BY 1, 2
         ), before AS (
             SELECT days.* FROM {_DAYS_IN_USE} days JOIN new ON portfolio = name AND days.date <= new.date
             QUALIFY row_number() OVER (PARTITION BY portfolio ORDER BY days.date DESC, batch_id DESC) = 1

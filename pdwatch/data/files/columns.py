@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from pdwatch.data.files import words
 from pdwatch.data.files.dates import DateColumn
-from pdwatch.data.files.grid import TYPED, Cell, Cells, DoubtError, Grid, as_text, first, has_text, is_text
+from pdwatch.data.files.grid import TYPED, Cell, Cells, DoubtError, as_text, first, has_text, is_text
 from pdwatch.data.files.headings import Headings, Match, says_basis_points, says_pence, says_percent, stated_multiple
 from pdwatch.data.files.layout import Layout
 from pdwatch.data.files.numbers import VENDOR_GAPS, MarkEvidence, Numbers, decimal_mark, shifted, survey, without_gaps
@@ -86,10 +86,15 @@ class ColumnReader:
         self._filled, self._with_signs, self._ids = set[int](), set[int](), set[str]()
         self._unsigned: dict[int, Cell] = {}
         self._questions: list[str] = []
-        self._surveys = Spool(self._survey(block.body) for block in layouts)
+        self.notes: list[str] = []
+        self.misshapen = 0
+        self._surveys = Spool(map(self._survey, layouts))
         self._settle()
 
-    def _survey(self, body: Grid) -> dict[int, Numbers]:
+    def _survey(self, layout: Layout) -> dict[int, Numbers]:
+        body = layout.body
+        self.notes += [note for note in layout.notes if note not in self.notes]
+        self.misshapen += len(layout.misshapen)
         for place, dates in self.dates.items():
             dates.add(without_gaps(body.columns[place]), body.positions)
         for place, cells in enumerate(body.columns):
@@ -98,6 +103,8 @@ class ColumnReader:
         surveys = {}
         for place, evidence in list(self.evidence.items()):
             cells = without_gaps(body.columns[place])
+            if not (is_text(cells) or place in self.spare):  # A typed column has no form to settle.
+                continue
             surveys[place] = numbers = survey(cells)
             evidence.add(numbers, cells, body.positions)
             if numbers.units is not None:
@@ -146,7 +153,7 @@ class ColumnReader:
                 cells = _text(body.columns[place]) if column.kind == "text" else without_gaps(body.columns[place])
                 typed[f"has_{column.name}"] = pc.is_valid(cells)
                 if place in self.marks:
-                    typed[column.name] = self._numbers(column, place, surveys[place], typed)
+                    typed[column.name] = self._numbers(column, place, surveys.get(place) or survey(cells), typed)
                 else:
                     typed[column.name] = (
                         self.dates[place].read(cells) if place in self.dates else self._words(column, cells)

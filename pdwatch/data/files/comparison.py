@@ -66,7 +66,7 @@ def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: S
     wanted = {table.name for table, _ in files} & set(_MEASURES)
     if wanted & {STATEMENTS.name, PRICES.name}:
         wanted |= {STATEMENTS.name, PRICES.name}
-    seen = {name: [_stored_levels(con, _MEASURES[name], hashes)] for name in wanted}
+    seen = {name: list(_stored_levels(con, _MEASURES[name], hashes)) for name in wanted}
     con.execute("CREATE OR REPLACE TEMP TABLE known_ids AS SELECT firm_id FROM internal.firm_keys")
     found = []
     for (table, file), levels in zip(files, new, strict=True):
@@ -105,11 +105,12 @@ def _new_levels(con: Connection, table: Table, file: Converted) -> _Levels | Non
     return _Levels(file.name, Rows.of(con, query))
 
 
-def _stored_levels(con: Connection, measure: _Measure, hashes: Sequence[str]) -> _Levels:
+def _stored_levels(con: Connection, measure: _Measure, hashes: Sequence[str]) -> Iterator[_Levels]:
     batches = f"SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL AND NOT {is_in('sha256', hashes)}"
-    rows = f"(FROM internal.{measure.table.name} WHERE batch_id IN ({batches}))"
-    latest = measure.latest(rows, ["firm", *measure.table.names])
-    return _Levels("", Rows.of(con, f"FROM ({latest}) JOIN internal.firm_keys USING (firm)"))
+    if scalar(con, f"{batches} AND table_name = ?", measure.table.name):
+        rows = f"(FROM internal.{measure.table.name} WHERE batch_id IN ({batches}))"
+        latest = measure.latest(rows, ["firm", *measure.table.names])
+        yield _Levels("", Rows.of(con, f"FROM ({latest}) JOIN internal.firm_keys USING (firm)"))
 
 
 def _check(

@@ -15,14 +15,14 @@ from pdwatch.data.files.layout import Layout, Refused, find_layout
 from pdwatch.data.files.options import NO_HINTS, Hints
 from pdwatch.data.files.qualifying import qualify
 from pdwatch.data.files.rating_files import complete_ratings
-from pdwatch.data.files.repeats import settle_repeats
+from pdwatch.data.files.repeats import may_repeat, settle_repeats
 from pdwatch.data.files.shapes import TOTAL
 from pdwatch.data.files.source_layouts import PLAIN, Export
 from pdwatch.data.files.spool import Spool
 from pdwatch.data.files.staging import Rows, Staged, first_broken
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tables import CDS, MACRO, SCORES, Rule, Table
-from pdwatch.data.warehouse import Connection, connect, scalar
+from pdwatch.data.warehouse import Connection, connect
 from pdwatch.errors import InputError
 
 _QUOTES = {MACRO.name: "value", CDS.name: "spread_bp"}
@@ -92,11 +92,12 @@ def convert(
         rules = [rule for rule in rules if rule.column in staged.present]
         found = units.within_file(staged, scale)
         refused = _set_aside(staged, [rule for rule in rules if rule.refuses], found.doubts, hints.skip_bad_rows)
-        settle_repeats(staged, qualifying)
+        repeating = settle_repeats(staged, qualifying)
         warnings = [*notes, *staged.notes, *found.warnings]
-        warnings += filter(None, (_warning(staged, rule) for rule in rules if not rule.refuses))
+        warnings += _warnings(staged, [rule for rule in rules if not rule.refuses])
         rows, details = staged.rows(), read_details(staged)
-        warnings += filter(None, [_repeated_keys(con, name, rows, table), _firm_called_total(con, name, rows)])
+        repeated = _repeated_keys(con, name, rows, table) if repeating else None
+        warnings += filter(None, [repeated, _firm_called_total(con, name, rows)])
     if columns.unused:
         columns.notes.append(f"{name}: columns not used: {', '.join(columns.unused.values())}.")
     if refused:
@@ -184,26 +185,24 @@ def _set_aside(staged: Staged, rules: list[Rule], doubts: list[str], skip: bool)
     return refused
 
 
-def _warning(staged: Staged, rule: Rule) -> str | None:
-    [(count, place)] = staged.fetch(f"SELECT count(*), min(place) FROM staged WHERE {rule.broken}")
-    if not count:
-        return None
-    row = staged.explained_at(place, rule)
-    more = f" ({count_of_rows(count)} in all)" if count > 1 else ""
-    return f"{staged.name}, row {row.position}: {row.cause}{more}."
+def _warnings(staged: Staged, rules: list[Rule]) -> Iterator[str]:
+    each = ", ".join(f"(count_if({rule.broken}), min(if({rule.broken}, place, NULL)))" for rule in rules)
+    for rule, (count, place) in zip(rules, staged.fetch(f"SELECT {each} FROM staged")[0] if rules else (), strict=True):
+        if count:
+            row = staged.explained_at(place, rule)
+            more = f" ({count_of_rows(count)} in all)" if count > 1 else ""
+            yield f"{staged.name}, row {row.position}: {row.cause}{more}."
 
 
 def _repeated_keys(con: Connection, name: str, rows: Rows, table: Table) -> str | None:
-    con.execute(f"CREATE VIEW converted AS FROM {rows.sql}")
     present = rows.column_names
     key = ", ".join(["digest"] if table.snapshot else (column for column in table.key if column in present))
-    # Hashes are small, and in most files show that no key repeats.
-    if not scalar(con, f"SELECT count(*) > count(DISTINCT hash({key})) FROM converted"):
+    if not may_repeat(con, rows.sql, key):
         return None
     said = ", ".join(["digest", *(c.name for c in table.columns if c.known_later and c.name in present)])
     repeated = "count(*) > 1" if table.snapshot else f"min(hash({said})) <> max(hash({said}))"
     repeats = con.execute(
-        f"""SELECT min(position), max(position), count(*) OVER () FROM converted
+        f"""SELECT min(position), max(position), count(*) OVER () FROM {rows.sql}
         GROUP BY {key} HAVING {repeated} ORDER BY 1 LIMIT 1"""
     ).fetchall()
     if not repeats:

@@ -59,11 +59,14 @@ def read_parquet(path: Path) -> Iterator[Grid]:
             one.name for one in schema if not one.name.startswith(_UNNAMED_INDEX) or pa.types.is_temporal(one.type)
         ]
         lazily = ds.ParquetFragmentScanOptions(pre_buffer=False, use_buffered_stream=True)
+        rows = max(limits.BLOCK_CELLS // 4 // max(len(names), 1), _ROWS)
         tables = (
             pa.table(batch)
             for part in parts
             for group in part.split_by_row_group()
-            for batch in group.to_batches(schema, names, batch_size=_ROWS, fragment_scan_options=lazily)
+            for batch in group.to_batches(
+                schema, names, batch_size=rows, fragment_scan_options=lazily, use_threads=False
+            )
         )
         yield from _grids(path, tables, ["" if name.startswith(_UNNAMED_INDEX) else name for name in names], "Parquet")
 

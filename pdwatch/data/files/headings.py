@@ -22,6 +22,7 @@ _MULTIPLES = {
 _PERCENT = r"%|(?<![a-z])(?:percent|per cent|pct)(?![a-z])"
 _WORDS = "|".join([*_MULTIPLES.values(), _MONEY, "gbx|pence|bps?|basis points|fraction|decimal|units|yyyy-mm-dd"])
 _UNIT = re.compile(rf"(?:\bin )?(?:{_PERCENT}|(?<![a-z])(?:{_WORDS})(?![a-z\d]))(?: of\b)?")
+_ONE_HEADING = re.compile(r"(?is)(?=.*[a-z&])[^,;|\t]{1,49}")
 
 PARTY = "(borrower|obligor|customer|cust|client|counterparty|cpty|debtor|company|firm|issuer|entity)"
 PARTY_ID = f"{PARTY}(id|no|nr|num|number|code|key|ref)"
@@ -110,7 +111,7 @@ def _vocabulary() -> frozenset[str]:
 
 def is_usual(heading: str) -> bool:
     """Whether it names a column of any table, and is not several headings still joined."""
-    return len(heading) < 50 and not re.search(r"[,;|\t]", heading) and compact(heading) in _vocabulary()
+    return bool(_ONE_HEADING.fullmatch(heading)) and compact(heading) in _vocabulary()
 
 
 def mapped_to(target: str, table: Table) -> Match | None:

@@ -17,7 +17,7 @@ from pdwatch.data.files.numbers import survey
 from pdwatch.data.files.options import NO_HINTS, Hints, Pairs
 from pdwatch.data.files.shapes import TOTAL, Head, Stacking, find_stacking, joined_headings, only_units
 from pdwatch.data.files.source_layouts import PLAIN, Export
-from pdwatch.data.files.spool import Spool
+from pdwatch.data.files.spool import Derived, Spool
 from pdwatch.data.files.supplying import Supplying, supplied_columns
 from pdwatch.data.files.turning import MOST_ROWS, Turning, find_turning
 from pdwatch.data.tables import MACRO, PRICES, STATEMENTS
@@ -100,7 +100,7 @@ def find_layout(
         parts = _parts(head, _below(grid, rows, at, header), dated, firm)
     if hints.values or export is not PLAIN or (stacking and table is MACRO):
         parts = _supplied(parts, Supplying(name, header, headings, hints, export, bool(stacking)))
-    return Spool(parts)
+    return parts if isinstance(parts, Sequence) else Spool(parts)
 
 
 def _joined(head: Head, at: int) -> tuple[int, list[str]]:
@@ -119,15 +119,20 @@ def _below(grid: Grid, rows: list[Row], at: int, header: list[str]) -> Layout:
     return Layout(header, grid.select(slice(at + 1, None)), titles, header_row=rows[at][0])
 
 
-def _parts(head: Head, layout: Layout, dated: int | None, firm: int | None) -> Iterator[Layout]:
+def _parts(head: Head, layout: Layout, dated: int | None, firm: int | None) -> Sequence[Layout]:
     name, blocks, is_bare = head.name, head.blocks, layout.body.header is None
     layout = _without_units_row(layout, dated) if is_bare else layout
-    for index, block in enumerate(blocks):
-        part = replace(layout, body=_widened(block if index else layout.body, len(layout.header)))
+    end = len(blocks) - 1
+
+    def part(index: int) -> Layout:
+        one = replace(layout, body=_widened(blocks[index] if index else layout.body, len(layout.header)))
         if is_bare:
-            part = _without_footer(name, part, dated, firm, blocks) if index == len(blocks) - 1 else part
-            part = _squared(_without_repeated_headers(part), dated)
-        yield part
+            one = _without_footer(name, one, dated, firm, blocks) if index == end else one
+            one = _squared(_without_repeated_headers(one), dated)
+        return one
+
+    last = part(end)  # To find its footer may take a pass over every block.
+    return Derived(lambda index: last if index == end else part(index), len(blocks))
 
 
 def _stacked(head: Head, rows: list[Row], stacking: Stacking) -> Iterator[Layout]:

@@ -26,6 +26,7 @@ _FORMS = {
     ".": rf"^(?:(?:\d+\.?\d*|\.\d+){_POWER}|(?:{_THREES % ','}|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:\.\d*)?)$",
     ",": rf"^(?:(?:\d+,?\d*|,\d+){_POWER}|{_THREES % '[.]'}(?:,\d*)?)$",
 }
+_BARE = rf"^-?\d+(?:\.\d+)?{_POWER}$"
 _PROOF = 3
 """So many different cells that fit only one decimal mark prove it."""
 _NAMES = {".": "point", ",": "comma"}
@@ -75,6 +76,10 @@ def survey(cells: Cells) -> Numbers:
         numeric = pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)
         values = cells.cast(pa.float64(), safe=False) if numeric else pa.chunked_array([pa.nulls(len(cells), "f8")])
         return Numbers(values, values)
+    if pc.all(pc.match_substring_regex(cells, _BARE), min_count=0).as_py():  # There is no sign or unit to interpret.
+        point, dotted = cells.cast(pa.float64()), pc.match_substring(cells, ".")
+        grouped = pc.if_else(pc.match_substring_regex(cells, f"^-?{_THREES % '[.]'}$"), cells, None)
+        return Numbers(point, pc.if_else(dotted, pc.replace_substring(grouped, ".", "").cast(pa.float64()), point))
     if pc.all(pc.string_is_ascii(cells)).as_py() is False:
         cells = pc.utf8_normalize(pc.replace_substring_regex(cells, r"\p{No}", "?"), "NFKC")  # A footnote is no digit.
         cells = pc.replace_substring(pc.replace_substring_regex(cells, "[−–]", "-"), "’", "'")

@@ -4,27 +4,38 @@ from pdwatch.data.files.options import NeedsOption, flag
 from pdwatch.data.files.qualifying_columns import QualifyingColumn, listed
 from pdwatch.data.files.staging import Staged
 from pdwatch.data.tables import FACTORS, RATINGS, SCORES
+from pdwatch.data.warehouse import Connection, scalar
 from pdwatch.validation.findings import counted
 
 _SOURCES = {RATINGS.name: "agency", SCORES.name: "model"}
 
 
-def settle_repeats(staged: Staged, columns: list[QualifyingColumn]) -> None:
-    """Keep the preferred rows, fill in those that agree, and refuse those that only a qualifying column tells apart."""
+def settle_repeats(staged: Staged, columns: list[QualifyingColumn]) -> bool:
+    """Keep the preferred rows, fill in those that agree, and refuse those that only a qualifying column tells apart.
+
+    Return whether a key may still repeat.
+    """
     if staged.table.snapshot or staged.table is FACTORS:
-        return
+        return True
     for column in columns:
         if column.counts and column.having("rank") and len(column.values) > 1:
             _prefer(staged, column)
+    if not may_repeat(staged.con, "staged", ", ".join(staged.table.key)):
+        return False
     names = dict.fromkeys([*staged.table.key, *{"available_on"}.intersection(staged.present)])
     said = {name: f"if(has_{name}, {name}, NULL)" for name in staged.present if name not in names}
     said |= {alias: alias for alias in staged.columns.others.values()}
-    if not said:
-        return
-    key = ", ".join(names)
-    for column in columns:
-        _check_one_kind(staged, column, key, said)
-    _fill_gaps(staged, key, said)
+    if said:
+        key = ", ".join(names)
+        for column in columns:
+            _check_one_kind(staged, column, key, said)
+        _fill_gaps(staged, key, said)
+    return True
+
+
+def may_repeat(con: Connection, rows: str, key: str) -> bool:
+    """Compare the keys' hashes, which are small, and in most files show that no key repeats."""
+    return bool(scalar(con, f"SELECT count(*) > count(DISTINCT hash({key})) FROM {rows}"))
 
 
 def _prefer(staged: Staged, column: QualifyingColumn) -> None:

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import weakref
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,6 +31,22 @@ class Spool(Sequence[Item]):
     def __getitem__(self, index: Any) -> Any:
         self._file.seek(self._starts[index])
         return pickle.load(self._file)
+
+
+class Derived(Sequence[Item]):
+    """A list whose items are made whenever they are asked for, and kept nowhere. It can't be sliced."""
+
+    def __init__(self, make: Callable[[int], Item], count: int) -> None:
+        self._make, self._indexes = make, range(count)
+
+    def __len__(self) -> int:
+        return len(self._indexes)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._make(self._indexes[index])
+
+    def __iter__(self) -> Iterator[Item]:
+        return map(self._make, self._indexes)  # The inherited one would take any IndexError for the end.
 
 
 class Scratch:

@@ -53,7 +53,8 @@ def _scan(path: Path) -> str:
 
 
 def _copy(con: Connection, query: str, path: Path) -> None:
-    con.execute(f"COPY ({query}) TO {literal(str(path))} (FORMAT parquet, ROW_GROUP_SIZE 30720)")
+    form = "FORMAT parquet, ROW_GROUP_SIZE 30720, DICTIONARY_SIZE_LIMIT 1024, WRITE_BLOOM_FILTER false"
+    con.execute(f"COPY ({query}) TO {literal(str(path))} ({form}, COMPRESSION uncompressed)")
 
 
 @dataclass(frozen=True)
@@ -62,21 +63,18 @@ class Rows:
 
     scratch: Scratch
     path: Path
+    column_names: list[str]
 
     @classmethod
     def of(cls, con: Connection, query: str) -> "Rows":
         scratch = Scratch()
-        _copy(con, query, scratch.path / "rows.parquet")
-        return cls(scratch, scratch.path / "rows.parquet")
+        _copy(con, query, path := scratch.path / "rows.parquet")
+        return cls(scratch, path, pq.read_schema(path).names)
 
     @property
     def sql(self) -> str:
         """Return what follows FROM, in any connection."""
         return _scan(self.path)
-
-    @property
-    def column_names(self) -> list[str]:
-        return list(pq.read_schema(self.path).names)
 
     def __len__(self) -> int:
         return int(pq.read_metadata(self.path).num_rows)
@@ -102,11 +100,7 @@ class Staged:
         self.layout, self._layouts = reader.layout, reader.layouts
         self.present = [column.name for column in reader.declared]
         """The table's columns that have values."""
-        self.notes: list[str] = []
-        self.misshapen = 0
-        for layout in self._layouts:
-            self.notes += [note for note in layout.notes if note not in self.notes]
-            self.misshapen += len(layout.misshapen)
+        self.notes, self.misshapen = reader.notes, reader.misshapen
         self._scratch = Scratch()
         self._paths = (self._scratch.path / f"{number}.parquet" for number in count())
         self._path = next(self._paths)
@@ -117,7 +111,9 @@ class Staged:
             for number, typed in enumerate(reader.blocks())
         )
         head = next(tables)
-        with pq.ParquetWriter(self._path, head.schema, use_dictionary=False, write_statistics=["place"]) as writer:
+        with pq.ParquetWriter(
+            self._path, head.schema, use_dictionary=False, compression="none", write_statistics=["place"]
+        ) as writer:
             for table in chain([head], tables):
                 writer.write_table(table)
         absent = "".join(f", FALSE AS has_{name}" for name in self.table.names if name not in self.present)

@@ -171,9 +171,11 @@ def _with_waiting(folder: Folder, outcomes: list[LoadedFile]) -> list[LoadedFile
 
 
 def _check_defaults_period(folder: Folder, options: ReadOptions) -> None:
+    if not (options.defaults_from or options.defaults_through):
+        return
     with reading(folder) as con:
         period = defaults_period(con).restated(options)
-    if (options.defaults_from or options.defaults_through) and (period.first or date.min) > (period.last or date.max):
+    if (period.first or date.min) > (period.last or date.max):
         raise InputError(
             f"The defaults can't be complete from {period.first:%Y-%m} and only through {period.last:%Y-%m}. "
             "Give --defaults-from and --defaults-through together."
@@ -298,10 +300,7 @@ def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
         if file.refused
     }
     loaded_at, outcomes = now(), []
-    with reading(folder) as con:
-        stated = defaults_period(con)
-    restated = any(stated.restated(source.options) != stated for source in plan.sources)
-    with (writing if plan.new or restated else reading)(folder) as con:
+    with (writing if plan.new or _restates(folder, plan.sources) else reading)(folder) as con:
         for source in plan.sources:
             if source.table is not DEFAULTS:
                 outcomes.append(_store_file(con, folder, source, plan, loaded_at, refused.get(source)))
@@ -319,6 +318,12 @@ def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
                 said = store_details(con, source, plan.new[source], outcome.batch_id, loaded_at)
                 outcomes[at] = replace(outcome, notes=(*outcome.notes, *said))
     return outcomes
+
+
+def _restates(folder: Folder, sources: list[Source]) -> bool:
+    with reading(folder) as con:
+        stated = defaults_period(con)
+    return any(stated.restated(source.options) != stated for source in sources)
 
 
 def _store_file(
@@ -351,8 +356,7 @@ def _outcome(source: Source, file: Converted | None, batch_id: int | None, refus
     outcome = LoadedFile(str(source.path), "unchanged", source.table.name, batch_id, sheet=source.options.sheet)
     if file is None:
         return outcome
-    head = file.rows.head(_PREVIEW_ROWS)
-    shown = head.select([name for name in source.table.names if name in head.column_names])
+    shown = [name for name in source.table.names if name in file.rows.column_names]
     refusal = [refusal_note(file, source.table, refused)] if file.refused else []
     return replace(
         outcome,
@@ -362,5 +366,5 @@ def _outcome(source: Source, file: Converted | None, batch_id: int | None, refus
         refused_rows=len(file.refused),
         refused_file=str(refused) if refused else None,
         read_as=tuple(file.read_as),
-        preview=() if batch_id else tuple(shown.to_pylist()),
+        preview=() if batch_id else tuple(file.rows.head(_PREVIEW_ROWS).select(shown).to_pylist()),
     )

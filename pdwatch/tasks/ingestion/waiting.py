@@ -10,24 +10,25 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.runs import latest_published
 from pdwatch.data.waiting import LateReturns, Waiting, waiting_returns, waiting_statements
-from pdwatch.data.warehouse import reading
+from pdwatch.data.warehouse import Connection, reading
 from pdwatch.months import add_months
 from pdwatch.validation.findings import Finding, counted
 
 
 def waiting_findings(folder: Folder, as_of: date) -> list[Finding]:
     """Return the finding `waiting_data`, if any row waits. It is for information, so it has no status."""
-    rows, said = _waiting(folder, as_of, "pdwatch")
+    with reading(folder) as con:
+        rows, said = _waiting(con, folder, as_of, "pdwatch")
     return [Finding("waiting_data", "not_evaluated", said, rows, n=rows)] if rows else []
 
 
 def waiting_notices(folder: Folder, as_of: date | None = None, firms: str = "TRUE") -> list[str]:
     """Say what waits, with commands that can be pasted anywhere. Without `as_of`, it is for the next month to run."""
+    pdwatch = f"pdwatch -w {shlex.quote(str(folder.root.resolve()))}"
     with reading(folder) as con:
         published, last_whole = latest_published(con), add_months(date.today(), -1)
-    as_of = as_of or min(add_months(published or last_whole, 1), last_whole)
-    pdwatch = f"pdwatch -w {shlex.quote(str(folder.root.resolve()))}"
-    rows, said = _waiting(folder, as_of, pdwatch, firms)
+        as_of = as_of or min(add_months(published or last_whole, 1), last_whole)
+        rows, said = _waiting(con, folder, as_of, pdwatch, firms)
     if not rows:
         return []
     if published and published >= as_of:
@@ -36,11 +37,10 @@ def waiting_notices(folder: Folder, as_of: date | None = None, firms: str = "TRU
     return [f"Waiting data (waiting_data): {said}"]
 
 
-def _waiting(folder: Folder, as_of: date, pdwatch: str, firms: str = "TRUE") -> tuple[int, str]:
+def _waiting(con: Connection, folder: Folder, as_of: date, pdwatch: str, firms: str = "TRUE") -> tuple[int, str]:
     """Return how many statements and rows of factors wait, and what to say of them."""
-    with reading(folder) as con:
-        known = Known(con, Inputs.of(con, active_batches(con), folder.settings.data), as_of)
-        statements, returns = waiting_statements(known.among(firms)), waiting_returns(known)
+    known = Known(con, Inputs.of(con, active_batches(con), folder.settings.data), as_of)
+    statements, returns = waiting_statements(known.among(firms)), waiting_returns(known)
     said = [_in_words(statements, as_of, pdwatch)] if statements else []
     said += [_returns_in_words(folder, returns, as_of, pdwatch)] if returns else []
     return (statements.statements if statements else 0) + sum(one.waiting_rows for one in returns), " ".join(said)
