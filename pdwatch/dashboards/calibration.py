@@ -46,7 +46,7 @@ def calibration_section(subject: Subject, policy: Policy) -> b.Section:
         "apart taken together. Tests that assume independent defaults are shown beside them. Any margin of "
         "conservatism is left out of the PDs."
     )
-    return b.Section(title, main["message"], blocks, main["status"], method)
+    return b.Section(title, subject.standing + main["message"], blocks, main["status"], method)
 
 
 def _rates(cohorts: Cohorts, group: np.ndarray) -> pd.DataFrame:

@@ -52,7 +52,8 @@ def cycle(view: View) -> list[b.Section]:
         said = f"{view.selection.sector} has no cycle index of its own in this month. {said}"
     if now["flags"].str.contains("short_history").any():
         said += " With under five years of prices, the index can't yet say where the cycle stands."
-    names = f.names_axis(categoryorder="category descending", dtick=1)
+    order = factors.assign(is_sector=factors["sector"] != ALL_LISTED_FIRMS).sort_values(["is_sector", "name"])["name"]
+    names = f.names_axis(categoryorder="array", categoryarray=f.plain(order.unique())[::-1], dtick=1)
     heat = f.heat_map(factors["as_of"], factors["name"], factors["z"], "index", 2.5)
     figure = f.figure([heat], x=f.month_axis(), y=names, height=90 + 22 * max(3, factors["name"].nunique()))
     columns = [b.text("name", "sector"), b.count("firms", "listed firms")]

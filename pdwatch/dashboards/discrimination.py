@@ -53,7 +53,7 @@ def discrimination_section(
     benchmarks = benchmarks_table(subject.titled("Against benchmarks and challengers"), comparisons)
     blocks += [*more, others, benchmarks, *_segments(subject, cuts, floor)]
     status = max((row["status"] for row in main), key=SEVERITY.__getitem__)
-    return b.Section(title, main[0]["message"], blocks, status, _METHOD)
+    return b.Section(title, subject.standing + main[0]["message"], blocks, status, _METHOD)
 
 
 def _tiles(subject: Subject, finding: Row) -> b.Tiles:

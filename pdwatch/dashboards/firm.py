@@ -223,7 +223,8 @@ def _history(firm: Explanation) -> list[b.Block]:
     rows = pd.DataFrame(row | {"name": scorer(row | {"version": None, "starter": False})} for row in firm.history)
     traces = [f.line(name, own["as_of"], own["pd_1y"]) for name, own in rows.groupby("name")]
     booked = rows[rows["is_primary"]]
-    traces.append(f.dots("booked", booked["as_of"], booked["pd_1y"], color="#1c2430", symbol="circle-open", size=10))
+    band = {"mode": "lines", "line": {"color": f.PALE, "width": 9}}
+    traces.insert(0, f.line("booked", booked["as_of"], booked["pd_1y"]) | band)
     figure = f.figure(traces, x=f.month_axis(), y=f.percent_axis("one-year PD", log=True))
     return [b.Chart(figure, f"Its PDs in {rows['as_of'].nunique()} months.", half=True)]
 

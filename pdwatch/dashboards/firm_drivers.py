@@ -68,7 +68,7 @@ def ratios_section(model: str, variables: list[Row]) -> b.Section:
 
 def other_models_section(variables: list[Row], scored: set[str]) -> b.Section:
     """List the ratios of the models whose PD is not the booked one."""
-    said, tables = ["No booked PD rests on these ratios."], []
+    said, tables = ["These ratios play no part in a booked PD for this firm."], []
     for model in dict.fromkeys(row["model"] for row in variables):
         rows = _ratios([row for row in variables if row["model"] == model])
         if model not in scored or _missing(rows):
@@ -102,7 +102,7 @@ def market_section(model: str, market: list[Row]) -> b.Section:
     placed = placed.assign(label=placed["figure"] + ": " + placed["now"], effect=thirds)
     x = f.axis("percentile", range=[0, 100])
     caption = f"Where it stands among the month's {now['listed']:,} listed firms, shaded by risk."
-    columns = [b.text("figure"), *(b.written(row["when"]) for row in market[::-1]), b.count("percentile")]
+    columns = [b.phrase("figure"), *(b.written(row["when"]) for row in market[::-1]), b.count("percentile")]
     method = (
         "Asset value and volatility are solved from the share price. The distance to default is the number of "
         "standard deviations by which the assets exceed the default point."
@@ -158,7 +158,7 @@ def _shaded(rows: pd.DataFrame, across: str, shades: dict[str, str], x: f.Axis, 
     for effect, colour in shades.items():
         if len(own := rows[rows["effect"] == effect]):
             traces.append(
-                f.bars(effect, own[across], own["label"], orientation="h", marker={"color": colour}, width=0.3)
+                f.bars(effect, own[across], own["label"], orientation="h", marker={"color": colour}, width=0.2)
             )
             traces.append(f.dots("", own[across], own["label"], color=colour, size=11) | {"cliponaxis": False})
     y = f.names_axis(categoryorder="array", categoryarray=f.plain(rows["label"])[::-1], dtick=1)

@@ -82,7 +82,7 @@ def _window(table: Table, site: Site | None) -> _Window:
 
 def _filled(table: Table) -> Table:
     """Leave out the columns that no row fills, such as the exposure of a book without any. A download keeps them."""
-    has_values = table.values.notna().any().tolist()
+    has_values = (table.values.notna() & table.values.ne("")).any().tolist()
     return replace(table, columns=[column for column, kept in zip(table.columns, has_values, strict=True) if kept])
 
 

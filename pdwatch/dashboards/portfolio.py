@@ -51,7 +51,7 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
         name = "The book" if book.portfolio == "all" else book.portfolio
         own = parts[parts["portfolio"] == book.portfolio].set_index("cause")["change"]
         lines = bridge_lines(bridge[bridge["portfolio"] == book.portfolio])
-        said += [_pd_change(name, book.pd_1y, own), *_loss_change(lines)]
+        said.append(" ".join([_pd_change(name, book.pd_1y, own), *_loss_change(lines)]))
         if len(lines):
             caption = f"{name}: the change in expected loss plus loss in default since last month."
             blocks.append(_waterfall(lines["total_change"], f.axis("loss", tickformat="~s", zeroline=True), caption))
@@ -96,7 +96,7 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
         b.Table("Bridge from last month", bridge, [*causes, *AMOUNTS], NOTE, folded=True, ignores=_SECTOR),
         b.Table("Changes by cause", parts, [*causes, in_pd], folded=True, ignores=_SECTOR),
     ]
-    return b.Section("What moved, and why?", " ".join(said) or view.why_no_pds(), blocks, method=_METHOD)
+    return b.Section("What moved, and why?", "\n".join(said) or view.why_no_pds(), blocks, method=_METHOD)
 
 
 def _sector_changes(view: View, books: pd.DataFrame) -> list[str]:

@@ -28,6 +28,12 @@ class Subject:
     def name(self) -> str:
         return ", ".join(filter(None, [scorer(vars(self.scorer)), self.part]))
 
+    @property
+    def standing(self) -> str:
+        """Return the sentence that sets a replaced version's results apart from those that call for action."""
+        is_replaced = self.findings and not any(row["in_force"] for row in self.findings)
+        return "This version is no longer in force. " if is_replaced else ""
+
     def titled(self, title: str) -> str:
         return f"{title}: {self.name}"
 

@@ -12,7 +12,11 @@ for (const chart of document.querySelectorAll(".chart")) {
       figure.layout.height += 60;
       chart.style.height = `${figure.layout.height}px`;
     }
-    if (figure.layout.xaxis.nticks) figure.layout.xaxis.nticks = chart.classList.contains("wide") ? 2 : 4;
+  }
+  if (figure.layout.xaxis.nticks) {
+    const [first, last] = figure.layout.xaxis.range ?? [0, months];
+    const room = chart.clientWidth >= 420 ? figure.layout.xaxis.nticks : figure.layout.yaxis.type === "category" ? 2 : 4;
+    figure.layout.xaxis.dtick = [1, 2, 3, 6, 12, 24, 36, 60, 120].find((step) => step * room >= last - first);
   }
   Plotly.newPlot(chart, figure.data, figure.layout, {displayModeBar: false, responsive: true});
 }
