@@ -48,8 +48,9 @@ def ratios_section(model: str, variables: list[Row]) -> b.Section:
     rows = _ratios(variables)
     by_size = rows.sort_values("contribution", key=abs, ascending=False)
     raising, lowering = (_named(by_size[by_size["effect"] == effect]) for effect in ("raises the PD", "lowers the PD"))
-    said = f"In the {model} model, " + (f"its PD is raised most by {raising}." if raising else "nothing raises its PD.")
-    said += f" It is lowered most by {lowering}." if lowering else " Nothing lowers it."
+    said = f"In the {model} model, "
+    said += f"its PD is raised most by {raising}." if raising else "no variable does much to raise its PD."
+    said += f" It is lowered most by {lowering}." if lowering else " No variable does much to lower it."
     if rows["contribution"].isna().all():
         said = f"These are its inputs to the {model} model."
     method = (
