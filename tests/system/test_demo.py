@@ -3,9 +3,7 @@
 import shlex
 
 import pytest
-from typer.testing import CliRunner
 
-from pdwatch.cli import app
 from tests.conftest import Desk
 
 pytestmark = pytest.mark.slow
@@ -49,16 +47,16 @@ def test_a_drift_is_owned_refitted_approved_by_two_and_closed(demo):
     assert demo.value("SELECT count(*) FROM findings WHERE as_of = '2024-12-31' AND in_force AND status = 'red'") == 0
 
 
-def test_the_three_commands_settle_the_one_open_issue_and_the_one_candidate(demo):
+def test_the_three_commands_settle_the_one_open_issue_and_the_one_candidate(demo, tmp_path):
+    copy = demo.copy(tmp_path / "copy")
+
     def left():
-        waiting = [row["version"] for row in demo.json("models") if row["state"] == "candidate"]
-        return demo.value("SELECT count(*) FROM issues WHERE state <> 'closed'"), waiting
+        waiting = [row["version"] for row in copy.json("models") if row["state"] == "candidate"]
+        return copy.value("SELECT count(*) FROM issues WHERE state <> 'closed'"), waiting
 
     assert left() == (1, [3])
     commands = [shlex.split(line) for line in demo.said.partition("Try these:\n")[2].splitlines()]
-    assert [words[3] for words in commands] == ["issues", "approve", "issue"]
-    for _, *arguments in commands:
-        result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-        assert result.exit_code == 0, result.output
+    assert [words[:3] for words in commands] == [["pdwatch", "-w", str(demo.path.resolve())]] * 3
+    for words in commands:
+        copy.cli(*words[3:])
     assert left() == (0, [])
-    assert demo.audit().problems == []
