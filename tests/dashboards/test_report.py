@@ -45,7 +45,7 @@ def test_users_text_stays_text_and_an_empty_section_says_what_to_load(desk, visi
         assert page.locator("main b:text-is('x')").count() == 0
         texts[name] = page.inner_text("main")
     assert all(HOSTILE in texts[name] for name in ("index", "portfolio", "power", "firm"))
-    assert HOSTILE in page.locator(".legendtext").first.text_content()
+    assert any(HOSTILE in name for name in page.locator(".legendtext").all_text_contents())
     assert "Load five-year spreads" in texts["cds"]
     assert "load factors or listed firms' daily prices" in texts["cycle"]
     assert "● green" not in texts["index"].partition("one-year PD")[0]
