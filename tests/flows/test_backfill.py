@@ -47,7 +47,7 @@ def test_a_fault_in_one_month_leaves_the_months_before_it_published(ready):
     def fail():
         raise MemoryError
 
-    with at_the_start_of("2023-04", fail), pytest.raises(MemoryError):
+    with at_the_start_of("2023-04", fail), pytest.raises(PdwatchError, match="memory"):
         ready.run(from_="2023-03", as_of="2023-05")
     assert ready.value("SELECT max(as_of) FROM runs") == "2023-03-31"
 
