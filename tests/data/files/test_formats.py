@@ -123,17 +123,16 @@ def test_the_only_accent_may_come_after_the_first_megabyte(read, encoding):
 
 
 @pytest.mark.parametrize("encoding", ["cp1251", "koi8_r"])
-def test_cyrillic_is_refused_until_its_encoding_is_named(read, encoding):
+def test_cyrillic_brings_a_warning_until_its_encoding_is_named(read, encoding):
     names = ["Сбербанк России", "Газпром нефть", "Северная сталь", "Московский кредитный банк"]
     content = "".join(["id,name\n", *(f"F{row},{name}\n" for row, name in enumerate(names))]).encode(encoding)
-    with pytest.raises(InputError, match="is not text in UTF-8, UTF-16 or Windows-1252"):
-        read("firms", content)
+    assert any("give --encoding" in warning for warning in read("firms", content).warnings)
     assert values(read("firms", content, encoding=encoding), "name") == [(name,) for name in names]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 @pytest.mark.parametrize("cell", ["€5", "Crédit Agricole – “Île”", "Ääkkönen Jää Oy", "Éé à ç", "O’Neil"])
-def test_a_table_full_of_accents_or_signs_is_not_taken_for_cyrillic(cell, encoding):
+def test_a_table_full_of_accents_or_signs_is_read_as_it_was_written(cell, encoding):
     text = "id;a\n" + ("A" + f";{cell}" * 25 + "\n") * 20
     assert text_of("x", text.encode(encoding)) == text
 
