@@ -15,7 +15,7 @@ def main(workspace: Path, picture: Path) -> None:
         try:
             assert server.stdout
             browser = playwright.chromium.launch(executable_path=chromium)
-            page = browser.new_page(viewport={"width": 1200, "height": 1040})
+            page = browser.new_page(viewport={"width": 1200, "height": 945})
             page.set_default_timeout(180_000)
             page.goto(server.stdout.readline().strip())
             page.wait_for_selector(".chart svg")
