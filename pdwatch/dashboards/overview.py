@@ -38,6 +38,8 @@ def overview(view: View) -> list[b.Section]:
         issues = [_with_evidence(row, findings) for row in unclosed_issues(con, as_of) if view.includes(row["model"])]
     waiting = pd.DataFrame(row | {"evidence": "models#versions"} for row in versions if row["state"] == "candidate")
     said = f"{issues_in_brief(issues)} {said}" if issues else said
+    unanswered = [row["severity"] for row in issues if row["state"] == "open" and not row["ready_to_close"]]
+    status = max([status, *unanswered], key=SEVERITY.__getitem__)
     others, accepted = split_accepted(findings, issues)
     heads, new = headlines(others), [row for row in others if row["is_new"] and row["in_force"]]
     decisions = [b.text("model", is_linked=True), b.count("version"), b.text("made_as", "kind")]

@@ -12,7 +12,7 @@ from pdwatch.models.ratings import FIRST_SPECULATIVE
 from pdwatch.months import numbered_month
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination_findings import measure
-from pdwatch.validation.findings import Finding, Status, too_few
+from pdwatch.validation.findings import Finding, Status, counted, too_few
 from pdwatch.validation.policy import Policy
 
 FEWEST_OTHERS, CLASS_QUOTES, LGD_QUOTES = 3, 10, 30
@@ -152,7 +152,7 @@ def three_way_power(cohorts: Cohorts, priced: pd.DataFrame) -> list[Finding]:
     for subject, name in scores.items():
         ranked = cohorts.with_columns(risk=priced[name].to_numpy()).where(common)
         power, events = measure(ranked, YEAR), ranked.events(YEAR)
-        message = f"The accuracy ratio of {subject} is {power.value:.2f} on {events:,} defaults."
+        message = f"The accuracy ratio of {subject} is {power.value:.2f} on {counted(events, 'default')}."
         message = f"There are {power.reason}." if math.isnan(power.value) else message
         finding = Finding("cds_accuracy", "not_evaluated", message, power.value, power.low, power.high, subject=subject)
         findings.append(ranked.dated(replace(finding, n=power.n, defaults=events), YEAR))

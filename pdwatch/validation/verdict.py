@@ -19,7 +19,7 @@ def verdict(findings: list[Row]) -> tuple[str, str]:
         return status, f"{counted}{newly}. {status.capitalize()}: {listed}."
     tested = [row for row in heads if row["test"] in ("accuracy_ratio", "level")]
     if untested := sorted({row["model"] for row in tested if row["status"] != "green" or row["horizon"] != 12}):
-        said = f"Nothing is amber or red, but backtesting is not yet complete for {', '.join(untested)}."
+        said = f"No finding is amber or red, but backtesting is not yet complete for {', '.join(untested)}."
         return "not_evaluated", said
     if not tested:
         return "not_evaluated", "There are no PDs to test."

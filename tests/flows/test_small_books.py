@@ -19,7 +19,7 @@ def test_statements_alone_give_fso_pds_and_say_why_there_is_no_cca(desk):
     desk.give("defaults", "firm_id,date\nBUST,2014-06-30")
     said = desk.cli("run", "--as-of", "2014-06").stdout
     assert "no cycle-adjusted PDs; no prices are loaded" in said
-    assert "statement version 1 are starter models" in said
+    assert "statement version 1 is a starter model" in said
     assert "market version" not in said, "it scored nobody"
     assert len(said.splitlines()) <= 24
     pds = desk.sql("FROM pds ORDER BY pd_1y")

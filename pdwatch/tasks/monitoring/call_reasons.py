@@ -62,7 +62,8 @@ def fall_reasons(
     ratings = [scale.rate(one["pd_1y"], one["pd_5y"]) for one in (was, is_now)]
     rows = (one.tolist() for one in (firms, notches, *ratings, was["pd_1y"], is_now["pd_1y"], causes))
     return {
-        firm: f"It fell {fallen} notches in {_PERIODS[months]}, from {old} ({old_pd:.2%}) to {new} ({new_pd:.2%}).{why}"
+        firm: f"It fell {fallen} notches in {_PERIODS[months]}, from {old} to {new}, and its one-year PD went from "
+        f"{old_pd:.2%} to {new_pd:.2%}.{why}"
         for firm, fallen, old, new, old_pd, new_pd, why in zip(*rows, strict=True)
     }
 

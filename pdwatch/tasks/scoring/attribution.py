@@ -13,7 +13,7 @@ from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Bools
 from pdwatch.models.attribution import FIRM_CAUSES, firm_changes, portfolio_changes
 from pdwatch.models.factors import FactorHistory
-from pdwatch.models.modes import MODES
+from pdwatch.models.modes import MODES, TESTED_ON_ALL_LISTED
 from pdwatch.models.supplied_factors import Supplied
 from pdwatch.months import add_months
 from pdwatch.registry.documents import read_model
@@ -143,6 +143,13 @@ def changes_since(
                     stayed = by_source[source].get(scorer) if by_source else None
                     np.copyto(found["same_source"], pds_of_firms(stayed, earlier.index), where=switched)
     ends = {"before": earlier["pd_1y"].to_numpy(), "after": figures_of(now, earlier.index, ["pd_1y"])["pd_1y"]}
+    # A last market PD is not rescored. While its version stays the same, whatever moved it was the market.
+    if (unscored := np.isnan(found["same"]) & np.isin(mode, TESTED_ON_ALL_LISTED)).any():
+        still = now.reindex(earlier.index[unscored])
+        unscored[unscored] = (still["model"].to_numpy(object) == model[unscored]) & (
+            still["version"].to_numpy(np.int64, na_value=0) == version[unscored]
+        )
+        np.copyto(found["same"], ends["after"], where=unscored)
     if len(starting := _overridden(now)) + len(ending := _overridden(earlier)):
         by_model = figures_of(now, earlier.index, ["model_pd_1y"])["model_pd_1y"] if len(starting) else np.nan
         by_model = np.where(earlier.index.isin(starting), by_model, ends["after"])

@@ -7,6 +7,7 @@ import pytest
 from pdwatch.data.folder import Folder
 from pdwatch.data.pd_history import PdHistory
 from pdwatch.months import month_number
+from pdwatch.tasks.scoring.attribution import changes_since
 from pdwatch.tasks.scoring.booking import at_the_worse
 from tests.conftest import shared_workspace
 from tests.tasks.monitoring.steps import publish_plainly
@@ -106,6 +107,14 @@ def test_neither_horizon_improves_when_a_price_is_lost():
         [4, 0.02, 0.2, 0, 0],
         [5, 0.02, 0.2, 0, 0],
     ]
+
+
+def test_the_rise_to_a_last_market_pd_is_the_markets_and_no_change_of_model():
+    row = {"model": "market", "version": 1, "mode": "market", "flags": "", "unadjusted_1y": np.nan}
+    earlier = pd.DataFrame(row | {"pd_1y": [0.02, 0.02]})
+    now = pd.DataFrame(row | {"pd_1y": [0.13, 0.13], "model": ["market", "statement"], "mode": ["market", "fso"]})
+    changes = changes_since(earlier, now, {})
+    assert changes[["market", "model"]].round(12).to_numpy().tolist() == [[0.11, 0], [0, 0.11]]
 
 
 def test_a_carried_pd_is_not_backtested(faulty):
