@@ -12,6 +12,7 @@ from pdwatch.data.selection import Selection
 from pdwatch.data.sql import is_in
 from pdwatch.data.tables import FIRMS, MACRO, TABLES
 from pdwatch.data.warehouse import Connection, reading, records, scalar
+from pdwatch.models.modes import TESTED_ON_ALL_LISTED
 from pdwatch.validation.findings import Row, Scorer
 
 ALL_LISTED_FIRMS = "All sectors"
@@ -48,7 +49,7 @@ def coverage_history(chosen: Selection) -> pd.DataFrame:
 def status_history(chosen: Selection, tests: Iterable[str], months: int) -> pd.DataFrame:
     """Return each month's worst status in each model's tests, and in the checks of the data, which have no model.
 
-    A green segment or another horizon can't make a month green.
+    A green segment or another horizon can't make a month green. A market PD's PSI has no status, so it is left out.
     """
     return chosen.frame(
         f"""SELECT as_of, model, CASE WHEN model IS NOT NULL THEN test END AS test,
@@ -57,6 +58,7 @@ def status_history(chosen: Selection, tests: Iterable[str], months: int) -> pd.D
                 ELSE 'not_evaluated' END AS status
         FROM findings WHERE as_of <= $as_of AND as_of > $as_of - to_months({months:d}) AND in_force
             AND (model IS NULL OR ({chosen.only("model")} AND {is_in("test", tests)}))
+            AND (test = 'psi' AND status = 'not_evaluated' AND {is_in("mode", TESTED_ON_ALL_LISTED)}) IS NOT TRUE
         GROUP BY 1, 2, 3 ORDER BY 2 NULLS FIRST, 3, 1"""
     )
 
