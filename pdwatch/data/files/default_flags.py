@@ -10,14 +10,18 @@ from pdwatch.data.files.staging import Staged
 from pdwatch.errors import InputError
 from pdwatch.validation.findings import counted
 
+_OF_DEFAULT = "d[eé]faul?t|dflt|bankr|bust|insolv|ausfall|ausgefallen|konkurs|faill|impago|incumpl|quiebra|^d$"
+
 
 def keep_defaults(staged: Staged, flags: list[QualifyingColumn]) -> None:
     """Leave out the rows that are no defaults, or refuse a flag that does not say which are."""
     name, dates = staged.name, staged.layout.header[staged.columns.places["date"]]
     dated_by_default = "default" in compact(dates)
     if dated_by_default or not first_row(staged, "NOT has_type"):
-        # Beside the date or the type of each default, a status in words says how it has gone on.
-        flags = [one for one in flags if not one.vague or all(len(plain(value.text)) < 2 for value in one.values)]
+        # Beside the date or the type of each default, a status in words or a stage says how it has gone on.
+        flags = [
+            one for one in flags if not one.vague or all(re.fullmatch("[^23]?", plain(x.text)) for x in one.values)
+        ]
         if not flags:
             return
     flags = [column for column in flags if not column.vague] or flags
@@ -86,7 +90,7 @@ def _check_no_flag(staged: Staged) -> None:
             FROM (SELECT *, coalesce(try_cast(cell_{place} AS DOUBLE), try_cast(cell_{place} AS BOOLEAN)::INT,
                 (list_position(['nein', 'non', 'ja', 'oui'], lower(cell_{place})) > 2)::INT) AS x FROM staged)"""
         )
-        if binary and (rows >= 2 * firms or days == 1 or re.search("default|dflt|bankrupt", compact(heading))):
+        if binary and (rows >= 2 * firms or days == 1 or re.search(_OF_DEFAULT, compact(heading))):
             raise InputError(
                 f"{staged.name}: {heading!r} may say who defaulted, since it has only two values. "
                 "If so, head it `default`. Only if every row is a default, give "

@@ -16,7 +16,7 @@ _LIKELY = {
     "exposures.date": r"as_at(_date)?|(tape|cut_off|position|balance|data|extract)_date",
     "period_end": r"(?!.*(fil|publi|restat))(.*_)?(date|period)(_.*)?",
     "ead": r"(?!.*(orig|limit|undrawn))(.*_)?(balance|bal|outstanding|drawn|exposure|principal)(_.*)?|amount",
-    "spread_bp": r"(px_)?(last|mid|close)(_.*)?|price|5y|.*spread.*",
+    "spread_bp": r"(px_)?(last|mid|close)(_.*)?|price|5y|(?!.*(bid|ask|offer)).*spread.*",
     "close": r"(px_)?last(_price)?|close_last|prc",
     "shares": r".*shares.*",
 }

@@ -24,7 +24,10 @@ def set_months(staged: Staged, columns: list[QualifyingColumn], headings: Headin
         return
     for column in columns:
         if unknown := [value for value in column.values if not value.meaning or value.meaning.months == 0]:
-            raise ask(f"{column.heading!r} has {listed(unknown)}, which does not say how long the period is")
+            cause = f"{column.heading!r} has {listed(unknown)}, which does not say how long the period is"
+            if {0, 12} <= column.having("months").keys():  # No one length is right for both.
+                raise InputError(f"{staged.name}: {cause}. Add a column `months`, or keep only the full years.")
+            raise ask(cause)
     if not (columns := [column for column in columns if column.having("months")]):
         _check_yearly(staged)
         return

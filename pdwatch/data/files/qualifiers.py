@@ -73,12 +73,13 @@ def _multiple(power: int, short: str, words: str) -> Meaning:
 def _span(years: int) -> tuple[Meaning, ...]:
     """Return the meanings of a tenor or horizon, of which only this many years are kept."""
     return (
-        Meaning(rf"|p?0?{years} ?(y|yrs?|years?)?|{12 * years} ?(m|mo|months?)?"),
-        Meaning(r"p?\d{1,3}( \d\d?)? ?(y|yrs?|years?|m|mo|months?)?|lifetime|spot", kept=False),
+        Meaning(rf"|p?0?{years} ?({_YEARS})?|{12 * years} ?(m|mo|months?)?"),
+        Meaning(rf"p?\d{{1,3}}( \d\d?)? ?({_YEARS}|m|mo|months?)?|lifetime|spot", kept=False),
     )
 
 
 _ANY = Meaning(".*")
+_YEARS = "y|yrs?|years?|j|jahre?|ans?|años?"
 _YES, _NO = "|".join(TRUE_WORDS), "|".join(FALSE_WORDS)
 _MONEY = f"{CURRENCY_CODES}|[$€£¥]"
 _WITH_MONEY = (STATEMENTS, PRICES, EXPOSURES, SCORES)
@@ -114,8 +115,9 @@ DEFAULT_FLAG = Qualifier(
             f"{_YES}|x|d|(in )?({_DEFAULT})|chapter \\d+|non (performing|accrual)|(charged?|written|write) off|stage 3"
         ),
     ),
-    vague_headings="(default|loan|account|credit|obligor|borrower|company|firm|performance|performing)?(status|state)"
-    "(label|code)?|flag|target|label|outcome|class|y|goodbad|event(flag|observed|indicator)",
+    vague_headings="(current|default|loan|account|credit|obligor|borrower|company|firm|performance|performing)?"
+    "(status|state)(label|code)?|flag|target|label|outcome|class|y|goodbad|event(flag|observed|indicator)",
+    telling="(non ?)?performing|(in |no |non ?)?default(ed)?",
 )
 OUTCOME_FLAG = Qualifier(
     "default flag",
@@ -147,7 +149,10 @@ UNIT = Qualifier(
         _multiple(3, "k|ths?|tsd|000 ?s?", "thousands?|t(eur|usd|chf)"),
         Meaning(f"|1|ones?|units?|actuals?|absolute|whole|{_MONEY}|dollars|euros|pounds"),
     ),
-    vague_headings="units?|scale|scaling(factor)?|uom|denomination",
+    vague_headings="units?|scale|scaling(factor)?|uom|denomination|"
+    "(reported|stated|expressed)in|einheit|unit[eé]|unidad",
+    telling=f"(in )?(({_MONEY}) )?(thousand|million|billion)s?|units|"
+    f"({_MONEY}) ?(k|mn?|mio|000s?)|(k|t|m|mio )({_MONEY})",
     unclear=("shares",),
 )
 
@@ -161,11 +166,24 @@ QUALIFIERS = (
         (Meaning(_YES, kept=False), Meaning(_NO)),
     ),
     Qualifier(
+        "default flag",
+        (DEFAULTS,),
+        "",
+        (Meaning("(stage ?|s)?[12]", kept=False), Meaning("(stage ?|s)?3")),
+        vague_headings="(ifrs9?|ecl|impairment)?stage",
+    ),
+    Qualifier(
         "fiscal period",
         (STATEMENTS,),
-        "(fiscal|fisc|data)?f?(quarter|qtr)|fq",
-        (Meaning("[1-4]", months=3), *_PERIODS),
+        "(fiscal|fisc|data)?f?(quarter|qtr)|fq|quartal|trimestre|kwartaa?l",
+        (Meaning("t?[1-4]", months=3), *_PERIODS),
         wanted="the fiscal year",
+    ),
+    Qualifier(
+        "fiscal period",
+        (STATEMENTS,),
+        "qtrs|numberofquarters",
+        tuple(Meaning(str(quarters), months=3 * quarters) for quarters in range(1, 5)),
     ),
     Qualifier(
         "fiscal period",
@@ -234,7 +252,7 @@ QUALIFIERS = (
         "(cds)?(tenor|term)s?(in)?(y|years?|m|months?)?",
         _span(5),
         vague_headings="maturity(years?|date)?|horizon|years",
-        telling=r"\d\d? ?(y|yr|years?)|6m",
+        telling=rf"\d\d? ?({_YEARS})|6m",
         wanted="five-year quotes",
     ),
     Qualifier(
@@ -247,7 +265,7 @@ QUALIFIERS = (
             Meaning(_has("senior|sr|snr|sen|snrfor|unsecured|issuer") + "|"),
         ),
         vague_headings="rank(ing)?",
-        telling="senior( unsecured)?|snr(for)?|sub(ordinated|lt2)?",
+        telling="senior( unsecured)?|snr(for)?|sub(ordinated|lt2)?|junior",
         wanted="senior unsecured debt",
     ),
     Qualifier(

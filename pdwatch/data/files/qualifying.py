@@ -97,6 +97,10 @@ def _scale(staged: Staged, column: QualifyingColumn, scale: float) -> None:
         if all(value.meaning and 10**value.meaning.power == scale for value in column.values if value.text):
             return
         raise InputError(f"{stated}, but --scale says {scale:,.10g}. Load this file without that option.")
+    if column.unheaded and qualifier is UNIT:
+        raise InputError(
+            f"{stated}. If that is every amount's unit, head it `Unit`. If not, give {column.passed_over}."
+        )
     blank = f"{column.cell} = '' AND {rows_with_units(staged)} AND coalesce({', '.join(names)}) IS NOT NULL"
     if row := first_row(staged, blank):
         raise InputError(f"{stated}, but is empty in row {row}. Give every row its {qualifier.what}.")

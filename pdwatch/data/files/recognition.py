@@ -12,7 +12,7 @@ from pdwatch.data.files.options import Hints, NeedsOption, flag
 from pdwatch.data.files.pairs import setting
 from pdwatch.data.files.source_layouts import PLAIN, Chosen, SourceLayout, as_asked, matched, resembled
 from pdwatch.data.files.supplying import given_heading, supplied_columns
-from pdwatch.data.tables import TABLES, Table
+from pdwatch.data.tables import SCORES, TABLES, Table
 from pdwatch.errors import InputError
 
 Options = TypeVar("Options", bound=Hints)
@@ -76,12 +76,14 @@ def likely_table(path: Path, head: Grid, hints: Hints) -> Table | None:
         return TABLES[str(found[0].export.table)]
     rows = [head.header] if head.header else [cells[:500] for _, cells in head.select(slice(30)).rows()]
     rows.append([cells[0] for cells in rows if cells])
-    scores = {}
+    scores, name = {}, (head.sheet or path.stem).lower()
     for table in TABLES.values():
         headings = Headings(table, hints.columns)
         columns = max((headings.columns_in(cells) for cells in rows), key=len)
-        named = bool(columns and re.search(_WORDS.get(table.name, table.name), (head.sheet or path.stem).lower()))
+        named = bool(columns and re.search(_WORDS.get(table.name, table.name), name))
         telling = columns - {"firm_id", "date", "period_end", "available_on"}
+        if table is SCORES and "ead" in columns and "defaulted" not in columns and re.search(_WORDS["exposures"], name):
+            telling = set()  # A loan tape often has each loan's grade or PD.
         # Names and codes also stand beside other tables.
         scores[table.name] = (len(telling) / (5 if table.name == "firms" else 1)) + 1.5 * named
     best, second = sorted(scores.values(), reverse=True)[:2]

@@ -13,8 +13,10 @@ from pdwatch.data.tables import EXPOSURES, FIRMS
 _ROWS = 1000
 _LOAN_ID = re.compile(r"(?i)(l|ln|loan|fac|facility|acct?|deal)[-_ ]?\d")
 _CLOSING = (
-    r"(period|fiscal|year|statement|balance|accounts?)\w*(date|end|ended|ending)|(closing|data)date|stichtag|datum"
+    r"(period|fiscal|year|statement|balance|accounts?)\w*(date|end|ended|ending)|(closing|data)date|"
+    r"\w*stichtag|(bilanz|abschluss)?datum|\w*(cl[oô]ture|cierre)"
 )
+_PARTY_ABROAD = "(kunden?|kreditnehmer|schuldner|firma|unternehmen|cliente|deudor|empresa|emprunteur)(name|nr|nummer)?"
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def _other_firms(
     for other in sorted(others, key=lambda column: not column.is_like(PARTY_ID)):
         if match.rank == LAST_RESORT and other.is_like(PARTY_ID):
             yield other, "which may hold names"
-        if not (own.is_like("id") and other.is_like(f"{PARTY_ID}|{PARTY}(name)?|name|cif")):
+        if not (own.is_like("id") and other.is_like(f"{PARTY_ID}|{PARTY}(name)?|name|cif|{_PARTY_ABROAD}")):
             continue
         pairs = {pair for pair in zip(own.cells, other.cells, strict=True) if all(pair)}
         if any(own.cells == [str(start + row) for row in range(len(own.cells))] for start in (0, 1)):

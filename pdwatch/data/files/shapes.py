@@ -30,6 +30,7 @@ _AGENCY = re.compile(
     r"(sandp|sp|snp|standardandpoors|moodys?|fitch|dbrs|morningstar|kroll|kbra|scope|jcr|randi|ambest|eganjones)"
     r"(?:global|lt|longterm|issuer|credit|ratings?)*(date)?"
 )
+_SECURITY = re.compile(r".+ ([A-Z]{2} Equity|CDS .+ Corp)")
 _HEADING_ROWS = 4
 
 
@@ -258,6 +259,8 @@ def _by_name_and_field(head: Head, at: int, dates: list[int], value: str) -> Sta
     fields = next((row for row in above if row not in labelled and is_of_fields(row)), None)
     # A title stands over the dates. So does a firm's name, but only where each firm has dates of its own.
     bare = [row for row in above if len(dates) > 1 or row is above[0] or not _cell(row, dates[0])]
+    # Bloomberg puts each field's description between the securities and the fields.
+    bare.sort(key=lambda row: not any(map(_SECURITY.fullmatch, row)))
     names = next((row for row in labelled + [row for row in bare if not is_of_fields(row)] if any(row[1:])), None)
     if fields is None or names is None:
         return None

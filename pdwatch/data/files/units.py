@@ -123,5 +123,5 @@ def _check_market_values(signs: Signs, name: str, values: Floats) -> None:
     if len(values) and (median := float(np.median(values))) < 1e6:
         signs.doubts.append(
             f"{name}: a wide table of prices holds market values, but its median is only {median:,.6g}. If they are "
-            "in thousands or millions, give --scale. Share prices need the columns firm_id, date, close and shares."
+            "in thousands or millions, give --scale. For share prices, give each firm's --set shares:FIRM=N."
         )

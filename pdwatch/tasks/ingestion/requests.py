@@ -63,6 +63,10 @@ def load(folder: Folder, request: Request) -> list[LoadedFile]:
         if not (commands := next_commands(folder.root, request, refused.refusals, refused.sources)):
             raise InputError(str(refused)) from None
         which = "Try next" if len(commands) == 1 else "Try whichever of these is right"
+        if apart := _set_apart(refused.refusals):
+            which = f"These {len(apart)} files may each need a --set of their own, so load them one by one. {which}"
+        if "--trust-units" in commands[0] and not request.trust_units:
+            which = "Only if they are right, try"
         blanks = ", with your own values in the angle brackets" * bool(re.search("[=']<[^<>]+>", commands[0]))
         raise InputError("\n  ".join([f"{refused}\n{which}{blanks}:", *commands])) from None
 
@@ -84,10 +88,12 @@ def next_commands(root: Path, request: Request, refusals: list[Refusal], sources
     paths, given = request.paths, _given(request)
     asked = [(refusal, list(_alternatives(refusal.error))) for refusal in refusals]
     scaled = {refusal.found: each for refusal, wanted in asked for [each, *_] in wanted if each.startswith("--scale")}
+    apart = _set_apart(refusals)
     for refusal, wanted in asked:
-        # These two options apply to every file of a load, and may be wrong for the others.
+        # --scale, --table and --set apply to every file of a load, and may be wrong for the others.
         unlike = refusal.found in scaled and (len(scaled) < sources or len({*scaled.values()}) > 1)
-        if refusal.found and (unlike or any(each[0].startswith("--table") for each in wanted)):
+        unnamed = any(each[0].startswith("--table") for each in wanted)
+        if refusal.found and (unlike or unnamed or refusal.found.path in apart):
             paths, asked = (refusal.found.path,), [one for one in asked if one[0].found == refusal.found]
             if (sheet := refusal.found.sheet) and refusal.found.table:
                 given["--table", ""] = refusal.found.table.name
@@ -105,6 +111,16 @@ def next_commands(root: Path, request: Request, refusals: list[Refusal], sources
             words += [word for (name, _), value in options.items() for word in (name, value) if word is not None]
             commands.append(shlex.join(words))
     return commands
+
+
+def _set_apart(refusals: list[Refusal]) -> set[Path]:
+    """Return the files that lack their firm, date, series or shares, where another lacks the same."""
+    lacking: dict[str, set[Path]] = {}
+    for refusal in refusals:
+        if refusal.found and isinstance(refusal.error, NeedsOption):
+            for column in re.findall(r"--set '?(firm_id|date|period_end|series|shares)=", refusal.error.option):
+                lacking.setdefault(column, set()).add(refusal.found.path)
+    return {path for paths in lacking.values() if len(paths) > 1 for path in paths}
 
 
 def _alternatives(error: InputError) -> Iterator[tuple[str, ...]]:

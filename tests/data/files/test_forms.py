@@ -108,7 +108,7 @@ def test_a_long_table_with_a_strange_heading_is_not_taken_for_a_wide_one(read):
         ("scores", "model,id,date,edf\nv,A,2020-01-31,2%\nv,B,2020-01-31,0.04", "has no % sign"),
         ("macro", "series,date,value\nrisk_free,2020-01-31,0.15\nrisk_free,2020-02-29,1.5", "--percent value"),
         ("cds", "id,date,spread\nA,2020-01-31,0.015", "multiply it by 10,000"),
-        ("prices", "date,A,B\n2020-01-31,45.5,120", "Share prices need"),
+        ("prices", "date,A,B\n2020-01-31,45.5,120", "For share prices"),
         ("prices", "In millions\nid,date,close,shares\nA,2020-01-31,5,2", "shares (thousands)"),
         ("statements", "In thousands of euros\nid,year,assets\nA,2019,5", "--scale 1000."),
         ("statements", "id,year,Sales ($m),Assets ($000)\nA,2019,5,6", "different units"),

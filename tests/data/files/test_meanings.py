@@ -31,6 +31,9 @@ def flagged(heading, no, yes, dates="date"):
         ("status_label", "alive", "failed"),
         ("target", 0, 1),
         ("censored", 1, 0),
+        ("Current Status", "Active", "Default"),
+        ("Remark", "Performing", "Non-performing"),
+        ("IFRS 9 Stage", 2, 3),
     ],
 )
 def test_only_the_flagged_rows_are_defaults(read, heading, no, yes):
@@ -77,9 +80,17 @@ def test_sound_borrowers_need_no_default_date_and_a_month_may_have_no_default(re
     assert len(read("defaults", flagged("default", 0, 0)).rows) == 0
 
 
-@pytest.mark.parametrize("headings", ["Default Date,Status", "date,secured"])
-def test_a_list_of_defaults_keeps_every_row(read, headings):
-    one, other = ("Active", "Cured") if "Status" in headings else (0, 1)
+@pytest.mark.parametrize("heading", ["défaut", "Ausgefallen", "Went bust"])
+def test_a_flag_in_other_words_is_asked_about_whatever_the_dates(read, heading):
+    with pytest.raises(InputError, match="may say who defaulted"):
+        read("defaults", f"firm_id,date,{heading}\nASH,2020-01-31,N\nELM,2020-05-04,Y")
+
+
+@pytest.mark.parametrize(
+    ("headings", "one", "other"),
+    [("Default Date,Status", "Active", "Cured"), ("Default Date,Stage", 2, 3), ("date,secured", 0, 1)],
+)
+def test_a_list_of_defaults_keeps_every_row(read, headings, one, other):
     assert len(read("defaults", f"firm_id,{headings}\nASH,2020-01-31,{one}\nELM,2020-05-04,{other}").rows) == 2
 
 
@@ -101,6 +112,8 @@ def periods(heading, labels, ends=ENDS, dates="Period End Date"):
         ("Fiscal Period", "Q1 Q2 Q3 Q4", [3, 3, 3, 3]),
         ("fp", "Q1 Q2 Q3 FY", [3, 3, 3, 12]),
         ("Quarter", "1 2 3 4", [3, 3, 3, 3]),
+        ("Trimestre", "T1 T2 T3 T4", [3, 3, 3, 3]),
+        ("qtrs", "1 2 3 4", [3, 6, 9, 12]),
         ("Period", "2020Q1 2020Q2 2020Q3 2020Q4", [3, 3, 3, 3]),
         ("Period Type", "3M H1 9M Annual", [3, 6, 9, 12]),
         ("Frequency", "Quarterly Quarterly Q Q", [3, 3, 3, 3]),
@@ -133,6 +146,12 @@ def test_a_period_of_unclear_length_is_asked_for(read, text):
     assert "months=" in refusal.value.option
 
 
+def test_no_one_length_is_advised_for_years_beside_interim_periods(read):
+    with pytest.raises(InputError, match="keep only the full years") as refusal:
+        read("statements", periods("Statement Type", "Interim Interim Interim Annual"))
+    assert not isinstance(refusal.value, NeedsOption)
+
+
 def test_close_periods_under_our_own_heading_bring_a_warning(read):
     file = read("statements", periods("Remark", "a b c d", dates="period_end"))
     assert "counts as 12 months" in said(file)
@@ -154,6 +173,8 @@ def quotes(heading, *cells):
         quotes("tenor", "1Y", "5Y", "10Y"),
         quotes("Contract", "1Y", "5Y", "10Y"),
         quotes("Senior/Sub", "SUB", "SNR"),
+        quotes("Laufzeit", "1J", "5J", "10J"),
+        quotes("Lien", "Junior", "Senior"),
         quotes("Maturity", "3", "5", "7"),
         quotes("Term", "6M", "60M", "120M"),
         quotes("Tier", "SECDOM", "SNRFOR", "SUBLT2"),
@@ -214,6 +235,8 @@ def test_rows_of_another_kind_are_left_out(read, table, text, column, expected):
         ("statements", "id,date,Unit,sales\nA,2020-12-31,EUR m,1.1\nB,2020-12-31,TEUR,7", "sales", [1_100_000, 7000]),
         ("statements", "id,date,Scale,sales\nA,2020-12-31,1000,3\nB,2020-12-31,1,7", "sales", [3000, 7]),
         ("statements", "id,date,Units,sales\nA,2020-12-31,1000,3\nB,2020-12-31,2500,7", "sales", [3, 7]),
+        ("statements", "id,date,Einheit,sales\nA,2020-12-31,Mio. EUR,2\nB,2020-12-31,TEUR,7", "sales", [2e6, 7000]),
+        ("statements", "id,date,Reported in,sales\nA,2020-12-31,Millions,2", "sales", [2e6]),
         ("exposures", "id,date,Amounts in,ead\nA,2020-12-31,thousands,3", "ead", [3000]),
         ("exposures", "id,date,Currency,EAD (EUR)\nA,2020-12-31,USD,3\nB,2020-12-31,JPY,7", "ead", [3, 7]),
         ("cds", "id,date,Unit,spread\nA,2020-12-31,%,1.1\nB,2020-12-31,bp,70", "spread_bp", [110, 70]),
@@ -224,6 +247,13 @@ def test_a_stated_unit_is_applied_once(read, table, text, column, expected):
     file = read(table, text)
     assert [value for (value,) in values(file, column)] == expected
     assert not file.doubts
+
+
+def test_a_unit_under_an_unknown_heading_is_asked_about(read):
+    text = "id,date,Rounding,ead\nA,2020-12-31,Thousands,3"
+    with pytest.raises(InputError, match="head it `Unit`"):
+        read("exposures", text)
+    assert values(read("exposures", text, scale=1000), "ead") == [(3000,)]
 
 
 def test_a_unit_agrees_with_the_scale_or_refuses_it(read):
@@ -264,6 +294,8 @@ def test_several_currencies_are_doubted(read, text):
         ("exposures", "ID,Obligor,date,ead\n1,ASH,2020-01-31,5\n2,ELM,2020-01-31,6", "firm_id", "ASH"),
         ("exposures", "id,Customer No,date,ead\n7731,42,2020-01-31,5\n9120,42,2020-01-31,6", "firm_id", "42"),
         ("exposures", "ID,Client Name,date,ead\nLN-7,Ash,2020-01-31,5\nLN-9,Elm,2020-01-31,6", "firm_id", "Ash"),
+        ("exposures", "ID,Kunde,date,ead\n1,ASH,2020-01-31,5\n2,ASH,2020-01-31,6", "firm_id", "ASH"),
+        ("statements", "id,Year,Bilanzstichtag,sales\nASH,2020,30.06.2020,5", "period_end", date(2020, 6, 30)),
         ("statements", "ID,Company,date,sales\n0,ASH,2019-12-31,5\n1,ASH,2020-12-31,6", "firm_id", "ASH"),
         ("defaults", "id,Date,Default Date\nASH,2020-12-31,2020-05-04", "date", date(2020, 5, 4)),
         ("statements", "id,Year,Closing Date,sales\nASH,2020,2020-06-30,5", "period_end", date(2020, 6, 30)),

@@ -36,7 +36,10 @@ def book(tmp_path):
             ["B1", "Oak plc", 321113, date(2022, 12, 31), 850, 950],
             ["B2", "Elm & Co", None, date(2022, 12, 31), 400, 300],
         ],
-        "Loan Tape": [["Loan ID", "Borrower ID", "Maturity Date", "Balance"], ["L1", "B1", date(2030, 1, 1), 70]],
+        "Loan Tape": [
+            ["Loan ID", "Borrower ID", "Maturity Date", "Balance", "Risk Rating"],
+            ["L1", "B1", date(2030, 1, 1), 70, 4],
+        ],
     }
     return workbook(tmp_path / "our book.xlsx", sheets)
 
@@ -89,6 +92,12 @@ def test_names_and_codes_fill_only_what_firms_lacks(desk, caplog):
             ("OAK", 90.5),
         ),
         (
+            "cds_OAK.csv",
+            "Date,Bid Spread,Ask Spread,Mid Spread\n2023-05-15,89,92,90.5",
+            "SELECT firm_id, spread_bp FROM cds",
+            ("OAK", 90.5),
+        ),
+        (
             "statements_OAK.csv",
             "name,2022-12-31\nTotalAssets,75\nNetIncome,3",
             "SELECT firm_id, total_assets FROM statements",
@@ -129,6 +138,35 @@ def test_a_scale_that_one_sheet_needs_is_not_advised_for_the_other(desk, tmp_pat
     path = workbook(tmp_path / "book.xlsx", sheets)
     run(*next_commands(desk, path, "--sheet", "A=statements", "--sheet", "B=exposures"))
     assert (desk.value("SELECT sales FROM statements"), desk.rows(BOOK)) == (5000, [])
+
+
+def test_one_files_firm_or_date_is_not_advised_for_another(desk):
+    tapes = [desk.file(f"exposures_2023-0{month}.csv", f"firm_id,ead\nOAK,{month}") for month in (2, 3)]
+    run(*next_commands(desk, *tapes))
+    assert desk.rows(BOOK) == [("OAK", "2023-02-28", 2)]
+    quotes = [desk.file(f"cds_{firm}.csv", "date,spread\n2023-05-15,90") for firm in ("OAK", "ELM")]
+    with pytest.raises(InputError, match=r"one by one(?s:.*) load \S+cds_OAK.csv --set firm_id=OAK$"):
+        desk.load(*quotes)
+
+
+def test_trusting_doubted_units_is_not_plain_advice(desk):
+    file = desk.file("prices.csv", "date,OAK,ELM\n2023-05-15,10,20")
+    with pytest.raises(InputError, match=r"--set shares:FIRM=N(?s:.*)Only if they are right, try:"):
+        desk.load(file)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",OAK US Equity,,ELM US Equity,\n,Last Price,Current Market Cap,Last Price,Current Market Cap\n"
+        "Dates,PX_LAST,CUR_MKT_CAP,PX_LAST,CUR_MKT_CAP\n2023-05-15,10,30,20,80",
+        "permno,date,prc,shrout,mktcap\n1,2023-05-15,10,3000,30000\n2,2023-05-15,20,4000,80000",
+    ],
+    ids=["Bloomberg with the fields' descriptions", "CRSP with a market value in thousands"],
+)
+def test_an_export_with_usual_additions_gives_whole_market_values(desk, text):
+    desk.give("prices", text)
+    assert desk.rows("SELECT market_cap FROM prices ORDER BY 1") == [(30e6,), (80e6,)]
 
 
 def test_one_share_count_is_not_given_to_several_firms(desk):
