@@ -167,8 +167,7 @@ class Book:
             has_one = ~np.isnan(pds[:, 0])
             stressed[rows[has_one]], moved[rows[has_one]] = pds[has_one], True
         last = firms[["last_pd_1y", "last_pd_5y"]].to_numpy()
-        is_worse = moved & (last[:, 0] >= stressed[:, 0])
-        stressed[is_worse] = last[is_worse]
+        stressed[moved] = np.fmax(stressed, last)[moved]  # each horizon takes its own worse, as in booking
         return stressed, moved
 
     def _migration(self, stressed: Floats) -> list[Row]:

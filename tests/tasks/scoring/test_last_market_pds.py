@@ -9,6 +9,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.tasks.governance.recomputation import recompute_run
 from pdwatch.tasks.scoring.attribution import read_month_before
 from pdwatch.tasks.scoring.snapshot import Snapshot
+from pdwatch.tasks.scoring.stress import Book
 from tests.tasks.monitoring.steps import publish_plainly
 from tests.tasks.scoring.test_booking import DAYS, PRICE, booked, prices, statements
 
@@ -37,6 +38,11 @@ def test_a_first_run_books_the_last_market_pd_that_a_backfill_would(desk, tmp_pa
     assert book["stressed_pd_1y"] >= august.loc["GONE", "pd_1y"] / 3
 
     folder = Folder.open(desk.path)
+    # Stress lifts the next best above the last market PD at one year only, which must not improve the rating.
+    crossing = Book.published(folder, None)
+    crossing.firms = crossing.firms.dropna(subset="last_pd_1y").assign(last_pd_1y=1e-6, last_pd_5y=0.9)
+    assert [row["stressed_rating"] for row in crossing.under(-2).migration] == ["Ca"]
+
     september = read_month_before(Snapshot(folder), date(2023, 9, 30)).market_pds
     assert sorted(september["pd_1y"]) == sorted(august.loc[["CLEAN", "GONE"], "pd_1y"])
     publish_plainly(desk, "2023-05")
