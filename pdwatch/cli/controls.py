@@ -35,6 +35,8 @@ def _show(result: "Confirmation | list[Waiting]") -> None:
         by = f" by {one.proposed_by}" if one.proposed_by else ""
         made = f"entered {one.recorded_at} UTC{by}, account {one.account}" if one.entry else "not yet in the ledger"
         say(f"ID {one.id} ({made}{'; loosens a control' if one.loosens else ''}): {one.change}")
+        if one.reason:
+            say(f"  The reason given: {one.reason}")
     say(
         '\nTo confirm one: pdwatch confirm ID --by NAME --reason "REASON"'
         if result

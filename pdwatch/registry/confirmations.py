@@ -15,6 +15,8 @@ from pdwatch.registry import ledger
 from pdwatch.registry.decisions import Decider, person
 from pdwatch.registry.ledger import Entry
 
+_WITH_REASON = ("override", "clear_override", "issue_accept")
+
 
 @dataclass(frozen=True)
 class Waiting:
@@ -30,12 +32,15 @@ class Waiting:
     proposed_by: str | None = None
     account: str | None = None
     recorded_at: datetime | None = None
+    reason: str | None = None
+    """The proposer's, for an override, its clearing or an acceptance."""
 
     @classmethod
     def of(cls, entry: Entry) -> "Waiting":
         said, loosens = entry["details"]["to_confirm"], bool(entry["details"].get("loosens"))
         made = entry["who"], entry["account"], entry["recorded_at"]
-        return cls(str(entry["entry"]), entry["entry"], entry["action"], said, loosens, *made)
+        reason = entry["reason"] if entry["action"] in _WITH_REASON else None
+        return cls(str(entry["entry"]), entry["entry"], entry["action"], said, loosens, *made, reason)
 
 
 def waiting(con: Connection) -> list[Waiting]:

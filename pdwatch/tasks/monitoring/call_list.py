@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from pdwatch.data.booked import OVERRIDE
 from pdwatch.data.calls import booked_and_distances, listed_since
 from pdwatch.data.runs import standing_runs
 from pdwatch.data.warehouse import reading
@@ -81,6 +82,7 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
     sentences = zip(
         np.where(is_high[called], high, "").tolist(),
         map(said.get, listed.tolist()),
+        map(_overrides(now.booked).get, listed.tolist()),
         np.where(is_lost[called], _LOST_PRICE, "").tolist(),
         map(interims.get, listed.tolist()),
         np.where(is_queried, _QUERIED, "").tolist(),
@@ -116,6 +118,17 @@ def _notches_down(now: Standing, notches: Ints, then: Standing | None, scale: Sc
         was = scale.notches(*(then.booked[name].to_numpy()[there] for name in ("pd_1y", "pd_5y")))
         down[here] = without_common_shift((notches[here] - was).astype(float), now.is_new_version(here, then, there))
     return down
+
+
+def _overrides(booked: pd.DataFrame) -> dict[int, str]:
+    """Return a sentence for each firm whose booked PD is an override."""
+    if "model_pd_1y" not in booked:
+        return {}
+    by_model = booked.loc[booked["mode"].array == OVERRIDE, "model_pd_1y"]
+    return {
+        firm: "An override " + ("is its only PD." if np.isnan(pd_1y) else f"replaces the model's PD of {pd_1y:.2%}.")
+        for firm, pd_1y in zip(by_model.index.tolist(), by_model.tolist(), strict=True)
+    }
 
 
 def _worse_interims(now: Standing, notches: Ints, scored: Scored, scale: Scale) -> dict[int, str]:

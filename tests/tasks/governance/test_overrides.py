@@ -154,6 +154,12 @@ def test_explain_status_and_the_page_show_it_beside_the_models_pd(july):
     assert "Overrides booked: 1. About to expire, within 3 months: 1. Ended since last month: 2." in str(page)
 
 
+def test_the_call_list_says_that_a_pd_is_an_override(july):
+    reasons = july.calls(as_of="2023-05").set_index("firm_id")["reasons"]
+    by_model = borrowers(july, 5).at["LISTED", "model_pd_1y"]
+    assert reasons["LISTED"] == f"Its PD is 5% or more. An override replaces the model's PD of {by_model:.2%}."
+
+
 def test_stress_and_scenarios_move_it_as_far_as_the_models_pd(july, plain, tmp_path):
     def first_year(desk):
         scenarios = desk.file("scenarios.csv", "scenario,year,z\nbad,1,-2")
@@ -202,6 +208,7 @@ def test_a_grade_is_the_master_scales_before_an_agencys_and_a_new_proposal_repla
     assert (own["pd_1y"], own["rating"], agency["pd_5y"], agency["rating"]) == (0.01, "B", 0.25211, "C")
     assert f"pdwatch confirm {agency['entry']} --by" in agency["message"]
     assert desk.rows("SELECT state FROM overrides") == [("withdrawn",), ("waiting",)]
+    assert "The reason given: Committee" in desk.cli("confirm").stdout
     with pytest.raises(InputError, match="somebody else must confirm"):
         desk.confirm("PLAIN", **ANN)
     desk.confirm("PLAIN", by="Bob", reason="Too harsh", decline=True)
