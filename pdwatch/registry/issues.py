@@ -37,9 +37,12 @@ def unclosed_issues(con: Connection, as_of: date | None = None) -> list[Row]:
     return [row for row in list_issues(con, as_of) if row["state"] != "closed"]
 
 
-def issue_entries(con: Connection, issue_id: str) -> list[Entry]:
-    """Return an issue's entries in order, with the confirmations of its acceptances."""
+def issue_entries(con: Connection, issue_id: str, as_of: date | None = None) -> list[Entry]:
+    """Return an issue's entries in order, with the confirmations of its acceptances, now or as of a past month."""
     entries = ledger.entries(con)
+    if as_of:  # A backfill enters an opening late, but dates it in its month.
+        by_then = {entry["entry"] for entry in ledger.entries(con, as_of=as_of)}
+        entries = [one for one in entries if one["entry"] in by_then or (one["effective_from"] or date.max) <= as_of]
     own = {entry["entry"] for entry in entries if entry["details"].get("issue_id") == issue_id}
     return [entry for entry in entries if entry["entry"] in own or entry["details"].get("confirms") in own]
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -10,6 +11,7 @@ from pdwatch.data.folder import system_account
 from pdwatch.data.runs import entered_by
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import Connection, now, records, scalar
+from pdwatch.errors import InputError
 
 Entry = dict[str, Any]
 
@@ -26,6 +28,9 @@ def record(
     details: Mapping[str, object],
 ) -> int:
     """Append an entry, in the transaction that does what it describes. Returns its number."""
+    said = json.dumps([who, reason, details], default=str, ensure_ascii=False)
+    if re.search(r"[\ud800-\udfff]", said):  # how Python holds the bytes of an argument that it could not decode
+        raise InputError("A name or a text has bytes that are not UTF-8. Set the terminal or the script to UTF-8.")
     head = records(con, "SELECT entry, hash FROM internal.ledger ORDER BY entry DESC LIMIT 1")
     entry: dict[str, Any] = {
         "entry": head[0]["entry"] + 1 if head else 1,

@@ -96,7 +96,7 @@ def read_issues(folder: Folder, issue_id: str | None, model: str | None, as_of: 
         if issue_id is None:
             return [row for row in list_issues(con, month) if model in (None, row["model"])]
         issue = _find(con, issue_id, month)
-        return [issue | {"history": issue_entries(con, issue["issue_id"])}]
+        return [issue | {"history": issue_entries(con, issue["issue_id"], month)}]
 
 
 def issues_frame(folder: Folder, issue_id: str | None, model: str | None, as_of: str | date | None) -> "pd.DataFrame":

@@ -9,6 +9,7 @@ from pdwatch import InputError
 from tests.conftest import shared_workspace
 from tests.tasks.governance.test_alerts import Channels
 from tests.tasks.governance.test_audit import tamper
+from tests.tasks.monitoring.steps import publish_plainly
 from tests.vendor import vendor_book
 
 APPROVERS = '[approval]\npropose_after_months = 0\napprovers = ["Ann", "Bo"]'
@@ -104,6 +105,14 @@ def test_an_issue_closes_only_once_it_is_mended_and_comes_back_under_its_id(book
     assert [entry["action"] for entry in history] == ["issue_open", "issue_assign", "issue_close", "issue_reopen"]
 
 
+def test_a_past_months_history_ends_with_that_month(book):
+    act(book, "assign", owner="Cy")
+    publish_plainly(book, "2020-09")
+    act(book, "respond")
+    [history] = book.issues("MR-1", as_of="2020-08")["history"]
+    assert [entry["action"] for entry in history] == ["issue_open", "issue_assign"]
+
+
 def test_where_approvers_are_listed_an_acceptance_holds_from_its_confirmation(book):
     book.configure(APPROVERS)
     first = act(book, "accept", until="2030-12")
@@ -167,6 +176,7 @@ def test_the_calendar_makes_an_issue_overdue_though_no_month_is_published(desk):
         ("respond MR-1 --until 2021-01", "--until is for `issue accept`"),
         ("accept MR-1", "must end"),
         ("accept MR-1 --until 2020-07", "has passed"),
+        ("assign MR-1 --owner Jos\udce9", "not UTF-8"),
     ],
 )
 def test_a_mistake_is_refused_and_enters_nothing(aged, arguments, said):
