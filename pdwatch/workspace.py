@@ -418,6 +418,7 @@ class Workspace:
         date_order: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        trust_units: bool = False,
         map: "Said" = (),
         set: "Said" = (),
     ) -> "pd.DataFrame":
@@ -431,7 +432,9 @@ class Workspace:
             float(scale), date_order=date_order, decimal=decimal, encoding=encoding, columns=columns, values=values
         )
         written = None if output is None else Path(output).expanduser()
-        return score_applicants(open_workspace(self.path, mend=False), Path(file).expanduser(), options, written)
+        return score_applicants(
+            open_workspace(self.path, mend=False), Path(file).expanduser(), options, written, trust_units=trust_units
+        )
 
     def calls(self, *, top: int | None = None, as_of: MonthLike | None = None) -> "pd.DataFrame":
         """List the borrowers to call and the reasons, the largest expected loss first, by default this month's."""

@@ -30,11 +30,14 @@ def score(
     set_: Annotated[
         list[str] | None, Option("--set", metavar="COLUMN=VALUE", help="A column that the file lacks, such as sector.")
     ] = None,
+    trust_units: Annotated[bool, Option("--trust-units", help="Score though the units look wrong.")] = False,
     as_json: Json = False,
 ) -> None:
     """Give PDs for applicants' statements, now, and store nothing."""
     options: dict[str, Any] = {"scale": scale, "date_order": date_order, "decimal": decimal, "encoding": encoding}
-    scored = workspace_at(context.obj).score(file, output=output, map=map_ or (), set=set_ or (), **options)
+    scored = workspace_at(context.obj).score(
+        file, output=output, map=map_ or (), set=set_ or (), trust_units=trust_units, **options
+    )
     rows = scored.astype(object).where(scored.notna(), None).to_dict("records")
     if as_json:
         say_json(rows)

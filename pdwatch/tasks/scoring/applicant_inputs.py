@@ -40,7 +40,7 @@ class Applicants:
 
 
 def read_applicants(
-    folder: Folder, file: Path, options: ReadOptions, versions: list[Version], latest: date | None
+    folder: Folder, file: Path, options: ReadOptions, versions: list[Version], latest: date | None, *, trust_units: bool
 ) -> Applicants:
     """Return each firm's latest statement in the file. Its age is judged at the `latest` published month, if any."""
     check_encoding(options.encoding)
@@ -54,7 +54,12 @@ def read_applicants(
         with closing(connect(scratch.warehouse)) as con:
             create_schema(con, simulated=False)
         load_files(
-            scratch, [file], STATEMENTS.name, replace(options, known_on=date.today()), trust_units=True, scratch=True
+            scratch,
+            [file],
+            STATEMENTS.name,
+            replace(options, known_on=date.today()),
+            trust_units=trust_units,
+            scratch=True,
         )
         with cached_reads(scratch):
             inputs = read_month(Snapshot(scratch), today, versions, prices=False)

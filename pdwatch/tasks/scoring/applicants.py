@@ -41,7 +41,9 @@ _COLUMNS += [*_YEARS, "raising_the_pd", "lowering_the_pd", *PEER_COLUMNS]
 _DRIVERS_EACH_WAY = 3
 
 
-def score_applicants(folder: Folder, file: Path, options: ReadOptions, output: Path | None = None) -> pd.DataFrame:
+def score_applicants(
+    folder: Folder, file: Path, options: ReadOptions, output: Path | None, *, trust_units: bool
+) -> pd.DataFrame:
     """Return a row for each firm in the file, with the PD that a run would book from its accounts, or the reason."""
     if output:
         check_destination(output)
@@ -53,7 +55,9 @@ def score_applicants(folder: Folder, file: Path, options: ReadOptions, output: P
             raise InputError("No model that reads statements is in force. `pdwatch models` lists the versions.")
         runs = standing_runs(con)
         run = runs[max(runs)] if runs else None
-        applicants = read_applicants(folder, file, options, versions, run.as_of if run else None)
+        applicants = read_applicants(
+            folder, file, options, versions, run.as_of if run else None, trust_units=trust_units
+        )
         inputs = applicants.inputs
         factors = published_factors(con, run.run_id) if run else FactorHistory().at(inputs.as_of)
         answers = [score_version(inputs, version, None, factors) for version in versions]

@@ -76,6 +76,14 @@ def test_before_any_run_it_gives_statement_only_pds_and_a_reason_where_it_has_no
     assert rows["EMPTY"]["reason"]
 
 
+def test_accounts_in_thousands_are_refused_until_their_scale_is_given(blank):
+    in_units = blank.score(blank.file("units.csv", APPLICANT))
+    file = blank.file("thousands.csv", "In thousands\n" + APPLICANT.replace("000,", ",").removesuffix("000"))
+    with pytest.raises(InputError, match="--scale 1000"):
+        blank.score(file)
+    assert blank.score(file, scale=1000)["pd_1y"].tolist() == in_units["pd_1y"].tolist()
+
+
 def test_accounts_too_old_for_the_latest_month_get_no_pd(published):
     [row] = published.json("score", published.file("old.csv", APPLICANT.replace("2022", "2015")))
     assert (row["pd_1y"], row["reason"]) == (None, "statement too old")
