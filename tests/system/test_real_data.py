@@ -158,10 +158,23 @@ def test_the_statement_starter_keeps_its_accuracy_after_its_cut_off(real_data):
     assert 2 * roc_auc_score(later.outcome[later.kept], model.score(rows[later.kept]).pd_1y) - 1 > 0.807 - 0.02
 
 
+def test_the_call_list_of_february_2016_is_short_and_catches_the_next_years_defaults(listed):
+    book = listed.sql(
+        """SELECT pd_1y, firm_id IN (SELECT firm_id FROM calls WHERE as_of = '2016-02-29') AS called,
+            firm_id IN (SELECT firm_id FROM defaults WHERE date BETWEEN '2016-03-01' AND '2017-02-28') AS defaulted
+        FROM pds WHERE as_of = '2016-02-29' AND is_primary AND in_book"""
+    )
+    assert book["called"][book["pd_1y"] > 0.1].all()
+    assert book["called"].mean() < 0.2
+    assert book["defaulted"].sum() == 41
+    assert book["called"][book["defaulted"]].mean() >= 0.8
+
+
 def test_the_rest_of_the_walkthrough(listed, from_wheel):
     lines = [line for block in WALKTHROUGH[1:] for line in block]
     said = {line[2]: json.loads(from_wheel.pdwatch(listed.path.parent, *line, "--json")) for line in lines}
-    assert len(said["sql"]) == 10
+    assert [row["rank"] for row in said["calls"]] == list(range(1, 11))
+    assert "market" in {row["cause"] for row in said["sql"]}
     assert said["explain"]["what_if"][0]["pd_1y"] < said["explain"]["pds"][0]["pd_1y"]
     assert said["stress"]["portfolios"][0]["stressed_pd_1y"] > said["stress"]["portfolios"][0]["pd_1y"]
 

@@ -8,7 +8,7 @@ from pdwatch.data.files.dates import is_date
 from pdwatch.data.files.grid import Grid
 from pdwatch.data.files.headings import ALIAS, LAST_RESORT, MAPPED, PARTY, PARTY_ID, YEAR, Headings, Match, compact
 from pdwatch.data.files.options import NeedsOption, flag
-from pdwatch.data.tables import EXPOSURES, FIRMS
+from pdwatch.data.tables import EXPOSURES, FIRMS, STATEMENTS
 
 _ROWS = 1000
 _LOAN_ID = re.compile(r"(?i)(l|ln|loan|fac|facility|acct?|deal)[-_ ]?\d")
@@ -73,6 +73,9 @@ def _other_firms(
         if not (own.is_like("id") and other.is_like(f"{PARTY_ID}|{PARTY}(name)?|name|cif|{_PARTY_ABROAD}")):
             continue
         pairs = {pair for pair in zip(own.cells, other.cells, strict=True) if all(pair)}
+        # Statements of firms numbered from 1, one each beside its name, are the same whichever is the id.
+        if headings.table is STATEMENTS and other.is_like(r"\w*name") and len(set(other.cells)) == len(other.cells):
+            continue
         if any(own.cells == [str(start + row) for row in range(len(own.cells))] for start in (0, 1)):
             yield other, "which numbers the rows"
         elif len({firm for _, firm in pairs}) < 0.95 * len(pairs):  # A few firms may share a name.

@@ -144,15 +144,15 @@ def changes_since(
                     np.copyto(found["same_source"], pds_of_firms(stayed, earlier.index), where=switched)
     ends = {"before": earlier["pd_1y"].to_numpy(), "after": figures_of(now, earlier.index, ["pd_1y"])["pd_1y"]}
     # A last market PD is not rescored. While its version stays the same, whatever moved it was the market.
-    if (unscored := np.isnan(found["same"]) & np.isin(mode, TESTED_ON_ALL_LISTED)).any():
-        still = now.reindex(earlier.index[unscored])
-        unscored[unscored] = (still["model"].to_numpy(object) == model[unscored]) & (
-            still["version"].to_numpy(np.int64, na_value=0) == version[unscored]
-        )
-        np.copyto(found["same"], ends["after"], where=unscored)
+    if (carried := np.isnan(found["same"]) & np.isin(mode, TESTED_ON_ALL_LISTED)).any():
+        rows, still = np.flatnonzero(carried), now.reindex(earlier.index[carried])
+        same_model = still["model"].to_numpy(object) == model[rows]
+        rows = rows[same_model & (still["version"].to_numpy(np.int64, na_value=0) == version[rows])]
+        found["same"][rows] = ends["after"][rows]
     if len(starting := _overridden(now)) + len(ending := _overridden(earlier)):
         by_model = figures_of(now, earlier.index, ["model_pd_1y"])["model_pd_1y"] if len(starting) else np.nan
         by_model = np.where(earlier.index.isin(starting), by_model, ends["after"])
+        np.copyto(found["same"], by_model, where=earlier.index.isin(starting) & carried & (mode_now == mode))
         found["model_after"] = np.where(earlier.index.isin(ending), np.nan, by_model)
     causes = firm_changes(ends | found | {"mode": mode, "fso_before": earlier["unadjusted_1y"].to_numpy(float)})
     return pd.DataFrame(ends | causes, index=earlier.index, copy=False)

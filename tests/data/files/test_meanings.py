@@ -328,3 +328,8 @@ def test_a_day_beats_a_fiscal_year(read, ends, published):
 def test_a_report_date_that_seems_to_be_the_day_of_publication_is_asked_about(read):
     with pytest.raises(NeedsOption, match="day of publication"):
         read("statements", "Ticker,Fiscal Year,Report Date,sales\nASH,2019,2020-03-12,5")
+
+
+def test_statements_of_firms_numbered_from_one_beside_their_names_need_no_question(read):
+    found = read("statements", "ID,Name,period_end,total_assets\n1,Alder,2022-12-31,5e6\n2,Birch,2022-12-31,7e6\n")
+    assert values(found, "firm_id") == [("1",), ("2",)]

@@ -115,6 +115,9 @@ def test_the_rise_to_a_last_market_pd_is_the_markets_and_no_change_of_model():
     now = pd.DataFrame(row | {"pd_1y": [0.13, 0.13], "model": ["market", "statement"], "mode": ["market", "fso"]})
     changes = changes_since(earlier, now, {})
     assert changes[["market", "model"]].round(12).to_numpy().tolist() == [[0.11, 0], [0, 0.11]]
+    overridden = now.assign(model="override", mode="override", pd_1y=0.2, model_pd_1y=0.13, model_mode=now["mode"])
+    changes = changes_since(earlier, overridden, {})
+    assert changes[["market", "model", "override"]].round(12).to_numpy().tolist() == [[0.11, 0, 0.07], [0, 0.11, 0.07]]
 
 
 def test_a_carried_pd_is_not_backtested(faulty):
