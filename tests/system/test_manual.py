@@ -40,7 +40,7 @@ def run(*calls):
 
 def test_every_page_with_commands_has_a_test():
     tested = {"README.md", "feeds.md", "loading.md", "recovery.md", "reviews.md", "validation.md", "walkthrough.md"}
-    tested |= {"overrides.md", "rating-files.md"}
+    tested |= {"applicants.md", "layouts.md", "overrides.md", "rating-files.md"}
     assert {page for page in PAGES if commands(page)} == tested
 
 
@@ -77,6 +77,7 @@ def test_loading(desk, monkeypatch):
     (desk.path / "exports").mkdir()
     (desk.path / "exports/exposures.csv").write_text("Kunde,Stichtag,ead\n1001,2020-01-31,5000\n")
     pd.DataFrame({"firm_id": ["N01234"], "date": ["2020-01-31"], "pd_1y": [0.5]}).to_excel("vendor.xlsx", index=False)
+    write_book("book.xlsx", "firm_id")
     [[dry_run, *loads]] = commands("loading.md")
     run(dry_run)
     assert desk.rows("FROM batches") == []
@@ -84,6 +85,42 @@ def test_loading(desk, monkeypatch):
     assert desk.rows("SELECT firm_id, exposures.ead, pd_1y FROM exposures JOIN scores USING (firm_id)") == [
         ("1001", 5000, 0.005)
     ]
+    assert desk.rows("SELECT date, ead FROM exposures WHERE firm_id = 'B7'") == [("2024-03-31", 900_000)]
+
+
+def write_book(name, firm_heading):
+    accounts = {"period_end": ["2023-12-31"], "total_assets": 8e6, "total_liabilities": 5e6, "net_income": 3e5}
+    with pd.ExcelWriter(name) as book:
+        pd.DataFrame({firm_heading: "B7"} | accounts).to_excel(book, sheet_name="Financials", index=False)
+        pd.DataFrame({firm_heading: ["B7"], "Balance": 9e5}).to_excel(book, sheet_name="Loan Tape", index=False)
+
+
+def test_layouts(desk, monkeypatch):
+    monkeypatch.chdir(desk.path)
+    files = {
+        "DGS1.csv": "observation_date,DGS1\n2024-02-01,4.5\n",
+        "KELP.csv": "Date,Open,High,Low,Close,Adj Close,Volume\n2024-02-01,20,22,19,21,21,500\n",
+        "wrds.csv": "date,PERMNO,SHROUT,PRC,RET,NUMTRD\n20240201,70007,3000,-15.5,0.01,12\n",
+        "book.toml": examples("layouts.md", "toml")[0],
+    }
+    for name, text in files.items():
+        (desk.path / name).write_text(text, encoding="utf-8")
+    write_book("book_2024-03.xlsx", "Kunde")
+    [calls] = commands("layouts.md")
+    run(*calls)
+    assert desk.rows("SELECT series, value FROM macro") == [("risk_free", 0.045)]
+    assert desk.rows("SELECT firm_id, market_cap FROM prices ORDER BY 1") == [("70007", 46.5e6), ("KELP", 210e6)]
+    assert desk.rows("SELECT total_assets, date FROM statements JOIN exposures USING (firm_id)") == [
+        (8e9, "2024-03-31")
+    ]
+
+
+def test_applicants(desk, tmp_path):
+    assert desk.path == tmp_path / "ws"
+    (tmp_path / "applicants.csv").write_text(examples("walkthrough.md", "csv")[0], encoding="utf-8")
+    [[score]] = commands("applicants.md")
+    [row] = run(score)
+    assert pd.read_excel("scores.xlsx")["pd_1y"].tolist() == pytest.approx([row["pd_1y"]])
 
 
 def test_overrides(desk, monkeypatch):

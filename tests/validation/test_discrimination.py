@@ -216,7 +216,7 @@ def test_the_firms_keys_change_no_bit():
     ids=["infinite", "largest", "smallest", "outlier", "neighbours"],
 )
 @pytest.mark.parametrize("share", [0.02, 0.5, 1])
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:scores has only two values")
 def test_awkward_scores_are_ranked_exactly(awkward, share):
     rng = np.random.default_rng(4)
     scores = np.where(rng.random(600) < share, rng.choice(awkward, 600), rng.normal(size=600))

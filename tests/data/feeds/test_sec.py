@@ -74,7 +74,7 @@ def test_an_item_that_is_not_reported_is_missing_and_not_zero(reports):
     ("cik", "period_end", "millions"),
     [
         (MRVL, "2026-01-31", {"short_term_debt": 499.8, "long_term_debt": 3971, "depreciation": 222 + 942}),
-        (MRVL, "2023-01-28", {"short_term_debt": 584, "depreciation": 305 + 1087}),
+        (MRVL, "2023-01-28", {"short_term_debt": 584}),
         (SNOW, "2025-01-31", {"short_term_debt": 0, "long_term_debt": 2272, "depreciation": 183}),
         (AAPL, "2025-09-27", {"short_term_debt": 7979 + 12350, "long_term_debt": 78328, "depreciation": 11698}),
         (NVDA, "2017-01-29", {"short_term_debt": 796, "long_term_debt": 1983}),
@@ -84,6 +84,13 @@ def test_debt_and_depreciation_count_each_amount_once(reports, cik, period_end, 
     rows = versions(reports(cik), period_end)
     for _, row in rows[rows["months"] == 12].iterrows():
         assert {item: row[item] / 1e6 for item in millions} == pytest.approx(millions, abs=1)
+
+
+def test_amortisation_counts_from_the_first_report_that_tags_it(reports):
+    """Marvell's 10-K of 2023-03 has no standard tag for its amortisation of 1,087m. The next tags it, beside 127m."""
+    rows = versions(reports(MRVL), "2023-01-28")
+    depreciation = rows[rows["months"] == 12]["depreciation"] / 1e6
+    assert depreciation.iloc[[0, -1]].tolist() == pytest.approx([305, 127 + 1087], abs=1)
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def ask(source, settings):
         (Reply('[{"close": 1'), "in place of data", 1),
         (Reply("<html>Sign in</html>"), "a web page in place of data", 1),
         (Reply("You have run over your 500 symbol look up"), "the text 'You have run over", 1),
-        (Reply({"detail": "no"}), "in place of data", 1),
+        (Reply({"detail": "no"}), "in place of (data|prices)", 1),
         (Reply(""), "an empty reply", 1),
         (Reply("", 302, {"Location": "/elsewhere"}), "302 Found", 1),
     ],
