@@ -38,20 +38,25 @@ def latest_market_pds(con: Connection, run_ids: Iterable[int]) -> "pd.DataFrame"
     )
 
 
+def booked_beside_source(own: str) -> str:
+    """Return SQL for the `booked` PDs for which `own` holds, each beside any `source` PD that it adjusts."""
+    sources = " ".join(f"WHEN {literal(code)} THEN {literal(mode.adjusted_from)}" for code, mode in MODES.items())
+    return f"""(FROM internal.booked_pds WHERE {own}) booked LEFT JOIN (FROM internal.pds WHERE {own}) source
+        ON source.run_id = booked.run_id AND source.firm = booked.firm AND source.model = booked.model
+        AND source.mode = CASE booked.mode {sources} END"""
+
+
 def published_booked_pds(con: Connection, run_id: int, firm: int | None = None) -> "pd.DataFrame":
     """Return a run's booked PDs by firm. A cycle-adjusted one has the PD that it started from, `unadjusted_1y`.
 
     An override has the `model_pd_1y` and `model_mode` of the PD that it replaces.
     """
     own = f"run_id = {run_id:d}" + ("" if firm is None else f" AND firm = {firm:d}")
-    sources = " ".join(f"WHEN {literal(code)} THEN {literal(mode.adjusted_from)}" for code, mode in MODES.items())
     rows = large_frame(
         con,
         f"""SELECT booked.firm, booked.model, booked.version, booked.mode, booked.pd_1y, booked.pd_5y, booked.flags,
             booked.in_book, source.pd_1y AS unadjusted_1y, model_pd_1y, replaced.mode AS model_mode
-        FROM (FROM internal.booked_pds WHERE {own}) booked LEFT JOIN (FROM internal.pds WHERE {own}) source
-            ON source.firm = booked.firm AND source.model = booked.model
-            AND source.mode = CASE booked.mode {sources} END
+        FROM {booked_beside_source(own)}
         LEFT JOIN (FROM internal.overridden WHERE {own}) replaced ON replaced.firm = booked.firm""",
     )
     return rows.set_index("firm")

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from pdwatch.data.booked import booked_beside_source
 from pdwatch.data.names import named
 from pdwatch.data.selection import Selection
-from pdwatch.data.sql import is_in, literal
+from pdwatch.data.sql import is_in
 from pdwatch.data.warehouse import Connection, large_frame
-from pdwatch.models.modes import MODES
 
 FIRST_REVISION_WITH_CALLS = 2
 
@@ -16,12 +16,9 @@ FIRST_REVISION_WITH_CALLS = 2
 def booked_and_distances(con: Connection, run_ids: Iterable[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return these runs' booked PDs of borrowers, with any `unadjusted_1y`, and their distances to default."""
     own = is_in("run_id", list(run_ids))
-    sources = " ".join(f"WHEN {literal(code)} THEN {literal(mode.adjusted_from)}" for code, mode in MODES.items())
     booked = f"""SELECT booked.run_id, booked.firm, booked.model, booked.version, booked.mode, booked.pd_1y,
             booked.pd_5y, source.pd_1y AS unadjusted_1y
-        FROM (FROM internal.booked_pds WHERE {own} AND in_book) booked LEFT JOIN (FROM internal.pds WHERE {own}) source
-            ON source.run_id = booked.run_id AND source.firm = booked.firm AND source.model = booked.model
-            AND source.mode = CASE booked.mode {sources} END"""
+        FROM {booked_beside_source(f"{own} AND in_book")}"""
     distances = f"SELECT * EXCLUDE (as_of, sector, flags) FROM internal.distances WHERE {own}"
     return large_frame(con, booked).set_index("firm"), large_frame(con, distances).set_index("firm")
 
