@@ -66,6 +66,22 @@ def test_a_saved_model_names_the_version_and_asks_no_package_index_for_pdwatch(b
             assert "pdwatch" not in (model / name).read_text()
 
 
+def test_no_page_message_or_deployment_asks_a_package_index_for_pdwatch(blank):
+    """Anyone could publish a package under that name."""
+    install = r"""(install|uv add|uvx)( +-\S+)* +['"`]?pdwatch(?![\w./-])"""
+    asking = re.compile(rf"{install}|pdwatch(\[\w+\]|[=~]=)|pip_(packages|install)")
+    files = [*PROJECT.glob("docs/**/*.md"), *PROJECT.glob("pdwatch/**/*.py"), *PROJECT.glob("pdwatch/**/*.html")]
+    files += [PROJECT / name for name in ("README.md", "Makefile", "prefect.yaml", "pyproject.toml")]
+    files.append(blank.path / "prefect.yaml")
+    assert asking.search("pip install -U pdwatch")
+    assert [(file.name, found[0]) for file in files if (found := asking.search(file.read_text(encoding="utf-8")))] == []
+
+
+def test_the_pinned_requirements_name_no_index_and_not_pdwatch():
+    for line in (PROJECT / "requirements.txt").read_text(encoding="utf-8").splitlines():
+        assert re.fullmatch(r"(?!pdwatch)[\w-]+==[\w.]+( ; [^/]+)?", line)
+
+
 @pytest.mark.slow
 def test_a_dask_worker_with_other_code_refuses_the_work_before_reading_it(archive):
     from pdwatch.flows.dask import _work

@@ -74,7 +74,7 @@ class _Cluster:
         try:
             from prefect_dask.task_runners import DaskTaskRunner
         except ImportError:
-            raise PdwatchError("operations.dask_address needs the extra `dask`: install pdwatch[dask].") from None
+            raise PdwatchError("operations.dask_address needs another package: `pip install prefect-dask`.") from None
         options = {"timeout": min(max(self.wait_seconds, 1), _ANSWER_SECONDS)}
         runner = self.stack.enter_context(DaskTaskRunner(address=self.address, client_kwargs=options))
         try:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sqlite3
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from pdwatch.data.folder import Folder, replacing
+from pdwatch.data.folder import Folder, replacing, write_text
 from pdwatch.proxy import bypass_proxy_for
 from pdwatch.registry.relocation import relocate_mlflow
 
@@ -90,6 +91,13 @@ def store_is_of_another_version(folder: Folder) -> bool:
 def stored_heads(folder: Folder) -> list[tuple[int, str]]:
     """Return the ledger heads that the workspace's own store has recorded, whichever MLflow made it."""
     return [_parse_head(tag) for tag in _ask_store(folder, "SELECT value FROM experiment_tags WHERE key = ?", HEAD_TAG)]
+
+
+def drop_pdwatch_from_requirements(folder: Folder) -> None:
+    """Mend the models that release 0.1.0 saved. They asked a package index for a name that anyone could take there."""
+    for name in ("requirements.txt", "conda.yaml"):
+        for file in folder.mlflow_artifacts.rglob(f"model/{name}"):
+            write_text(file, re.sub(r"\n[ -]*pdwatch>=.*", "", file.read_text(encoding="utf-8")))
 
 
 def _parse_head(tag: str) -> tuple[int, str]:

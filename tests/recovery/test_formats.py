@@ -38,6 +38,16 @@ def test_format_1_opens_with_the_tables_of_a_new_workspace_and_passes_audit(rest
     assert restored.rows(scored) == [(1, 1), (2, 1), (3, 2)]
 
 
+def test_the_models_saved_in_format_1_no_longer_ask_a_package_index_for_pdwatch(restored):
+    with ZipFile(FORMAT_1) as archive:
+        names = [name for name in archive.namelist() if name.endswith(("requirements.txt", "conda.yaml"))]
+        assert len(names) == 8
+        for name in names:
+            before = archive.read(name).decode().splitlines()
+            after = (restored.path / name).read_text(encoding="utf-8").splitlines()
+            assert after == [line for line in before if "pdwatch" not in line] != before
+
+
 @pytest.mark.parametrize("month", ["2024-01", "2024-02", "2024-03"])
 def test_format_1_passes_when_it_is_computed_again_with_the_same_booked_pds(restored, month):
     audit = restored.audit(recompute=month)

@@ -23,7 +23,7 @@ class Feeds(Section):
     """Your name and e-mail, which the SEC requires with each request. No universe is fetched without it."""
     prices: Literal["tiingo", "yahoo"] = "tiingo"
     """The source of share prices: "tiingo", with a key in the environment variable TIINGO_API_KEY, or
-    "yahoo", which needs the extra pdwatch[yahoo] and is for personal use only."""
+    "yahoo", which needs the package yfinance and is for personal use only."""
     prices_from: str = "2011-01"
     """The first month of prices and bankruptcies to fetch. The SEC has few statements before 2011."""
     fred_series: list[str] = Field(default=list(SERIES))

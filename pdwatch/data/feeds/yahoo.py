@@ -20,7 +20,7 @@ class Yahoo:
         try:
             import yfinance
         except ImportError:
-            raise StoppedError("Yahoo needs yfinance. Install it with `pip install 'pdwatch[yahoo]'`.") from None
+            raise StoppedError("Yahoo needs another package. Install it with `pip install yfinance`.") from None
         self._library, self._timeout, self._attempts = yfinance, settings.timeout_seconds, attempts
         self._pace = Pace(1, 1)
         self.requests = 0

@@ -23,6 +23,7 @@ from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import require_sound_record
 from pdwatch.registry.relocation import relocate_workspace
 from pdwatch.registry.settings_record import SettingsRecord, note_settings, with_confirmed_settings
+from pdwatch.registry.tracking import drop_pdwatch_from_requirements
 from pdwatch.registry.versions import install_starters
 from pdwatch.tasks.ingestion.universe import install_universe, read_universe
 from pdwatch.tasks.workspaces.backups import is_writable, write_backup
@@ -123,4 +124,5 @@ def _back_up_and_migrate(folder: Folder, migrations: Migrations) -> None:
             folder.backups.mkdir(exist_ok=True)
             write_backup(folder, backup)
             log.info("Migrating from format %d to %d. The workspace as it was is in %s", found, FORMAT_VERSION, backup)
+            drop_pdwatch_from_requirements(folder)
             migrate(folder, steps)

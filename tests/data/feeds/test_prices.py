@@ -129,7 +129,7 @@ def test_yahoos_empty_frame_is_a_failure_and_its_limit_a_stop(yahoo):
         source.quotes("MSFT", *WEEK)
 
 
-def test_without_yfinance_the_extra_is_named(sources, monkeypatch):
+def test_without_yfinance_the_package_is_named(sources, monkeypatch):
     monkeypatch.setitem(sys.modules, "yfinance", None)
-    with pytest.raises(StoppedError, match=r"pdwatch\[yahoo\]"):
+    with pytest.raises(StoppedError, match="pip install yfinance"):
         Yahoo(sources.settings())
