@@ -35,8 +35,8 @@ def test_python_examples_pass_their_own_assertions(page, blank, monkeypatch):
         exec(example, {})
 
 
-def test_the_walkthroughs_least_file_gives_a_pd(desk):
-    [example] = examples("walkthrough.md", "csv")
+def test_the_analysts_least_file_gives_a_pd(desk):
+    [example] = examples("analyst.md", "csv")
     desk.give("statements", example)
     desk.run(as_of="2016-06")
     assert desk.rows("SELECT firm_id, mode FROM pds WHERE is_primary") == [("A001", "fso")]

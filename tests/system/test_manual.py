@@ -1,4 +1,4 @@
-"""The manual's commands, as they are written. The walkthrough's run on real data, and operations' on real servers."""
+"""The manual's commands, as they are written. The users' jobs run on real data, and operations' on real servers."""
 
 import json
 import re
@@ -39,8 +39,8 @@ def run(*calls):
 
 
 def test_every_page_with_commands_has_a_test():
-    tested = {"README.md", "feeds.md", "loading.md", "recovery.md", "reviews.md", "validation.md", "walkthrough.md"}
-    tested |= {"applicants.md", "layouts.md", "overrides.md", "rating-files.md"}
+    tested = {"README.md", "analyst.md", "validator.md", "approver.md", "operator.md"}
+    tested |= {"feeds.md", "layouts.md", "loading.md"}
     assert {page for page in PAGES if commands(page)} == tested
 
 
@@ -115,25 +115,9 @@ def test_layouts(desk, monkeypatch):
     ]
 
 
-def test_applicants(desk, tmp_path):
-    assert desk.path == tmp_path / "ws"
-    (tmp_path / "applicants.csv").write_text(examples("walkthrough.md", "csv")[0], encoding="utf-8")
-    [[score]] = commands("applicants.md")
-    [row] = run(score)
-    assert pd.read_excel("scores.xlsx")["pd_1y"].tolist() == pytest.approx([row["pd_1y"]])
-
-
-def test_overrides(desk, monkeypatch):
-    monkeypatch.chdir(desk.path)
-    desk.give("firms", "firm_id,name\nACME,Acme")
-    [calls] = commands("overrides.md")
-    run(*calls)
-    assert desk.rows("SELECT rating, state, confirmed_by FROM overrides") == [("B3", "in_force", "Bob Ray")]
-
-
-def test_recovery(published, tmp_path):
+def test_backup_and_restore(published, tmp_path):
     published.copy(tmp_path / "ws")
-    [calls] = commands("recovery.md")
+    [calls] = commands("operator.md")
     assert run(*calls)["passed"]
     assert Desk("ws-restored").rows("FROM runs") == published.rows("FROM runs")
 
@@ -142,7 +126,7 @@ def test_a_vendors_review():
     tables = vendor_book(pd.to_datetime(["2022-12-31", "2023-12-31"]))
     for name, table in tables.items():
         table.to_csv(f"{name}.csv", index=False)
-    [calls] = commands("validation.md")
+    [_, calls, _] = commands("validator.md")
     counted = [row["defaults"] for row in run(*calls)["findings"] if row["test"] == "accuracy_ratio"]
     assert len(tables["defaults"]) in counted
 
@@ -151,7 +135,7 @@ def test_a_rating_systems_review_from_file_to_signature(real_data, tmp_path):
     pd.read_csv(real_data / "rating_system/obligor_snapshots.csv.gz", dtype=str).to_csv("snapshots.csv", index=False)
     [commentary], [settings] = examples("reviews.md", "markdown"), examples("reviews.md", "toml")
     (tmp_path / "commentary.md").write_text(commentary, encoding="utf-8")
-    [[init, *calls]] = commands("reviews.md")
+    [[init, *calls], _, _] = commands("validator.md")
     run(init)
     Desk("validation").configure(settings)
     assert run(*calls)["passed"]
@@ -163,13 +147,6 @@ def test_a_rating_systems_review_from_file_to_signature(real_data, tmp_path):
     for said in ("20,483 observations of 4,154 distinct obligors", "0.74", "0.65", "grade 5-", "must be limited"):
         assert said in conclusions
     assert "segment Leveraged finance" in conclusions
-
-
-def test_a_rating_file(tmp_path):
-    rows = [f"F{n},2022-12-31,{'AB'[n % 2]},{(0.01, 0.1)[n % 2]},{int(n % 20 == 1)}" for n in range(400)]
-    (tmp_path / "snapshots.csv").write_text("\n".join(["firm_id,date,grade,pd_1y,defaulted", *rows]))
-    [calls] = commands("rating-files.md")
-    assert 20 in [row["defaults"] for row in run(*calls)["findings"] if row["test"] == "accuracy_ratio"]
 
 
 def test_the_simulated_economy(tmp_path):

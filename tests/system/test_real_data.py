@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
@@ -17,19 +18,19 @@ from pdwatch.tasks.scoring.factors import read_factor_history
 from pdwatch.tasks.scoring.snapshot import Snapshot
 from scripts.fit_starter import as_sample, read_statements
 from tests.conftest import Desk
-from tests.manual import commands
+from tests.manual import commands, examples
 from tests.models.starters import starter
 
 pytestmark = pytest.mark.slow
 
-WALKTHROUGH = commands("walkthrough.md")
+FIRST_RUN, *ANALYST = commands("analyst.md")
 
 
 @pytest.fixture(scope="module")
 def listed(real_data, from_wheel, tmp_path_factory):
     folder = tmp_path_factory.mktemp("listed")
     (folder / "my_data").symlink_to(real_data / "us_listed")
-    for arguments in WALKTHROUGH[0]:
+    for arguments in FIRST_RUN:
         from_wheel.pdwatch(folder, *arguments)
     return Desk(folder / "ws")
 
@@ -47,7 +48,7 @@ def test_with_industry_returns_energy_is_among_the_weakest_in_the_oil_bust(liste
 
 
 def test_nothing_is_written_outside_the_workspace(listed):
-    assert {path.name for path in listed.path.parent.iterdir()} <= {"my_data", "portfolios.xlsx", "ws"}
+    assert {path.name for path in listed.path.parent.iterdir()} == {"my_data", "ws"}
 
 
 def test_listed_firms_distances_in_january_2016(listed):
@@ -170,9 +171,18 @@ def test_the_call_list_of_february_2016_is_short_and_catches_the_next_years_defa
     assert book["called"][book["defaulted"]].mean() >= 0.8
 
 
-def test_the_rest_of_the_walkthrough(listed, from_wheel):
-    lines = [line for block in WALKTHROUGH[1:] for line in block]
-    said = {line[2]: json.loads(from_wheel.pdwatch(listed.path.parent, *line, "--json")) for line in lines}
+def test_the_jobs_of_the_analyst_the_validator_and_the_approver(listed, from_wheel, tmp_path):
+    desk = listed.copy(tmp_path / "ws")
+    desk.configure(examples("approver.md", "toml")[0])
+    (tmp_path / "applicants.csv").write_text(examples("analyst.md", "csv")[0], encoding="utf-8")
+    (tmp_path / "scenarios.csv").write_text(examples("scenarios.md", "csv")[0], encoding="utf-8")
+    said = {}
+    for block in [*ANALYST, commands("validator.md")[-1], *commands("approver.md")]:
+        for line in block:
+            said.setdefault(line[2], json.loads(from_wheel.pdwatch(tmp_path, *line, "--json")))
+    assert all((tmp_path / name).is_file() for name in ("march.xlsx", "borrowers.csv", "lifetime.parquet"))
+    assert pd.read_excel(tmp_path / "scores.xlsx")["pd_1y"].tolist() == pytest.approx([said["score"][0]["pd_1y"]])
+    assert desk.rows("SELECT rating, state, confirmed_by FROM overrides") == [("Baa2", "in_force", "Bo Chen")]
     assert [row["rank"] for row in said["calls"]] == list(range(1, 11))
     assert "market" in {row["cause"] for row in said["sql"]}
     assert said["explain"]["what_if"][0]["pd_1y"] < said["explain"]["pds"][0]["pd_1y"]

@@ -8,7 +8,8 @@ import pytest
 
 from pdwatch.data.folder import Folder
 from tests.flows.operations.conftest import SECRET, receiving
-from tests.flows.operations.services import PATIENCE, examples, until
+from tests.flows.operations.services import PATIENCE, until
+from tests.manual import examples
 
 pytestmark = pytest.mark.slow
 
@@ -149,7 +150,7 @@ def test_a_run_whose_process_is_killed_is_announced(services, book, worker, webh
 
 def test_the_cron_line_notifies_with_no_server(services, desk, webhook):
     desk.configure(SETTINGS)
-    [line] = examples("cron")
+    [line] = examples("operator.md", "cron")
     command = shlex.split(line.replace("/opt/pdwatch/bin/", ""))[5:]
     command[command.index("/srv/pd")] = str(desk.path)
     env = {name: value for name, value in services.env.items() if name != "PREFECT_API_URL"}

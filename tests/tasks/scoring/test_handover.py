@@ -22,7 +22,7 @@ MONTHS = [date(2016, 7, 31), date(2016, 8, 31), date(2016, 9, 30)]
 
 
 def test_the_handover_is_apart_from_the_cycles_own_move_and_only_in_its_month(desk):
-    desk.give("statements", examples("walkthrough.md", "csv")[0])
+    desk.give("statements", examples("analyst.md", "csv")[0])
     desk.give("factors", "date,z\n2016-07-31,-1\n2016-08-31,-2\n2016-09-30,-3")
     snapshot = Snapshot(Folder.open(desk.path))
     steady = {add_months(MONTHS[2], -age): {("all", ""): Median(30, 4.0)} for age in range(61)}
