@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pdwatch.data.carrying import digest_of_row
-from pdwatch.data.files.conversion import Converted
 from pdwatch.data.files.options import Hints
 from pdwatch.data.folder import system_account
 from pdwatch.data.overlaps import first_batch_with_these_rows, needs_carrying
@@ -18,6 +17,9 @@ from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tables import DEFAULTS, EVIDENCE_OF_A_FIRM, FACTORS, FIRMS, PRICES, SCORES, STATEMENTS, TABLES, Table
 from pdwatch.data.warehouse import Connection, now, records, scalar
 from pdwatch.errors import InputError
+
+if TYPE_CHECKING:
+    from pdwatch.data.files.conversion import Converted
 
 
 @dataclass(frozen=True)
@@ -137,7 +139,7 @@ def amend_batch(con: Connection, batch_id: int, options: ReadOptions, loaded_at:
     return amendment
 
 
-def store_batch(con: Connection, source: Source, converted: Converted, loaded_at: datetime) -> int:
+def store_batch(con: Connection, source: Source, converted: "Converted", loaded_at: datetime) -> int:
     table, options = source.table, source.options
     present = [name for name in table.names if name in converted.rows.column_names]
     batch_id = _add_batch(
@@ -188,14 +190,12 @@ def store_batch(con: Connection, source: Source, converted: Converted, loaded_at
     return batch_id
 
 
-def _given_columns(table: Table, present: list[str], converted: Converted) -> list[str]:
+def _given_columns(table: Table, present: list[str], converted: "Converted") -> list[str]:
     if table is FACTORS:  # A row has a z or a factor, and must not gain the other.
         return table.names
     given = [name for name in present if name not in converted.assumed_columns]
     if table is PRICES and {"close", "shares"} <= {*given}:  # An earlier market value must not outlive its price.
         given.append("market_cap")
-    if table is FACTORS:  # Nor must an earlier z outlive the factor that replaces it.
-        given += [name for name in ("z", "factor") if name not in given]
     return [*given, *converted.other_columns]
 
 

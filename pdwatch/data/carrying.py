@@ -20,9 +20,9 @@ def stored(names: tuple[str, ...]) -> str:
     return ", ".join("firm" if name == "firm_id" else name for name in names)
 
 
-def gives(name: str, columns: str = "given_columns") -> str:
+def gives(name: str) -> str:
     """Return SQL for whether a row's file has the column."""
-    return f"coalesce(list_contains({columns}, {literal(name)}), TRUE)"
+    return f"coalesce(list_contains(given_columns, {literal(name)}), TRUE)"
 
 
 def last_given(name: str, value: str, window: str) -> str:

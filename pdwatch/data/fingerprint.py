@@ -1,6 +1,5 @@
 """Hashes of the rows known at each month's end, whichever files and loads they came in."""
 
-import hashlib
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ import pandas as pd
 
 import pdwatch
 from pdwatch.data.carrying import stored
+from pdwatch.data.hashes import digest_of
 from pdwatch.data.known import Inputs, precedence
 from pdwatch.data.sql import literal
 from pdwatch.data.tables import FIRMS, STATEMENTS, TABLES, Table
@@ -21,10 +21,6 @@ _TOTALS = "last_day(known_on), count(*), sum(digest::HUGEINT * day(known_on))"
 
 _Total = tuple[date, int, int]
 """A month, how many rows became known in it, and the sum of their digests."""
-
-
-def digest_of(*parts: object) -> str:
-    return hashlib.sha256("\x1f".join(map(str, parts)).encode()).hexdigest()
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,15 @@ from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import pyarrow as pa
-
 from pdwatch.data.warehouse import Connection
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 
-_ARROW = {"BOOLEAN": pa.bool_(), "UTINYINT": pa.uint8(), "INTEGER": pa.int32(), "BIGINT": pa.int64()}
-_ARROW |= {"FLOAT": pa.float32(), "DOUBLE": pa.float64(), "DATE": pa.date32(), "VARCHAR": pa.string()}
+_ARROW = {"BOOLEAN": "bool", "UTINYINT": "uint8", "INTEGER": "int32", "BIGINT": "int64"}
+_ARROW |= {"FLOAT": "float32", "DOUBLE": "float64", "DATE": "date32", "VARCHAR": "string"}
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,10 @@ class ResultTable:
     def names(self) -> list[str]:
         return list(self.types)
 
-    def rows_of(self, as_of: date, frames: Sequence["pd.DataFrame"]) -> pa.Table:
+    def rows_of(self, as_of: date, frames: Sequence["pd.DataFrame"]) -> "pa.Table":
         """Return the frames' rows with this table's columns and types. NaN, or a column that is absent, is NULL."""
+        import pyarrow as pa  # every command needs the tables' declarations, and few need Arrow
+
         frames = [frame for frame in frames if len(frame)]
         columns = {"as_of": pa.repeat(pa.scalar(as_of), sum(map(len, frames)))}
         for name, kind in self.types.items():
@@ -171,11 +172,13 @@ RESULTS = {
 }
 
 
-def store_rows(con: Connection, runs: Mapping[int, Mapping[str, pa.Table]]) -> None:
+def store_rows(con: Connection, runs: Mapping[int, Mapping[str, "pa.Table"]]) -> None:
     """Add each run's rows to the result tables."""
+    import pyarrow as pa
+
     for name in RESULTS:
         rows = pa.concat_tables(
-            tables[name].add_column(0, "run_id", pa.repeat(pa.scalar(run_id, pa.int32()), len(tables[name])))
+            tables[name].add_column(0, "run_id", pa.repeat(pa.scalar(run_id, "int32"), len(tables[name])))
             for run_id, tables in runs.items()
         )
         if len(rows):

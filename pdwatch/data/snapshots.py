@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import TYPE_CHECKING
 
-from pdwatch.data.files.staging import Rows
 from pdwatch.data.warehouse import Connection
+
+if TYPE_CHECKING:
+    from pdwatch.data.files.staging import Rows
 
 _DAYS_IN_USE = """(FROM internal.batch_days WHERE portfolio IS NOT NULL
     AND batch_id IN (SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL))"""
@@ -23,7 +26,7 @@ class SnapshotChange:
     """Whether the one before has the same date."""
 
 
-def respellings(con: Connection, rows: Rows) -> dict[str, str]:
+def respellings(con: Connection, rows: "Rows") -> dict[str, str]:
     """Return the name in use for each portfolio of these rows that differs from it only in case or spacing."""
     loaded = con.execute(f"SELECT portfolio FROM {_DAYS_IN_USE} GROUP BY 1 ORDER BY max(date) DESC, 1").fetchall()
     in_use, spellings, respelt = [name for (name,) in loaded], dict[str, str](), {}
@@ -35,7 +38,7 @@ def respellings(con: Connection, rows: Rows) -> dict[str, str]:
     return respelt
 
 
-def snapshot_changes(con: Connection, rows: Rows) -> list[SnapshotChange]:
+def snapshot_changes(con: Connection, rows: "Rows") -> list[SnapshotChange]:
     """Return how the latest snapshot of each portfolio in these rows, which are not yet stored, would change it."""
     respelt = respellings(con, rows)
     found = con.execute(

@@ -1,17 +1,13 @@
 """Documents attached to a ledger entry. The warehouse keeps them, and the entry their hashes."""
 
-import hashlib
 import zlib
 from collections.abc import Mapping
 
+from pdwatch.data.hashes import sha256
 from pdwatch.data.warehouse import Connection, scalar
 from pdwatch.errors import PdwatchError
 from pdwatch.registry import ledger
 from pdwatch.registry.ledger import Entry
-
-
-def sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def record_with_documents(

@@ -1,6 +1,6 @@
 """Checks what is stored against the ledger."""
 
-from pdwatch.data.fingerprint import digest_of
+from pdwatch.data.hashes import digest_of
 from pdwatch.data.runs import Run
 from pdwatch.data.warehouse import Connection, records
 from pdwatch.errors import PdwatchError

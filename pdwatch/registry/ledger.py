@@ -1,6 +1,5 @@
 """The ledger: an append-only record of decisions and publications, each entry chained to the last."""
 
-import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -8,6 +7,7 @@ from datetime import date
 from typing import Any
 
 from pdwatch.data.folder import system_account
+from pdwatch.data.hashes import sha256
 from pdwatch.data.runs import entered_by
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import Connection, now, records, scalar
@@ -93,4 +93,4 @@ def chain_faults(con: Connection) -> list[str]:
 
 def entry_hash(entry: Mapping[str, object]) -> str:
     said = {name: value for name, value in entry.items() if name != "hash" and value is not None}
-    return hashlib.sha256(json.dumps(said, sort_keys=True, default=str).encode()).hexdigest()
+    return sha256(json.dumps(said, sort_keys=True, default=str))

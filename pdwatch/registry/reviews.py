@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from pdwatch.data.folder import Folder, replacing
+from pdwatch.data.hashes import sha256
 from pdwatch.data.warehouse import Connection
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry import ledger
-from pdwatch.registry.attachments import read_document, sha256
+from pdwatch.registry.attachments import read_document
 from pdwatch.registry.ledger import Entry
 
 RECORD = "record.json"

@@ -1,6 +1,5 @@
 """Model versions, and which of them is in force. The warehouse is the authority on both."""
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from datetime import date
 from importlib import resources
 from typing import Any
 
+from pdwatch.data.hashes import sha256
 from pdwatch.data.warehouse import Connection, records, scalar
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.months import add_months
@@ -28,7 +28,7 @@ class Version:
     document: str
 
     def __post_init__(self) -> None:
-        if _sha256(self.document) != self.sha256:
+        if sha256(self.document) != self.sha256:
             raise PdwatchError(
                 f"The stored model {self.model} version {self.version} does not match its hash. "
                 "It was changed outside pdwatch: restore the workspace from a copy."
@@ -42,15 +42,11 @@ class Version:
         return self.cutoff is not None and as_of < self.cutoff
 
 
-def _sha256(document: str) -> str:
-    return hashlib.sha256(document.encode()).hexdigest()
-
-
 def draft_version(model: str, number: int, document: str) -> Version:
     """Return a version that can score, whether or not it is registered."""
     head = json.loads(document)
     cutoff = date.fromisoformat(head["cutoff"]) if head.get("cutoff") else None
-    return Version(model, number, head["kind"], head["starter"], head["fitted_on"], cutoff, _sha256(document), document)
+    return Version(model, number, head["kind"], head["starter"], head["fitted_on"], cutoff, sha256(document), document)
 
 
 def next_number(con: Connection, model: str) -> int:

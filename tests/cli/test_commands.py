@@ -19,6 +19,15 @@ print(heavy, os.environ['DO_NOT_TRACK'], os.environ['MLFLOW_DISABLE_TELEMETRY'])
     assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "set() true false\n"
 
 
+@pytest.mark.parametrize("command", [["status"], ["sql", "FROM batches"]])
+def test_a_quick_command_waits_for_no_heavy_library(blank, command):
+    run = [sys.executable, "-X", "importtime", "-m", "pdwatch", "-w", blank.path, *command]
+    lines = subprocess.run(run, capture_output=True, text=True, check=True).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip() for line in lines}
+    assert "duckdb" in imported
+    assert not imported & {"pandas", "scipy", "mlflow", "prefect"}
+
+
 def test_status_leads_a_new_user_on(desk, published):
     assert f"pdwatch -w {desk.path} load" in desk.cli("status").stdout
     said = published.cli("status").stdout

@@ -1,18 +1,18 @@
 """Keeps the rows that a load left out, in a file that can be mended and loaded."""
 
-import hashlib
 from pathlib import Path
 
 from pdwatch.data.exports import write_csv
 from pdwatch.data.files.conversion import Converted, count_of_rows
 from pdwatch.data.files.headings import plain_name
 from pdwatch.data.folder import replacing
+from pdwatch.data.hashes import sha256
 from pdwatch.data.tables import DEFAULTS, Table
 
 
-def write_refused(reports: Path, source: Path, sha256: str, sheet: str | None, file: Converted) -> Path:
+def write_refused(reports: Path, source: Path, file_hash: str, sheet: str | None, file: Converted) -> Path:
     # Another reading of the same file may refuse other rows, and must not overwrite these.
-    mark = hashlib.sha256(f"{sha256}{sheet}{file.used}".encode()).hexdigest()[:8]
+    mark = sha256(f"{file_hash}{sheet}{file.used}")[:8]
     path = reports / "refused" / f"{plain_name(sheet or source.stem)[:50]}-{mark}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
     rows = ([row.position, row.cause, *row.cells, *[""] * (len(file.header) - len(row.cells))] for row in file.refused)

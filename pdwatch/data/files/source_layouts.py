@@ -1,6 +1,5 @@
 """Layouts: TOML files that say how a source's own exports are read. Those in layouts/ come with pdwatch."""
 
-import hashlib
 import re
 import tomllib
 from collections.abc import Iterable
@@ -17,6 +16,7 @@ from pdwatch.data.files.grid import Grid
 from pdwatch.data.files.headings import Headings, compact, is_usual
 from pdwatch.data.files.options import PERCENT_COLUMNS, Pairs
 from pdwatch.data.files.pairs import check_encoding, check_map, check_set, check_table
+from pdwatch.data.hashes import sha256
 from pdwatch.errors import InputError
 from pdwatch.validation.policy import Section
 
@@ -153,7 +153,7 @@ def read_layout(name: str) -> SourceLayout:
         text = path.read_text("utf-8-sig")
     except (OSError, UnicodeDecodeError) as error:
         raise InputError(f"The layout {path} can't be read as UTF-8 text: {error}") from None
-    return _parsed(name, f"{path.stem}@{hashlib.sha256(text.encode()).hexdigest()[:8]}", text)
+    return _parsed(name, f"{path.stem}@{sha256(text)[:8]}", text)
 
 
 class _Whole(Section):

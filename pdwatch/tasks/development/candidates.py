@@ -8,8 +8,8 @@ from typing import Any
 
 from pdwatch.dashboards.blocks import Page
 from pdwatch.dashboards.pages import render
-from pdwatch.data.fingerprint import digest_of
 from pdwatch.data.folder import Folder
+from pdwatch.data.hashes import digest_of
 from pdwatch.data.warehouse import reading
 from pdwatch.months import add_months
 from pdwatch.registry.attachments import read_document

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from pdwatch.data.folder import Folder
+from pdwatch.data.hashes import sha256
 from pdwatch.data.results_hash import results_hash
 from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry import ledger
-from pdwatch.registry.attachments import read_document, sha256
+from pdwatch.registry.attachments import read_document
 from pdwatch.registry.confirmations import confirmation_faults, same_account_notes
 from pdwatch.registry.data_changes import batch_faults
 from pdwatch.registry.evidence import evidence_entries, file_of, place_of

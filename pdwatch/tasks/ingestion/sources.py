@@ -21,6 +21,7 @@ from pdwatch.data.files.readers import FORMATS, is_readable, read_cells
 from pdwatch.data.files.recognition import fitting, likely_layout, with_layout
 from pdwatch.data.files.source_layouts import PLAIN, Chosen, SourceLayout, resembled
 from pdwatch.data.folder import Folder
+from pdwatch.data.hashes import sha256
 from pdwatch.data.tables import FACTORS, FIRMS, SCORES, STATEMENTS, TABLES
 from pdwatch.errors import InputError
 from pdwatch.tasks.ingestion.factor_files import known_from, read_industry_returns
@@ -77,11 +78,11 @@ def why_skipped(part: Found, why: str) -> str:
     return why
 
 
-def _sha256(path: Path) -> str:
+def _file_hash(path: Path) -> str:
     try:
         if path.is_dir():
-            parts = [f"{part.relative_to(path).as_posix()} {_sha256(part)}" for part in parquet_parts(path)]
-            return hashlib.sha256(os.fsencode("\n".join(parts))).hexdigest()
+            parts = [f"{part.relative_to(path).as_posix()} {_file_hash(part)}" for part in parquet_parts(path)]
+            return sha256(os.fsencode("\n".join(parts)))
         with path.open("rb") as content:
             return hashlib.file_digest(content, "sha256").hexdigest()
     except OSError as error:
@@ -92,7 +93,7 @@ def sources_of(found: list[Found], options: ReadOptions) -> dict[Found, Source]:
     tables = {part: part.table for part in found if part.table}
     if not tables:
         raise InputError(f"There is nothing to load. Name {FORMATS} for their tables: {', '.join(TABLES)}.")
-    hashes = {path: _sha256(path) for path in {part.path for part in tables}}
+    hashes = {path: _file_hash(path) for path in {part.path for part in tables}}
     # Beside statements or factors, --known-on is meant for them, and must not hide a history of prices.
     for_all = not {STATEMENTS, FACTORS} & {*tables.values()}
     sources = {}
@@ -117,7 +118,7 @@ def read_source(
         file = read_industry_returns(folder, source)
         return replace(source, options=replace(options, **vars(file.used))), file
     blocks = read_cells(path, options.sheet, options.encoding)
-    if _sha256(path) != source.sha256:
+    if _file_hash(path) != source.sha256:
         raise InputError(f"{path} changed while it was read. Load it again when it is complete.")
     chosen = _layout_for(source, blocks[0], layout, unasked)
     alike = None if chosen or layout or not unasked else next(iter(resembled(path, blocks[0], table.name)), None)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 import pdwatch
 from pdwatch.data.factor_cache import cache_medians
-from pdwatch.data.fingerprint import digest_of
+from pdwatch.data.hashes import digest_of
 from pdwatch.data.restatements import restatement_differences
 from pdwatch.data.results import RESULTS, store_rows
 from pdwatch.data.results_hash import firms_in_order, hash_of_rows

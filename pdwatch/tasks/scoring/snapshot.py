@@ -9,8 +9,9 @@ from functools import cached_property
 
 import pdwatch
 from pdwatch.data.batches import active_batches, defaults_period
-from pdwatch.data.fingerprint import InputHashes, digest_of
+from pdwatch.data.fingerprint import InputHashes
 from pdwatch.data.folder import Folder
+from pdwatch.data.hashes import digest_of
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.runs import run_numbered
 from pdwatch.data.warehouse import reading, scalar
