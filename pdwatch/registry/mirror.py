@@ -170,7 +170,7 @@ def _register(mlflow: Tracking, con: Connection, version: Version) -> Any:
         params=[Param(key, str(value)) for key, value in (parameters | proposal.get("parameters", {})).items()],
     )
     with tempfile.TemporaryDirectory() as scratch:
-        client.log_artifacts(run.run_id, str(save_model(version, mlflow.folder.settings, Path(scratch))), "model")
+        mlflow.log_files(run.run_id, save_model(version, mlflow.folder.settings, Path(scratch)), "model")
     client.set_terminated(run.run_id)
     description = version.notice if version.starter else f"Fitted on {version.fitted_on}"
     return client.create_model_version(
@@ -187,7 +187,7 @@ def _bring_up_to_date(mlflow: Tracking, con: Connection, version: Version, mirro
                     path = Path(scratch, place_of(entry, name))
                     path.parent.mkdir(exist_ok=True)
                     path.write_bytes(read_document(con, entry, name))
-                mlflow.client.log_artifacts(mirrored.run_id, scratch, "reports")
+                mlflow.log_files(mirrored.run_id, Path(scratch), "reports")
             tags["pdwatch.evidence_entry"] = str(entry["entry"])
     for key, value in tags.items():
         if mirrored.tags.get(key, "") != (value or ""):

@@ -56,6 +56,17 @@ class Tracking:
             int(one.tags["pdwatch.version"]): one for one in found if one.tags.get("pdwatch.version", "").isdecimal()
         }
 
+    def log_files(self, run_id: str, files: Path, place: str) -> None:
+        """Copy a folder's files to a place among a run's artifacts.
+
+        MLflow's client remembers each run's location by the run's id, which the copies of a workspace share. It would
+        write one copy's files into another, so the location is asked for each time.
+        """
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        location = self.client.get_run(run_id).info.artifact_uri
+        get_artifact_repository(location, tracking_uri=self.client.tracking_uri).log_artifacts(str(files), place)
+
     def aliases(self, model: str) -> dict[str, str]:
         found = self.client.search_registered_models(f"name = '{self.named(model)}'")
         given = self.client.get_registered_model(self.named(model)).aliases if found else {}

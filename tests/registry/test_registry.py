@@ -52,6 +52,15 @@ def test_a_copy_works_with_its_original_deleted(desk, tmp_path, monkeypatch):
     assert model.predict(items)["pd_1y"].item() == copy.value("SELECT pd_1y FROM pds WHERE as_of = '2020-07-31'")
 
 
+@pytest.mark.slow
+def test_two_copies_in_one_process_each_keep_their_own_evidence(pending, tmp_path):
+    """Their MLflow runs have the same ids, by which MLflow's client remembers where a run's files are."""
+    other = pending.copy(tmp_path / "other")
+    for workspace in (pending, other):
+        workspace.renew("statement", 2)
+    assert [workspace.audit().problems for workspace in (pending, other)] == [[], []]
+
+
 def test_a_model_edited_in_the_warehouse_does_not_score(ready):
     with duckdb.connect(ready.path / "warehouse.duckdb") as con:
         con.execute("UPDATE internal.models SET document = replace(document, '0.05', '0.5')")
