@@ -47,7 +47,6 @@ bench: install
 	$(BIN)/python -m benchmarks.commands $(REAL_DATA)
 	$(BIN)/python -m benchmarks.long_history
 	$(BIN)/python -m benchmarks.loading
-	$(BIN)/python -m benchmarks.large_book
 	$(BIN)/python -m benchmarks.scenarios
 	$(BIN)/python -m benchmarks.flat_file
 	$(BIN)/python -m benchmarks.dask_cluster
@@ -55,6 +54,7 @@ bench: install
 	$(BIN)/python -m benchmarks.cycle_sensitivity
 	$(BIN)/python -m benchmarks.cycle_evidence $(REAL_DATA)
 	$(BIN)/python -m benchmarks.against_release $(REAL_DATA)
+	$(BIN)/python -m benchmarks.large_book
 
 screenshots: demo
 	$(BIN)/python -m scripts.screenshot build/demo docs/overview.png

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import psutil
 
@@ -16,8 +17,14 @@ PDWATCH = str(Path(sys.executable).with_name("pdwatch"))
 EMPTY_FLOW = "import pdwatch.flows, prefect; prefect.flow(lambda: None, name='empty')()"
 
 
-def measure(*command: str | Path) -> tuple[float, float]:
-    """Seconds, and the peak gigabytes of the process and its children, Prefect's server among them."""
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+    """The peak memory of the process and its children, Prefect's server among them."""
+
+
+def measure(*command: str | Path) -> Cost:
+    """Run a command, and return its time and memory."""
     started, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as errors:
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=errors)
@@ -30,11 +37,11 @@ def measure(*command: str | Path) -> tuple[float, float]:
         if process.returncode:
             errors.seek(0)
             raise SystemExit(errors.read())
-    return time.perf_counter() - started, peak / 1e9
+    return Cost(time.perf_counter() - started, peak / 1e9)
 
 
 def report(name: str, *command: str | Path, repeats: int = 1) -> float:
-    """Prints the median time, and returns it."""
+    """Print the median time of a command, and return it."""
     seconds, gigabytes = zip(*(measure(*command) for _ in range(repeats)), strict=True)
     memory = f"{max(gigabytes):5.2f} GB" if repeats == 1 else ""
     print(f"{name:<44}{median(seconds):7.2f} s  {memory}", flush=True)
@@ -43,7 +50,7 @@ def report(name: str, *command: str | Path, repeats: int = 1) -> float:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """With a Prefect home of its own, so that the first flow pays for Prefect's first start."""
+    """Yield a folder with its own Prefect home, so that the first flow pays for Prefect's first start."""
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.pop("PREFECT_API_URL", None)
         os.environ["PREFECT_HOME"] = str(Path(scratch, "prefect"))
@@ -56,9 +63,7 @@ def main(real_data: Path) -> None:
         here = (PDWATCH, "-w", workspace)
         report("init", PDWATCH, "init", workspace)
         report("load us_listed", *here, "load", real_data / "us_listed")
-        report("18-month backfill, Prefect's first start", *here, "run", "--from", "2015-09", "--as-of", "2017-02")
-        report("one more month, with its report", *here, "run", "--as-of", "2017-03")
-        report("  peer: an empty Prefect flow", sys.executable, "-c", EMPTY_FLOW)
+        report("19-month backfill, Prefect's first start", *here, "run", "--from", "2015-09", "--as-of", "2017-03")
         report("--help", PDWATCH, "--help", repeats=5)
         report("status", *here, "status", repeats=5)
         report("sql", *here, "sql", "SELECT mode, avg(pd_1y) FROM pds GROUP BY 1", repeats=5)
@@ -69,8 +74,6 @@ def main(real_data: Path) -> None:
         measure(PDWATCH, "init", annual[-1])
         measure(*annual, "load", real_data / "us_annual")
         report("fit auto on us_annual until 2011-12", *annual, "fit", "statement", "--until", "2011-12")
-    with scratch_folder() as scratch:
-        report("the demo, with Prefect's first start", PDWATCH, "demo", scratch / "demo")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import pytest
 
 import benchmarks
 import scripts
-from benchmarks.against_release import differences, meets_target, results_agree
+from benchmarks.builds import differences, fast_enough, results_agree
 from pdwatch.data.results import RESULTS
 
 NEED_PEERS = {"benchmarks.distance_to_default", "benchmarks.scorecards"}
@@ -22,7 +22,7 @@ def test_a_benchmark_or_script_can_be_imported(name):
 
 
 def test_a_speed_target_is_met_only_at_or_above_its_ratio():
-    assert [meets_target([300, seconds], 2.5) for seconds in (119, 120, 121)] == [True, True, False]
+    assert [fast_enough([300, seconds], 2.5) for seconds in (119, 120, 121)] == [True, True, False]
 
 
 def test_results_may_differ_from_the_release_only_in_wording_or_under_a_new_revision(published, ready):

@@ -44,7 +44,7 @@ def main() -> None:
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
     # The libraries leave millions of objects that never die. Searching them for garbage, as they are imported and
     # again on exit, would take seconds.
-    gc.set_threshold(*gc.get_threshold()[:2], 200)
+    gc.set_threshold(50_000, 10, 200)
     atexit.register(gc.freeze)
     with interruptible():
         app(prog_name="pdwatch")
