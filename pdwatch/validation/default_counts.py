@@ -17,6 +17,7 @@ _MAX_CORRELATION = 0.999
 # Terms under e^-36, the rounding error of a double, are left out. The normal's tail beyond 9 is thinner.
 _NEGLIGIBLE = 36.0
 _WIDEST_SHOCK = 9.0
+_POINTS_BEYOND = np.array([1.0, 2, 4, 8, 16, 64])
 _SHOCKS_AT_ONCE = 32
 _MOST_EXACT_PDS = 128
 _BIN_WIDTH = 0.05
@@ -41,12 +42,15 @@ def default_count_distribution(pds: ArrayLike, correlation: float) -> Floats:
 
     thresholds, firms = _representatives(ndtri(np.sort(uncertain)) / math.sqrt(1 - correlation))
     loading = math.sqrt(correlation / (1 - correlation))
-    shocks, weights = _shocks(loading, len(uncertain))
+    shocks, weights = _shocks(loading, thresholds, firms)
     for start in range(0, len(shocks), _SHOCKS_AT_ONCE):
         batch = slice(start, start + _SHOCKS_AT_ONCE)
-        firsts, windows = _independent_counts(thresholds - loading * shocks[batch, None], firms, len(uncertain))
-        for first, window, weight in zip(firsts, windows, weights[batch], strict=True):
-            counts[first : first + len(window)] += weight * window
+        # An unlikely shock adds little, so half the digits are enough for it.
+        negligible = max(_NEGLIGIBLE + math.log(weights[batch].sum()), _NEGLIGIBLE / 2)
+        shocked = thresholds - loading * shocks[batch, None]
+        firsts, windows = _independent_counts(shocked, firms, len(uncertain), negligible)
+        for first, window in zip(firsts.tolist(), windows * weights[batch, None], strict=True):
+            counts[first : first + len(window)] += window
     # Rounding in the Fourier transform can leave an impossible count just below zero.
     return np.clip(distribution, 0, 1)
 
@@ -96,39 +100,47 @@ def _representatives(thresholds: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def _shocks(loading: float, firms: int) -> tuple[Floats, Floats]:
+def _shocks(loading: float, thresholds: Floats, firms: Floats) -> tuple[Floats, Floats]:
     """Return the nodes and weights of the trapezoid rule, which is all but exact with steps under the peak's width.
 
-    A count pins the shock down no more sharply than its Fisher information allows, which is at most 2/π per
-    firm. Gauss–Hermite nodes are too far apart for a large book, and give a comb instead of a curve.
+    A count pins the shock down no more sharply than its Fisher information allows, which is at most
+    2/π·exp(−0.36·z²) for a firm that stands z from even odds. A good year says little, so the steps grow in
+    proportion to the distance from a point beyond the worst shock. Of a few such points, the one that needs the
+    fewest nodes is taken. Gauss–Hermite nodes are too far apart for a large book, and give a comb instead of a curve.
     """
     if loading == 0:
         return np.zeros(1), np.ones(1)
-    step = 0.8 / math.sqrt(1 + loading**2 * (2 / math.pi * firms + 30))
-    each_side = math.ceil(_WIDEST_SHOCK / step)
-    shocks = step * np.arange(-each_side, each_side + 1, dtype=np.float64)
-    density = np.exp(-(shocks**2) / 2)
+    middles = np.arange(0.25 - _WIDEST_SHOCK, _WIDEST_SHOCK, 0.5)
+    nearest = np.maximum(np.abs(thresholds - loading * middles[:, None]) - loading / 4, 0)
+    information = 2 / math.pi * (np.exp(-0.36 * nearest**2) * firms).sum(axis=1)
+    longest = 1 / np.sqrt(1 + loading**2 * (information + 30))
+    growths = (longest / (middles + 0.25 + _WIDEST_SHOCK + _POINTS_BEYOND[:, None])).min(axis=1)
+    nodes = np.log1p(2 * _WIDEST_SHOCK / _POINTS_BEYOND) / growths
+    best = nodes.argmin()
+    distances = _POINTS_BEYOND[best] * np.exp(growths[best] * np.arange(math.ceil(nodes[best]) + 1))
+    shocks = distances - _POINTS_BEYOND[best] - _WIDEST_SHOCK
+    density = np.exp(-(shocks**2) / 2) * distances
     return shocks, density / density.sum()
 
 
-def _independent_counts(thresholds: Floats, firms: Floats, total: int) -> tuple[Ints, Floats]:
+def _independent_counts(thresholds: Floats, firms: Floats, total: int, negligible: float) -> tuple[Ints, Floats]:
     """Return for each row of thresholds the first count that matters, and the probabilities from there on."""
     pds = ndtr(thresholds)
     mean, variance = (pds * firms).sum(axis=1), (pds * (1 - pds) * firms).sum(axis=1)
     # Bernstein's inequality bounds how far a sum of independent defaults can stray from its mean.
-    reach = _NEGLIGIBLE / 3 + math.sqrt(_NEGLIGIBLE**2 / 9 + 2 * _NEGLIGIBLE * variance.max())
+    reach = negligible / 3 + math.sqrt(negligible**2 / 9 + 2 * negligible * variance.max())
     width = min(2 * math.ceil(reach) + 2, total + 1)
     firsts = np.clip(np.floor(mean - reach), 0, total + 1 - width).astype(np.int64)
 
     length = next_fast_len(width, real=True)
     angles = 2 * np.pi / length * np.arange(length // 2 + 1)
     # The characteristic function is at most exp(−variance·(1 − cos t)), so a large book needs few angles.
-    angles = angles[variance.min() * (1 - np.cos(angles)) <= _NEGLIGIBLE]
-    spectrum = np.exp(_log_characteristic(pds, firms, angles) + 1j * np.outer(firsts, angles))
+    angles = angles[variance.min() * (1 - np.cos(angles)) <= negligible]
+    spectrum = np.exp(_log_characteristic(pds, firms, angles, negligible) + 1j * np.outer(firsts, angles))
     return firsts, irfft(spectrum, length)[:, :width]
 
 
-def _log_characteristic(pds: Floats, firms: Floats, angles: Floats) -> NDArray[np.complex128]:
+def _log_characteristic(pds: Floats, firms: Floats, angles: Floats, negligible: float) -> NDArray[np.complex128]:
     """Return Σ firms·ln(1 + p·w) with w = e^(−it) − 1, for each row of PDs and each angle t."""
     w = np.expm1(-1j * angles)
     ratios = pds.max(axis=0) * abs(w[-1])
@@ -143,7 +155,7 @@ def _log_characteristic(pds: Floats, firms: Floats, angles: Floats) -> NDArray[n
         logs.imag = np.einsum("stp,p->st", phase, firms[~is_small])
 
     # The logarithm's series needs only sums of powers of the PDs, which serve every angle.
-    terms = math.ceil(-_NEGLIGIBLE / math.log(ratios[is_small].max(initial=1e-8)))
+    terms = math.ceil(-negligible / math.log(ratios[is_small].max(initial=1e-8)))
     sums = np.einsum("jsp,p->sj", _powers(pds[:, is_small], terms), firms[is_small]) / np.arange(1, terms + 1)
     series = np.einsum("sj,jt->st", sums, _powers(-w, terms).view(np.float64))
     return np.asarray(logs - np.ascontiguousarray(series).view(np.complex128))

@@ -142,7 +142,7 @@ def _numbered(ids: Any) -> Ints:
     """Number the clusters. Small whole numbers serve as they are, which saves hashing them."""
     is_whole = isinstance(ids, np.ndarray) and ids.dtype.kind in "iu" and len(ids)
     if is_whole and ids.min() >= 0 and ids.max() < 2 * len(ids):
-        return np.asarray(ids, dtype=np.int64)
+        return np.asarray(ids)
     numbers: Ints = pd.factorize(ids)[0]
     if (numbers < 0).any():
         raise InputError("clusters has missing values. Give every row the id of its firm.")
