@@ -71,6 +71,8 @@ class Table:
     ignores: Sequence[str] = ()
     total: Mapping[str, Any] | None = None
     """A last line, which is neither sorted nor downloaded."""
+    look_up: Callable[[pd.DataFrame], pd.DataFrame] | None = None
+    """Adds the columns that a long table reads only for the rows on show, such as the firms' names."""
 
     @property
     def key(self) -> str:
@@ -78,7 +80,11 @@ class Table:
 
     @property
     def values(self) -> pd.DataFrame:
-        return self.rows.reindex(columns=[column.name for column in self.columns])
+        return self.completed().rows.reindex(columns=[column.name for column in self.columns])
+
+    def completed(self) -> "Table":
+        """Return the table with every column among its rows."""
+        return replace(self, rows=self.look_up(self.rows), look_up=None) if self.look_up else self
 
 
 @dataclass(frozen=True)

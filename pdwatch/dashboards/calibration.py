@@ -1,6 +1,5 @@
 """Draws calibration: whether the PDs match the default rates that followed."""
 
-import numpy as np
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
@@ -8,11 +7,11 @@ from pdwatch.dashboards import figures as f
 from pdwatch.dashboards.discrimination import ACCURACY_RATIO, with_auc
 from pdwatch.dashboards.findings import WHEN_BACKTESTED, findings_table, on_page, whole
 from pdwatch.dashboards.subject import Subject
-from pdwatch.validation.calibration import equal_groups, rates_by_group
-from pdwatch.validation.cohorts import YEAR, Cohorts
+from pdwatch.validation.cohorts import YEAR
 from pdwatch.validation.findings import counted
 from pdwatch.validation.plan import tested_rows
 from pdwatch.validation.policy import Policy
+from pdwatch.validation.sample_figures import groups_by_pd
 
 _PD_AND_RATE = [b.percent("mean_pd", "mean PD"), b.percent("rate", "default rate")]
 _RATES = [b.count("n", "observations"), b.count("defaults"), *_PD_AND_RATE]
@@ -24,11 +23,11 @@ def calibration_section(subject: Subject, policy: Policy) -> b.Section:
     detail = [row for row in on_page(subject.findings, "levels") if row is not main]
     detail = [row for row in detail if row["test"] != "relative_level"]  # it has a section of its own
     tests = findings_table(subject.titled("Calibration tests"), detail, models=False)
-    cohorts = tested_rows(subject.mature, YEAR, policy)
-    if not len(cohorts) or not main:
+    groups = subject.figures("groups", lambda: groups_by_pd(tested_rows(subject.mature, YEAR, policy)))
+    if not groups or not main:
         why = main["message"] if main else "No cohort is mature yet."
         return b.Section(title, f"{why} {WHEN_BACKTESTED}", [tests], "not_evaluated")
-    pooled, latest = _groups(cohorts, 20), _groups(cohorts.between(cohorts.months[-1], cohorts.months[-1]), 10)
+    pooled, latest = pd.DataFrame(groups["pooled"]), pd.DataFrame(groups["latest"])
     blocks: list[b.Block] = [
         _series(subject.segment("all"), "All firms"),
         _scatter(pooled, f"{counted(len(pooled), 'group')} by PD, with equal PDs kept together, on {subject.sample}."),
@@ -47,15 +46,6 @@ def calibration_section(subject: Subject, policy: Policy) -> b.Section:
         "conservatism is left out of the PDs."
     )
     return b.Section(title, subject.standing + main["message"], blocks, main["status"], method)
-
-
-def _rates(cohorts: Cohorts, group: np.ndarray) -> pd.DataFrame:
-    return rates_by_group(group, cohorts["pd_1y"], cohorts.defaulted(YEAR), cohorts["event"])
-
-
-def _groups(cohorts: Cohorts, groups: int) -> pd.DataFrame:
-    rows = _rates(cohorts, equal_groups(cohorts["pd_1y"], groups))
-    return rows.assign(number=np.arange(1, len(rows) + 1))
 
 
 def _series(series: pd.DataFrame, whose: str) -> b.Chart:

@@ -5,7 +5,7 @@ import pandas as pd
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import formats
 from pdwatch.dashboards.view import View
-from pdwatch.data.calls import chosen_calls, has_call_list, listed_among_booked
+from pdwatch.data.calls import has_call_list, listed_among_booked, unnamed_calls
 from pdwatch.data.selected_firms import firm_counts
 from pdwatch.months import numbered_month
 from pdwatch.validation.calls import FALL_ENDS_ABOVE, FALL_NOTCHES, backtest_calls
@@ -20,7 +20,7 @@ def calls_section(view: View) -> b.Section:
     """Draw the chosen portfolio's and sector's calls. They go by the booked PD, whichever model is chosen."""
     if not has_call_list(view.selection):
         return b.Section(_TITLE, NO_CALL_LIST)
-    calls, scored = chosen_calls(view.selection), firm_counts(view.selection)["scored"]
+    calls, scored = unnamed_calls(view.selection), firm_counts(view.selection)["scored"]
     if not scored and calls.empty:
         return b.Section(_TITLE, view.why_no_pds())
     method = (
@@ -38,9 +38,11 @@ def calls_section(view: View) -> b.Section:
     if has_exposures:
         said += f" Their expected loss is {formats.money(calls['expected_loss'].sum())}."
     if len(calls):
-        said += f" Begin with {', '.join(calls['name'].fillna(calls['firm_id']).head(3))}."
+        first = view.with_names(calls.head(3))
+        said += f" Begin with {', '.join(first['name'].fillna(first['firm_id']))}."
     note = "The list goes by the booked PD of all models, and the rank is in the whole book."
-    return b.Section(_TITLE, said, [b.Table("Call list", calls, columns, note), *_backtest(view)], method=method)
+    table = b.Table("Call list", calls, columns, note, look_up=view.with_names)
+    return b.Section(_TITLE, said, [table, *_backtest(view)], method=method)
 
 
 def _backtest(view: View) -> list[b.Block]:

@@ -50,7 +50,7 @@ def calibration_compared(subjects: Sequence[Subject]) -> list[b.Section]:
 
 
 def _series(subjects: Sequence[Subject]) -> dict[str, pd.DataFrame]:
-    series = {one.name: rows for one in subjects if len(one.mature) and len(rows := one.segment("all"))}
+    series = {one.name: rows for one in subjects if one.has_rows and len(rows := one.segment("all"))}
     return series if len(series) > 1 else {}
 
 

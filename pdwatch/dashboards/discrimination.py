@@ -9,10 +9,10 @@ from pdwatch.dashboards.findings import WHEN_BACKTESTED, finding_rows, findings_
 from pdwatch.dashboards.formats import amount, decimal, subject_name, words
 from pdwatch.dashboards.subject import Subject
 from pdwatch.validation.cohorts import YEAR, Cohorts
-from pdwatch.validation.discrimination import cap_curve
 from pdwatch.validation.discrimination_findings import RANKING_COLUMNS
 from pdwatch.validation.early_warning import once_per_defaulter
 from pdwatch.validation.findings import SEVERITY, Row
+from pdwatch.validation.sample_figures import cap_curves
 
 ACCURACY_RATIO = "accuracy ratio (Gini)"
 _METHOD = (
@@ -42,13 +42,13 @@ def discrimination_section(
     cuts = [row for row in ratios if row["segment_by"] not in ("all", "default_type")]
     rest = [row for row in on_page(findings, "power") if row not in (*main, *comparisons, *cuts)]
     others = findings_table(subject.titled("Other horizons and tests"), rest, models=False)
-    if not len(subject.mature) or not main:
+    if not subject.has_rows or not main:
         why = main[0]["message"] if main else "No cohort is mature yet."
         return b.Section(title, f"{why} {WHEN_BACKTESTED}", [others], "not_evaluated")
     drift = [f"Drift is {words(row['status'])}. {row['message']}" for row in main[1:]]
     blocks: list[b.Block] = [_tiles(subject, main[0]), *drift]
     blocks += [_over_time(subject, history, main[-1]["expected"])]
-    if subject.mature.events(YEAR):
+    if subject.size["defaults"]:
         blocks.append(_cap(subject))
     benchmarks = benchmarks_table(subject.titled("Against benchmarks and challengers"), comparisons)
     blocks += [*more, others, benchmarks, *_segments(subject, cuts, floor)]
@@ -60,7 +60,8 @@ def _tiles(subject: Subject, finding: Row) -> b.Tiles:
     """Give the ratio only where there were enough defaults to judge it."""
     ratio = np.nan if finding["status"] == "not_evaluated" else finding["value"]
     figures = {ACCURACY_RATIO: decimal(ratio), "AUC": decimal((ratio + 1) / 2)}
-    counts = {"observations": finding["n"], "distinct obligors": subject.obligors, "defaults": finding["defaults"]}
+    obligors = subject.size["obligors"]
+    counts = {"observations": finding["n"], "distinct obligors": obligors, "defaults": finding["defaults"]}
     return b.Tiles(figures | {name: amount(count) for name, count in counts.items()})
 
 
@@ -83,14 +84,9 @@ def _over_time(subject: Subject, history: pd.DataFrame | None, baseline: float |
 
 
 def _cap(subject: Subject) -> b.Chart:
-    cohorts, events = subject.mature, subject.mature.events(YEAR)
-    # A benchmark's curve is comparable only if it rests on nearly the same defaults.
-    shared = {row["subject"]: row["defaults"] for row in pick(subject.findings, "accuracy_comparison")}
-    benchmarks = {title: name for name, title in RANKING_COLUMNS.items() if shared.get(title, 0) > 0.9 * events}
-    scores, defaulted = {subject.name: "risk"} | benchmarks, cohorts.defaulted(YEAR)
-    curves = {title: cap_curve(cohorts.once(name), defaulted) for title, name in scores.items()}
+    curves = subject.figures("curves", lambda: cap_curves(subject.mature, subject.findings))
     return curves_chart(
-        {name: (curve.rows, curve.defaults) for name, curve in curves.items()},
+        {RANKING_COLUMNS.get(name, subject.name): points for name, points in curves.items()},
         f"Cumulative accuracy profiles (CAP), on {subject.sample}.",
     )
 

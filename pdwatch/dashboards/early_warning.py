@@ -4,10 +4,9 @@ import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.models.arrays import Bools
+from pdwatch.dashboards.view import View
 from pdwatch.validation.cohorts import Cohorts
 from pdwatch.validation.early_warning import approach_paths, calendar_paths, lead_times
-from pdwatch.validation.policy import Policy
 
 _MOST_DOTS = 1000
 _MARKERS = {
@@ -19,9 +18,9 @@ _PATH = [b.count("firms", "defaulters"), *(b.percent(f"p{at}", f"{at}th") for at
 _PATH += [b.percent(f"all_p{at}", f"all firms' {at}th") for at in (25, 50, 75)]
 
 
-def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Policy) -> b.Section:
-    """Draw the view `watchlist`, given with each firm's `name`, `sector` and `ead`, the most urgent first."""
-    title = f"Watchlist: {name}"
+def watchlist_section(view: View, name: str, watchlist: pd.DataFrame, firms: int) -> b.Section:
+    """Draw the view `watchlist`, given with each `firm`'s `sector` and `ead`, the most urgent first."""
+    title, policy = f"Watchlist: {name}", view.settings.policy
     method = (
         f"A firm is high when its PD is above its sector's {100 * policy.watch_percentile:.0f}th percentile, rising "
         f"when its implied rating fell {policy.watch_notches} notches in twelve months, and severe when both hold."
@@ -45,22 +44,21 @@ def watchlist_section(name: str, watchlist: pd.DataFrame, firms: int, policy: Po
         columns.append(b.percent("pd_1y", "this model's PD"))
     columns.append(b.money("ead", "exposure"))
     caption = f"PD against downgrade, for {len(drawn):,} firms on the list. A firm with no PD a year ago stands at 0."
-    table = b.Table(f"Firms to watch: {name}", watchlist, [*columns, b.sentence("reason")])
+    table = b.Table(f"Firms to watch: {name}", watchlist, [*columns, b.sentence("reason")], look_up=view.with_names)
     blocks: list[b.Block] = [b.Chart(f.figure(traces, x=x, y=y), caption), table]
     return b.Section(title, said, blocks, method=method, folded=True)
 
 
-def paths_section(name: str, cohorts: Cohorts, defaulters: Bools, backtest: pd.DataFrame) -> b.Section:
-    """Draw the PDs of the `defaulters`, the rows of firms that defaulted in the window, against everyone's."""
+def paths_section(name: str, defaulters: Cohorts, peers: pd.DataFrame, backtest: pd.DataFrame) -> b.Section:
+    """Draw the PDs of the firms that defaulted in the window against everyone's, which `peers` has by month."""
     title = f"Early warning: {name}"
-    lead = lead_times(cohorts, defaulters) if defaulters.any() else pd.Series()
+    lead = lead_times(defaulters, peers) if len(defaulters) else pd.Series()
     if lead.empty:
         return b.Section(title, "Among the firms that it scored here, no default is on record in these months.")
     warned = lead[lead > 0]
     said = f"{len(warned):,} of {len(lead):,} defaulters were in the riskiest fifth at their last score"
     said += f", and had been for {warned.median():.0f} months at the median." if len(warned) else "."
-    by_month = calendar_paths(cohorts, defaulters)
-    by_wait = approach_paths(cohorts, defaulters, by_month)
+    by_month, by_wait = calendar_paths(defaulters, peers), approach_paths(defaulters, peers)
     columns = [b.text("rule"), b.percent("listed", "share of firms listed"), b.count("defaults"), b.count("caught")]
     columns += [b.percent("share_caught"), b.number("notice", "months of notice"), b.percent("false_alarms")]
     note = "Caught: listed at its last score. A false alarm is a listing that no default followed within a year."
@@ -75,7 +73,7 @@ def paths_section(name: str, cohorts: Cohorts, defaulters: Bools, backtest: pd.D
     ]
     method = (
         "Lines are median PDs, and bands run from the 25th to the 75th percentile. Lead time is how long a firm had "
-        f"stayed in the riskiest fifth without a break, and can't exceed the {len(cohorts.months)} cohorts looked at."
+        f"stayed in the riskiest fifth without a break, and can't exceed the {len(peers)} cohorts looked at."
     )
     return b.Section(title, said, blocks, method=method)
 

@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 
-from pdwatch.dashboards.blocks import Link, Page, Table
+from pdwatch.dashboards.blocks import Column, Link, Page, Table
 from pdwatch.dashboards.formats import text
 
 ROWS_IN_A_FILE, ROWS_ON_A_SCREEN = 200, 25
@@ -58,6 +58,7 @@ class Site:
 class _Window:
     """The rows of a table that are on show."""
 
+    columns: list[Column]
     rows: list[tuple[Any, ...]]
     evidence: list[str]
     first: int
@@ -67,35 +68,37 @@ class _Window:
 
 
 def _window(table: Table, site: Site | None) -> _Window:
-    rows, start, size, sort, page = table.rows, 0, ROWS_IN_A_FILE, "", 1
+    start, size, sort, page = 0, ROWS_IN_A_FILE, "", 1
     if site and site.query is not None:
         size = ROWS_ON_A_SCREEN
         if site.query.get("table") == table.key:
             sort, asked = site.query.get("sort", ""), site.query.get("page", "")
             if asked.isdecimal() and len(asked) < 10:
-                page = min(max(int(asked), 1), math.ceil(len(rows) / size))
-            rows, start = _sorted(table, sort), (page - 1) * size
-    shown = replace(table, rows=rows.iloc[start : start + size])
-    evidence = shown.rows.reindex(columns=["evidence"])["evidence"].map(text).tolist()
-    return _Window(list(shown.values.itertuples(index=False)), evidence, start + 1, len(rows), sort, page)
+                page = min(max(int(asked), 1), math.ceil(len(table.rows) / size))
+            table, start = _sorted(table, sort), (page - 1) * size
+    shown = replace(table, rows=table.rows.iloc[start : start + size]).completed().rows
+    # A column that no row fills is left out, such as the exposure of a book without any. A download keeps it.
+    columns = [one for one in table.columns if _fills(shown, one.name) or _fills(table.rows, one.name)]
+    cells = list(zip(*(shown[one.name].tolist() for one in columns), strict=True))
+    evidence = [text(place) for place in shown.get("evidence", [None] * len(shown))]
+    return _Window(columns, cells, evidence, start + 1, len(table.rows), sort, page)
 
 
-def _filled(table: Table) -> Table:
-    """Leave out the columns that no row fills, such as the exposure of a book without any. A download keeps them."""
-    has_values = (table.values.notna() & table.values.ne("")).any().tolist()
-    return replace(table, columns=[column for column, kept in zip(table.columns, has_values, strict=True) if kept])
+def _fills(rows: pd.DataFrame, name: str) -> bool:
+    return name in rows and any(value != "" for value in rows[name].dropna().unique())
 
 
-def _sorted(table: Table, sort: str) -> pd.DataFrame:
-    rows, name = table.rows, sort.removeprefix("-")
+def _sorted(table: Table, sort: str) -> Table:
+    name = sort.removeprefix("-")
     column = next((one for one in table.columns if one.name == name), None)
-    if column is None or name not in rows:
-        return rows
+    if column is None or name not in (table := table if name in table.rows else table.completed()).rows:
+        return table
 
     def places(labels: pd.Series) -> pd.Series:
         return labels.astype(object).map({label: column.place(label) for label in labels.dropna().unique()})
 
-    return rows.sort_values(name, ascending=name == sort, kind="stable", key=places if column.order else None)
+    key = places if column.order else None
+    return replace(table, rows=table.rows.sort_values(name, ascending=name == sort, kind="stable", key=key))
 
 
 @cache
@@ -107,7 +110,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(window=_window, filled=_filled, zip=zip)
+    environment.globals.update(window=_window, zip=zip)
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["code"] = lambda text: Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
     return environment

@@ -35,9 +35,11 @@ _METHOD = (
 
 def portfolio(view: View) -> list[b.Section]:
     firms = borrowers(view.selection)
-    firms = firms.assign(**view.settings.ratings.scale.ratings_by_horizon(firms["pd_1y"], firms["pd_5y"]))
-    firms["rating_1y"] = firms["outside_rating"].astype(object).fillna(firms["rating_1y"])
-    last_month = booked_pds(view.in_month(view.month - 1)).set_index("firm")["pd_1y"]
+    scale = view.settings.ratings.scale
+    for column, notches in scale.notches_by_horizon(firms["pd_1y"], firms["pd_5y"]).items():
+        firms[column] = pd.array(scale.names, "str").take(notches, allow_fill=True)
+    firms["rating_1y"] = firms["outside_rating"].fillna(firms["rating_1y"])
+    last_month = booked_pds(view.in_month(view.month - 1), "pd_1y").set_index("firm")["pd_1y"]
     firms["change"] = firms["pd_1y"] - firms["firm"].map(last_month)
     grades = as_evidence(_grades(view, firms), on_page(view.findings, "portfolio"))
     return b.ignoring(b.MODEL, _moves(view, firms), *overrides_sections(view), grades)
@@ -92,7 +94,7 @@ def _moves(view: View, firms: pd.DataFrame) -> b.Section:
     parts["cause"] = parts["cause"].map(CAUSES | {"defaults": "defaults leave the average"})
     blocks += [
         b.Table("Portfolios", books, columns),
-        b.Table("Biggest movers", movers, moved, "By change in PD times exposure."),
+        b.Table("Biggest movers", movers, moved, "By change in PD times exposure.", look_up=view.with_names),
         b.Table("Bridge from last month", bridge, [*causes, *AMOUNTS], NOTE, folded=True, ignores=_SECTOR),
         b.Table("Changes by cause", parts, [*causes, in_pd], folded=True, ignores=_SECTOR),
     ]
@@ -149,7 +151,7 @@ def _grades(view: View, firms: pd.DataFrame) -> b.Section:
     title, scale = "Grades and concentration", view.settings.ratings.scale
     if firms.empty:
         return b.Section(title, view.why_no_pds())
-    before = booked_pds(view.in_month(view.month - YEAR))
+    before = booked_pds(view.in_month(view.month - YEAR), "model, pd_1y, pd_5y")
     start, end = (_cohort(view, rows, month) for rows, month in ((before, view.month - YEAR), (firms, view.month)))
     counts = {
         name: np.bincount(scale.notches(rows["pd_1y"], rows["pd_5y"]), minlength=len(scale.names))
@@ -161,9 +163,11 @@ def _grades(view: View, firms: pd.DataFrame) -> b.Section:
     said += f" The concentration index is {concentration(now).index:.2f}, where 0 is even and 1 is a single grade."
     if (loss := firms["expected_loss"].sum()) > 0:
         said += f" Ten firms carry {firms['expected_loss'].head(10).sum() / loss:.0%} of the expected loss."
-    sectors = firms.groupby("sector", as_index=False).agg(firms=("firm", "size"), pd_1y=("pd_1y", "mean"))
-    sectors = sectors.join(firms.groupby("sector")[["ead", "expected_loss"]].sum(min_count=1), on="sector")
-    sectors = sectors.sort_values("expected_loss", ascending=False)
+    groups = firms.groupby("sector")
+    sectors = (
+        groups[["ead", "expected_loss"]].sum(min_count=1).assign(firms=groups.size(), pd_1y=groups["pd_1y"].mean())
+    )
+    sectors = sectors.reset_index().sort_values("expected_loss", ascending=False)
     money = [b.count("ead", "exposure"), b.count("expected_loss")]
     blocks: list[b.Block] = [
         grades_chart(
@@ -173,7 +177,7 @@ def _grades(view: View, firms: pd.DataFrame) -> b.Section:
         ),
         *migration_blocks("Migration", migrate(start, end, scale), scale.names, "From a year ago to now."),
         b.Table("By sector", sectors, [b.text("sector"), b.count("firms"), b.percent("pd_1y", "mean PD"), *money]),
-        b.Table("Firms", firms, [*_FIRM, *_ONE_YEAR, *_FIVE_YEARS, *money], folded=True),
+        b.Table("Firms", firms, [*_FIRM, *_ONE_YEAR, *_FIVE_YEARS, *money], folded=True, look_up=view.with_names),
     ]
     return b.Section(title, said, blocks)
 

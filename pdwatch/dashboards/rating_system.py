@@ -13,11 +13,10 @@ from pdwatch.validation.backtest import FOR_INFORMATION, shown_status
 from pdwatch.validation.booked_overrides import as_booked
 from pdwatch.validation.cohorts import YEAR
 from pdwatch.validation.findings import SEVERITY, Row, counted
-from pdwatch.validation.groups import calibration_table
 from pdwatch.validation.migration import grade_totals
 from pdwatch.validation.overrides import overrides_table
 from pdwatch.validation.plan import MatureSample
-from pdwatch.validation.relative_calibration import CUTS
+from pdwatch.validation.sample_figures import calibration_by_cut
 
 _COUNTS = [b.count("n", "observations"), b.count("defaults")]
 _RATES = [b.percent("mean_pd", "PD"), b.percent("rate", "default rate"), b.percent("low"), b.percent("high")]
@@ -37,26 +36,19 @@ def rating_sections(subject: Subject, sample: MatureSample) -> list[b.Section]:
 def groups_section(subject: Subject, sample: MatureSample) -> b.Section | None:
     """Draw calibration by grade and by segment, pooled over the separate cohorts and in the latest."""
     findings = pick(subject.findings, "relative_level")
-    if not findings or not len(sample.cohorts) or not len(sample.latest):
+    if not findings or not (cuts := subject.figures("cuts", lambda: calibration_by_cut(sample))):
         return None
-    years, blocks = counted(len(sample.separate), "separate cohort"), list[b.Block]()
+    years, blocks = counted(cuts["cohorts"], "separate cohort"), list[b.Block]()
     note = "Low and high are a 95% interval. It and the Jeffreys test take defaults as independent, and set no status."
-    for cut in CUTS:
-        own = as_booked(sample) if cut == "override" else sample
-        if not len(own.cohorts):
-            continue
-        pooled = calibration_table(own.separate, cut)
-        if len(pooled) < 2:
-            continue
+    for cut, tables in cuts["tables"].items():
+        pooled, latest = pd.DataFrame(tables["pooled"]), pd.DataFrame(tables["latest"])
         judged = {row["segment"]: row for row in findings if row["segment_by"] == cut}
         for name in ("expected", "p_value", "status"):
             pooled[name] = [judged.get(group, {}).get(name) for group in pooled["group"]]
-        order = _grades(own) if cut == "grade" else ()
-        columns, is_detail = [b.text("group", cut, order=order), *_CALIBRATION], cut == "sector"
+        columns, is_detail = [b.text("group", cut, order=tables["order"]), *_CALIBRATION], cut == "sector"
         blocks += [_rates_chart(pooled, cut, years)] if cut in ("grade", "segment") else []
         said = f"Over {years}, whose exposures are added up. {note}"
         blocks.append(b.Table(subject.titled(f"By {cut}, pooled"), pooled, columns + _RELATIVE, said, is_detail))
-        latest = calibration_table([own.latest], cut)
         blocks.append(b.Table(subject.titled(f"By {cut}, latest cohort"), latest, columns, note, folded=True))
     if not blocks:
         return None

@@ -2,11 +2,9 @@
 
 import io
 import socket
-import time
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from threading import Lock, Thread
+from threading import Lock
 from typing import Protocol
 from urllib.parse import quote
 
@@ -43,23 +41,10 @@ class Content(Protocol):
     def get(self, path: str, query: Mapping[str, str]) -> Shown | bytes | None:
         """Return a page, a stored HTML document, or None where there is neither."""
 
-    @property
-    def likely_paths(self) -> Iterable[str]:
-        """Return the paths that are worth preparing while the reader is still on the first."""
 
-
-def application(content: Content, *, prepare: bool = False) -> Starlette:
+def application(content: Content) -> Starlette:
     # One request at a time, or readers could overlap without end and keep a run from committing.
     turn, script = Lock(), plotly_script().encode()
-
-    def get_ready() -> None:
-        for path in content.likely_paths:
-            with turn, suppress(PdwatchError):
-                content.get(path, {})
-            time.sleep(0.01)  # a waiting request goes first
-
-    if prepare:
-        Thread(target=get_ready).start()
 
     def answer(request: Request) -> Response:
         path = request.path_params["path"]
@@ -69,10 +54,9 @@ def application(content: Content, *, prepare: bool = False) -> Starlette:
         download = query.pop("csv", None)
         try:
             with turn:
-                found = content.get(path, query)
+                return _response(content.get(path, query), download)
         except PdwatchError as error:
             return PlainTextResponse(str(error), 400 if isinstance(error, InputError) else 503, _HEADERS)
-        return _response(found, download)
 
     # Checking the Host header keeps another site from reading the pages by pointing its own name at this machine.
     hosts = Middleware(TrustedHostMiddleware, allowed_hosts=[HOST, "localhost"], www_redirect=False)
@@ -110,7 +94,7 @@ def serve(content: Content, port: int, ready: Callable[[str], None]) -> None:
     except (OSError, OverflowError) as error:
         raise InputError(f"Port {port} can't be used ({error}). Choose another with --port.") from None
     with listener:
-        app = application(content, prepare=True)
+        app = application(content)
         server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, lifespan="off"))
         ready(f"http://{HOST}:{listener.getsockname()[1]}/")
         server.run([listener])

@@ -1,9 +1,9 @@
 """The results of one model's backtest, as the sections about it draw them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from pdwatch.dashboards.findings import pick
@@ -11,6 +11,7 @@ from pdwatch.dashboards.formats import months, scorer
 from pdwatch.months import numbered_month
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.findings import Row, Scorer
+from pdwatch.validation.sample_figures import Figures, sample_size
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Subject:
     """A summary of each cohort at twelve months, as in the view `cohorts`."""
     part: str = ""
     """Which of the model's firms it is about, if not all."""
+    stored: Mapping[str, Figures] = field(default_factory=dict)
+    """What the month stored of those cohorts, as `sample_figures` gives it."""
 
     @property
     def name(self) -> str:
@@ -37,19 +40,27 @@ class Subject:
     def titled(self, title: str) -> str:
         return f"{title}: {self.name}"
 
+    def figures(self, part: str, work_out: Callable[[], Figures]) -> Figures:
+        """Return a part of the sample's figures. The cohorts are read only if the month did not store it."""
+        return self.stored[part] if part in self.stored else work_out()
+
     @cached_property
-    def obligors(self) -> int:
-        return int(np.count_nonzero(np.bincount(self.mature["firm"])))
+    def size(self) -> Figures:
+        return self.figures("size", lambda: sample_size(self.mature))
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(self.size["observations"])
 
     @property
     def sample(self) -> str:
         """Describe the sample that the pooled figures rest on."""
-        cohorts = self.mature
-        span = months(numbered_month(cohorts.months[0]), numbered_month(cohorts.months[-1]))
+        size = self.size
+        span = months(numbered_month(size["months"][0]), numbered_month(size["months"][-1]))
         ratios = pick(self.findings, "accuracy_ratio", horizon=YEAR)
         marked = ", in sample" if any(row["in_sample"] for row in ratios) else ""
-        size = f"{len(cohorts):,} observations of {self.obligors:,} distinct obligors"
-        return f"{size}, with {cohorts.events(YEAR):,} defaults (cohorts {span}{marked})"
+        rows = f"{size['observations']:,} observations of {size['obligors']:,} distinct obligors"
+        return f"{rows}, with {size['defaults']:,} defaults (cohorts {span}{marked})"
 
     def segment(self, name: str) -> pd.DataFrame:
         return self.series[self.series["segment"] == name] if len(self.series) else self.series

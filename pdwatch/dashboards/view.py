@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from pdwatch.data.known import Inputs
+from pdwatch.data.names import with_names
 from pdwatch.data.selected_firms import firm_counts
 from pdwatch.data.selection import Selection
 from pdwatch.data.settings import Settings
@@ -54,6 +55,10 @@ class View:
         if filters:
             return f"No borrower is in {' and '.join(f'the {name} {value}' for name, value in filters.items())}."
         return "The book was empty in this month: no exposures or firms were known by its end."
+
+    def with_names(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Give each `firm` its `firm_id` and `name`."""
+        return with_names(self.selection.folder, rows.drop(columns="firm_id", errors="ignore"))
 
     def in_month(self, month: int) -> Selection:
         """Return the same choice in another month. It has no rows if that month is not published."""

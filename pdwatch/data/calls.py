@@ -28,27 +28,39 @@ def listed_since(con: Connection, run_id: int) -> pd.Series:
     return large_frame(con, f"SELECT firm, since FROM internal.calls WHERE run_id = {run_id:d}").set_index("firm").since
 
 
-def chosen_calls(chosen: Selection, most: int | None = None) -> pd.DataFrame:
-    """Return the call list in its order. With a portfolio chosen, the exposures and the order are that portfolio's."""
+_ORDER = "ORDER BY expected_loss DESC NULLS LAST, rank"
+
+
+def _calls(chosen: Selection) -> str:
     rows = f"FROM internal.calls WHERE run_id = $run_id AND {chosen.among()}"
     if chosen.portfolio:
         rows = f"""SELECT calls.* REPLACE (held.ead AS ead, at_risk * pd_1y AS expected_loss) FROM ({rows}) calls
             JOIN (FROM internal.holdings WHERE run_id = $run_id AND portfolio = $portfolio) held USING (firm)"""
-    order = "ORDER BY expected_loss DESC NULLS LAST, rank"
+    return f"{rows} {_ORDER}"
+
+
+def chosen_calls(chosen: Selection, most: int | None = None) -> pd.DataFrame:
+    """Return the call list in its order. With a portfolio chosen, the exposures and the order are that portfolio's."""
     return chosen.frame(
         f"""SELECT as_of, rank, firm_id, name, sector, rating, pd_1y, ead, expected_loss, is_new, since, has_data_query,
             reasons
-        FROM {named(f"{rows} {order} LIMIT $most")} {order}""",
+        FROM {named(f"{_calls(chosen)} LIMIT $most")} {_ORDER}""",
         large=True,
         most=most,
     )
+
+
+def unnamed_calls(chosen: Selection) -> pd.DataFrame:
+    """Return the same list with each `firm` by its key alone, which is far quicker."""
+    return chosen.frame(_calls(chosen), large=True)
 
 
 def listed_among_booked(chosen: Selection) -> pd.DataFrame:
     """Return each borrower's booked `pd_1y`, and whether it was `listed`."""
     return chosen.frame(
         f"""SELECT firm, pd_1y, firm IN (SELECT firm FROM internal.calls WHERE run_id = $run_id) AS listed
-        FROM internal.booked_pds WHERE run_id = $run_id AND in_book AND {chosen.among()}"""
+        FROM internal.booked_pds WHERE run_id = $run_id AND in_book AND {chosen.among()}""",
+        large=True,
     )
 
 

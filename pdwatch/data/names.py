@@ -35,6 +35,10 @@ def firms_with_ids(con: Connection, applicants: "pd.DataFrame") -> "pd.DataFrame
     return con.execute("SELECT firm, applicant FROM applicants JOIN internal.firm_keys USING (firm_id)").df()
 
 
+def has_firm(con: Connection, firm_id: str) -> bool:
+    return bool(records(con, "FROM internal.firm_keys WHERE firm_id = ?", firm_id))
+
+
 def search_firms(con: Connection, text: str, run_id: int = 0) -> "pd.DataFrame":
     """Return every firm whose id and name hold all the words, in any order, with any booked `pd_1y` in the run.
 

@@ -31,7 +31,7 @@ ROWS_IN_MEMORY = 4_000_000
 """How many published PDs are held in memory, at about 70 bytes each. Six years of a large book would not fit."""
 
 _MEMBERS = {"firm": np.int32, "in_book": bool} | FIRM_COLUMNS
-_ESTIMATES = f"""(SELECT * REPLACE (pd_1y - coalesce(margin_1y, 0) AS pd_1y, pd_5y - coalesce(margin_5y, 0) AS pd_5y)
+ESTIMATES = f"""(SELECT * REPLACE (pd_1y - coalesce(margin_1y, 0) AS pd_1y, pd_5y - coalesce(margin_5y, 0) AS pd_5y)
     FROM internal.pds WHERE (in_book OR {is_in("mode", TESTED_ON_ALL_LISTED)}) AND NOT {IS_CARRIED})"""
 
 
@@ -199,7 +199,7 @@ class PdHistory:
             pds, members, unscored = (
                 con.sql(query).to_arrow_table()
                 for query in (
-                    f"SELECT run_id, model, mode, {', '.join(PD_COLUMNS)} FROM {_ESTIMATES} {chosen}",
+                    f"SELECT run_id, model, mode, {', '.join(PD_COLUMNS)} FROM {ESTIMATES} {chosen}",
                     f"SELECT run_id, {', '.join(_MEMBERS)} FROM {_with_exposures(is_in('run_id', wanted))} {chosen}",
                     f"SELECT run_id, model, firm FROM internal.unscored {chosen}",
                 )
@@ -284,7 +284,7 @@ class _StoredPds:
             return self.firm
         history, own = self.history, self.own
         if name in PD_COLUMNS:
-            rows = history._read(self.month, _ESTIMATES, own, {"firm": np.int32, name: PD_COLUMNS[name]})
+            rows = history._read(self.month, ESTIMATES, own, {"firm": np.int32, name: PD_COLUMNS[name]})
         else:
             # Listed firms are a small part of a large book.
             listed = f"firm IN (SELECT firm FROM internal.pds WHERE {history._run(self.month)} AND {own})"
@@ -299,7 +299,7 @@ class _StoredPds:
 
     @cached_property
     def firm(self) -> Ints:
-        firms = self.history._read(self.month, _ESTIMATES, self.own, {"firm": np.int32})["firm"]
+        firms = self.history._read(self.month, ESTIMATES, self.own, {"firm": np.int32})["firm"]
         return np.asarray(firms[self.history.order(firms)])
 
 

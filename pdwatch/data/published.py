@@ -61,7 +61,7 @@ def book_to_stress(con: Connection, run_id: int, order: Sequence[str], general: 
             coalesce(contains(own.flags, '{LAST_MARKET_PD}'), FALSE) AS has_lost_price
         FROM (SELECT * REPLACE (coalesce(next_model, model) AS model) FROM booked LEFT JOIN next_best USING (firm)) own
         LEFT JOIN (FROM internal.pds WHERE run_id = $1 AND {is_in("mode", UNADJUSTED)}) fso USING (firm, model)
-        JOIN (SELECT firm, region FROM internal.members WHERE run_id = $1) USING (firm) ORDER BY firm""",
+        JOIN (SELECT firm, region FROM internal.members WHERE run_id = $1) USING (firm)""",
         [run_id, list(order), list(general)],
     )
     as_of, lost = run_numbered(con, run_id).as_of, firms["firm"].where(firms.pop("has_lost_price"), -1)
@@ -74,6 +74,11 @@ def book_to_stress(con: Connection, run_id: int, order: Sequence[str], general: 
     is_published = np.isnan(own[:, 0]) | (own[:, :2] == found[:, :2]).any(axis=1)
     floors = np.where(is_published[:, None], found, own)
     return firms.assign(**{f"last_{name}": floors[:, n] for n, name in enumerate(names)})
+
+
+def stored_holdings(con: Connection, run_id: int) -> pd.DataFrame:
+    """Return each `firm` of each `portfolio` with its `ead` and `at_risk`, in the order in which they were stored."""
+    return large_frame(con, "SELECT portfolio, firm, ead, at_risk FROM internal.holdings WHERE run_id = ?", [run_id])
 
 
 def listed_peers(con: Connection, run_id: int) -> pd.DataFrame:

@@ -137,6 +137,7 @@ RESULTS = {
             public=False,
         ),
         ResultTable("input_spreads", f"{_SCORER}, subject VARCHAR, firms INTEGER, distribution VARCHAR", public=False),
+        ResultTable("summaries", f"{_SCORER}, name VARCHAR, content VARCHAR", public=False, published=False),
         ResultTable(
             "coverage",
             f"{_SCORER}, starter BOOLEAN, firms INTEGER, primary_firms INTEGER, mean_pd DOUBLE, five_years BOOLEAN",

@@ -44,9 +44,9 @@ def portfolio_totals(chosen: Selection) -> pd.DataFrame:
 def firm_counts(chosen: Selection) -> pd.Series:
     """Count the book's `firms`, those `defaulted`, and those `scored` with a booked PD."""
     return chosen.frame(
-        f"""SELECT count(*) AS firms, count(*) FILTER (in_default) AS defaulted, count(pd_1y) AS scored
-        FROM (FROM internal.members WHERE run_id = $run_id AND in_book AND {chosen.among()})
-        LEFT JOIN (FROM internal.booked_pds WHERE run_id = $run_id) USING (firm)"""
+        f"""SELECT count(*) AS firms, count(*) FILTER (in_default) AS defaulted,
+            (SELECT count(*) {_booked(chosen)}) AS scored
+        FROM internal.members WHERE run_id = $run_id AND in_book AND {chosen.among()}"""
     ).iloc[0]
 
 
@@ -54,17 +54,17 @@ def _booked(chosen: Selection) -> str:
     return f"FROM internal.booked_pds WHERE run_id = $run_id AND in_book AND {chosen.among()}"
 
 
-def booked_pds(chosen: Selection) -> pd.DataFrame:
-    """Return each borrower's booked PDs alone, which is far quicker than `borrowers`."""
-    return chosen.frame(f"SELECT firm, model, pd_1y, pd_5y {_booked(chosen)}")
+def booked_pds(chosen: Selection, columns: str) -> pd.DataFrame:
+    """Return each borrower's `firm` and these columns of its booked PD."""
+    return chosen.frame(f"SELECT firm, {columns} {_booked(chosen)}", large=True)
 
 
 def borrowers(chosen: Selection) -> pd.DataFrame:
-    """Return each borrower's name, booked PDs and exposure, the largest expected loss first."""
+    """Return each borrower's booked PDs and exposure, the largest expected loss first."""
     return chosen.frame(
-        f"""SELECT firm, firm_id, name, sector, mode, rating, pd_1y, pd_5y, ead, at_risk * pd_1y AS expected_loss,
+        f"""SELECT firm, sector, mode, pd_1y, pd_5y, ead, at_risk * pd_1y AS expected_loss,
             CASE mode WHEN 'outside' THEN rating_1y END AS outside_rating
-        FROM {named(f"SELECT firm, sector, mode, rating, rating_1y, pd_1y, pd_5y {_booked(chosen)}")} LEFT JOIN (
+        FROM ({_booked(chosen)}) LEFT JOIN (
             SELECT firm, sum(ead) AS ead, sum(at_risk) AS at_risk FROM internal.holdings
             WHERE run_id = $run_id AND {chosen.only("portfolio")} GROUP BY firm) USING (firm)
         ORDER BY expected_loss DESC, pd_1y DESC, firm""",
@@ -101,7 +101,8 @@ def watched_firms(chosen: Selection, latest_run: int) -> pd.DataFrame:
     listed = f"""FROM internal.watchlist WHERE run_id = $run_id AND model = $model AND {chosen.among()}
         AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = $latest_run AND in_default)"""
     return chosen.frame(
-        f"""FROM {named(listed)} JOIN (SELECT firm, sector FROM internal.members WHERE run_id = $run_id) USING (firm)
+        f"""FROM ({listed}) JOIN internal.firm_keys USING (firm)
+        JOIN (SELECT firm, sector FROM internal.members WHERE run_id = $run_id) USING (firm)
         LEFT JOIN (
             SELECT firm, sum(ead) AS ead FROM internal.holdings
             WHERE run_id = $run_id AND {chosen.only("portfolio")} GROUP BY firm) USING (firm)

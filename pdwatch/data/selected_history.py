@@ -111,11 +111,11 @@ def firms_ever_selected(chosen: Selection) -> pd.Series:
     return chosen.frame(f"SELECT firm FROM internal.firm_keys WHERE {chosen.among('as_of <= $as_of')}")["firm"]
 
 
-def watchlist_history(chosen: Selection, runs: Iterable[int]) -> pd.DataFrame:
-    """Return which firms were `high` or `rising` on the model's watchlist in these runs, by month number."""
+def watchlist_history(chosen: Selection, runs: Iterable[int], firms: str = "TRUE") -> pd.DataFrame:
+    """Return the model's watchlist in these runs by month number, for the firms for which the SQL holds."""
     return chosen.frame(
-        f"""SELECT {_MONTH_NUMBER} AS month, firm, notches, severity <> 'rising' AS high, severity <> 'high' AS rising
-        FROM internal.watchlist WHERE {is_in("run_id", runs)} AND model = $model ORDER BY month""",
+        f"""SELECT {_MONTH_NUMBER} AS month, firm, severity, notches FROM internal.watchlist
+        WHERE {is_in("run_id", runs)} AND model = $model AND {firms} ORDER BY month""",
         large=True,
     )
 

@@ -52,7 +52,8 @@ class Scenario:
     def for_firms(self, firms: pd.DataFrame, years: int = 1, *, by_sector: bool = True) -> Floats:
         """Return z as an array of firms × years, with NaN for a firm that the scenario does not reach."""
         paths = self.paths if by_sector or self.regional_paths is None else self.regional_paths
-        of_firm, places = pd.MultiIndex.from_frame(firms[["region", "sector"]]).factorize()
+        groups = firms.groupby(["region", "sector"], dropna=False)
+        of_firm, places = groups.ngroup().to_numpy(), groups.size().index
         z = np.full((len(places), years), np.nan)
         for row, (region, sector) in enumerate(places):
             nearest_first = ((region, sector), (EVERY, sector), (region, EVERY), (EVERY, EVERY))

@@ -25,30 +25,32 @@ class DefaulterCurve:
     """Twice the area under it, less 1."""
 
 
-def calendar_paths(cohorts: Cohorts, defaulters: Bools) -> pd.DataFrame:
-    """Return each month's quartiles of the defaulters' PDs and of everyone's (`all_p25`, …), with their counts."""
-    rows = []
-    for month, at in cohorts.slices():
-        pds = cohorts["pd_1y"][at]
-        rows.append({"month": numbered_month(month), **_quartiles(pds[defaulters[at]]), **_quartiles(pds, "all_")})
-    return pd.DataFrame(rows)
+def peers_of(cohort: Cohorts) -> dict[str, float]:
+    """Return a cohort's quartiles of PD (`all_p25`, …), and the `risk` above which its riskiest fifth begins."""
+    return _quartiles(cohort["pd_1y"], "all_") | {"risk": float(np.quantile(cohort["risk"], RISKIEST_FIFTH))}
 
 
-def approach_paths(cohorts: Cohorts, defaulters: Bools, by_month: pd.DataFrame, months: int = 36) -> pd.DataFrame:
+def peers_by_month(cohorts: Cohorts) -> pd.DataFrame:
+    return pd.DataFrame([peers_of(cohort) for _, cohort in cohorts.cohorts()], cohorts.months)
+
+
+def calendar_paths(defaulters: Cohorts, peers: pd.DataFrame) -> pd.DataFrame:
+    """Return each month's quartiles of the defaulters' PDs beside everyone's, with their counts, by month number."""
+    rows = [{"month": numbered_month(at), **_quartiles(defaulters.between(at, at)["pd_1y"])} for at in peers.index]
+    return pd.DataFrame(rows, peers.index).join(peers.filter(like="all_"))
+
+
+def approach_paths(defaulters: Cohorts, peers: pd.DataFrame, months: int = 36) -> pd.DataFrame:
     """Return the quartiles by months before default. Everyone's are averaged over the defaulters' own months."""
-    everyone = by_month.set_axis(cohorts.months)
-    own = cohorts.where(defaulters & cohorts.defaulted(months))
-    peers = everyone.filter(like="all_p").loc[own["month"]].groupby(own["wait"]).mean()
+    own = defaulters.where(defaulters.defaulted(months))
+    peers = peers.filter(like="all_p").loc[own["month"]].groupby(own["wait"]).mean()
     rows = [{"months_before": wait, **_quartiles(own["pd_1y"][own["wait"] == wait])} for wait in peers.index]
     return pd.DataFrame(rows, columns=["months_before", "firms", *_QUARTILES]).join(peers.reset_index(drop=True))
 
 
-def lead_times(cohorts: Cohorts, defaulters: Bools) -> pd.Series:
+def lead_times(defaulters: Cohorts, peers: pd.DataFrame) -> pd.Series:
     """Return for each default the months for which its firm had stayed in the riskiest fifth."""
-    risky, risk = np.zeros(len(cohorts), dtype=bool), cohorts["risk"]
-    for _, rows in cohorts.slices():
-        risky[rows] = risk[rows] > np.quantile(risk[rows], RISKIEST_FIFTH)
-    return months_of_notice(cohorts.where(defaulters), risky[defaulters])
+    return months_of_notice(defaulters, defaulters["risk"] > peers["risk"].loc[defaulters["month"]].to_numpy())
 
 
 def months_of_notice(cohorts: Cohorts, signal: Bools) -> pd.Series:

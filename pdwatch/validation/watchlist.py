@@ -25,6 +25,15 @@ class Watch:
     high: Bools
     rising: Bools
 
+    @property
+    def rules(self) -> dict[str, Bools]:
+        """Return the rows that each rule lists."""
+        high, rising = self.high, self.rising
+        return {"high or rising": high | rising, "high": high, "rising": rising, "severe": high & rising}
+
+    def of(self, rows: Bools | slice) -> "Watch":
+        return Watch(*(values[rows] for values in vars(self).values()))
+
 
 def watch(cohorts: Cohorts, earlier: Cohorts, scale: Scale, policy: Policy, *, same_version: bool = True) -> Watch:
     """Apply the watchlist's rules. `earlier` holds the cohorts of twelve months before."""
@@ -50,34 +59,52 @@ def _notches(cohorts: Cohorts, scale: Scale) -> Floats:
     return scale.notches(cohorts["pd_1y"], cohorts["pd_5y"]).astype(np.float64)
 
 
-def back_test(cohorts: Cohorts, watched: Watch, defaulters: Bools, mature_through: int) -> pd.DataFrame:
+def as_listed(cohorts: Cohorts, listed: pd.DataFrame) -> Watch:
+    """Return how the rows stood on published lists, given as `month`, `firm`, `severity` and `notches` by month."""
+    keys = Cohorts.of({name: listed[name].to_numpy() for name in ("month", "firm")})
+    # A row that is not listed has the place −1, and so gets the value that is appended.
+    places = np.nan_to_num(cohorts.matched(keys, np.arange(len(listed))), nan=-1).astype(np.int64)
+    high, rising = (np.append(listed["severity"] != other, False)[places] for other in ("rising", "high"))
+    notches = np.append(listed["notches"].to_numpy(float, na_value=np.nan), np.nan)[places]
+    return Watch(np.broadcast_to(np.nan, len(cohorts)), notches, high, rising)
+
+
+def list_counts(watched: Watch) -> dict[str, int]:
+    """Count the `rows`, those `rated` a year before, and those that each rule lists."""
+    marks = {"rated": ~np.isnan(watched.notches), **watched.rules}
+    return {"rows": len(watched.high)} | {name: int(np.count_nonzero(holds)) for name, holds in marks.items()}
+
+
+def counts_by_month(cohorts: Cohorts, watched: Watch) -> pd.DataFrame:
+    counts = [list_counts(watched.of(rows)) for _, rows in cohorts.slices()]
+    return pd.DataFrame(counts, cohorts.months, ["rows", "rated", *watched.rules], np.int64)
+
+
+def back_test(
+    cohorts: Cohorts, watched: Watch, defaulters: Bools, mature_through: int, counts: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """Backtest each rule: the `defaulters` listed at their last score, the months of notice, and the false alarms.
 
     A false alarm is a listing in a mature cohort that no default followed within twelve months. The rules
     that need a rating of a year before are tested only on the cohorts that have such ratings.
+    With each month's `counts` of all rows, the cohorts need hold only the firms that have a default.
     """
-    mature, defaulted = cohorts["month"] <= mature_through, cohorts.defaulted(YEAR)
-    everywhere, can_rise = np.ones(len(cohorts), dtype=bool), np.zeros(len(cohorts), dtype=bool)
-    for _, cohort in cohorts.slices():
-        can_rise[cohort] = not np.isnan(watched.notches[cohort]).all()
-    rules = {
-        "high or rising": (watched.high | watched.rising, everywhere),
-        "high": (watched.high, everywhere),
-        "rising": (watched.rising, can_rise),
-        "severe": (watched.high & watched.rising, can_rise),
-    }
+    counts = counts_by_month(cohorts, watched) if counts is None else counts
+    followed = (cohorts["month"] <= mature_through) & cohorts.defaulted(YEAR)
     rows = []
-    for rule, (listed, tested) in rules.items():
-        notice = months_of_notice(cohorts.where(defaulters & tested), listed[defaulters & tested])
+    for rule, listed in watched.rules.items():
+        tested = counts[counts["rated"] > 0] if rule in ("rising", "severe") else counts
+        own, alarms = defaulters & np.isin(cohorts["month"], tested.index), counts[rule].loc[:mature_through].sum()
+        notice = months_of_notice(cohorts.where(own), listed[own])
         rows.append(
             {
                 "rule": rule,
-                "listed": listed[tested].mean() if tested.any() else np.nan,
+                "listed": tested[rule].sum() / tested["rows"].sum() if tested["rows"].any() else np.nan,
                 "defaults": len(notice),
                 "caught": int((notice > 0).sum()),
                 "share_caught": (notice > 0).mean(),
                 "notice": notice[notice > 0].median(),
-                "false_alarms": 1 - defaulted[listed & mature].mean() if (listed & mature).any() else np.nan,
+                "false_alarms": 1 - np.count_nonzero(listed & followed) / alarms if alarms else np.nan,
             }
         )
     return pd.DataFrame(rows)

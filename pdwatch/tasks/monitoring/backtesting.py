@@ -14,18 +14,20 @@ from pdwatch.months import numbered_month
 from pdwatch.tasks.monitoring.data_checks import check_data
 from pdwatch.tasks.monitoring.history import History, given_baseline
 from pdwatch.tasks.monitoring.month_cohorts import MonthCohorts
+from pdwatch.tasks.monitoring.page_summaries import WINDOW, new_cohort_rows, summary_row
 from pdwatch.tasks.monitoring.stability import check_stability
 from pdwatch.tasks.monitoring.watchlist import compare_spreads, kept_on_watch, list_watched
 from pdwatch.tasks.scoring.distances import Distances
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.tasks.scoring.pds import Scored
-from pdwatch.validation.backtest import backtest
+from pdwatch.validation.backtest import backtest, mature_sample
 from pdwatch.validation.calibration_findings import speculative
 from pdwatch.validation.cohort_summaries import summarise_cohort
 from pdwatch.validation.cohorts import EARLIEST, YEAR, Cohorts
 from pdwatch.validation.drift import Window, measure_window
 from pdwatch.validation.findings import Finding, Row, Scorer, as_rows, challengers_of, main_modes, mark_new
 from pdwatch.validation.plan import HORIZONS, Plan
+from pdwatch.validation.sample_figures import sample_figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,7 @@ def backtest_month(
         "cohorts": pd.DataFrame([row for _, _, row in summaries]),
         "baselines": pd.DataFrame([vars(one) | vars(window) for (one, _), window in tested.baselines.items()]),
         "input_spreads": pd.DataFrame(stable.rows),
+        "summaries": pd.DataFrame([*tested.windows, *new_cohort_rows(month, watchlists)]),
         "coverage": pd.DataFrame(_coverage(scored)),
         "watchlist": _stacked(list((kept | watchlists).values())),
         "cds_spreads": _stacked(spreads.priced),
@@ -87,11 +90,13 @@ class _Tested:
     main: list[Scorer]
     baselines: dict[tuple[Scorer, int], Window]
     """Those first measured in this month."""
+    windows: list[Row]
+    """The summary of each main mode's mature cohorts, for the pages."""
 
 
 def _test_outcomes(month: MonthCohorts, history: History) -> _Tested:
     """Backtest each scorer. A second mode gets the core tests only, and a replaced version only twelve months."""
-    settings, findings, measured = month.inputs.settings, [], {}
+    settings, findings, measured, windows = month.inputs.settings, [], {}, []
     scorers = month.pds.scorers(month.through - 2 * YEAR + 1, month.inputs.number)
     cohorts = month.by_scorer
     mature = {scorer: _extent(Plan().window(cohorts[scorer])) for scorer in scorers}
@@ -115,7 +120,10 @@ def _test_outcomes(month: MonthCohorts, history: History) -> _Tested:
         )
         found = backtest(cohorts[scorer], settings.policy, plan if scorer in main else plan.core())
         findings += found if in_force else [replace(finding, in_force=False) for finding in found]
-    return _Tested(findings, main, measured)
+        if rows and scorer in main:
+            sample = mature_sample(cohorts[scorer], settings.policy.for_model(scorer.model), plan)
+            windows.append(summary_row(scorer, WINDOW, sample_figures(sample, map(vars, found))))
+    return _Tested(findings, main, measured, windows)
 
 
 def _extent(window: Cohorts) -> tuple[int, int]:

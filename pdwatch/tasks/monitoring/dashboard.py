@@ -28,8 +28,6 @@ _SELECTORS = ("month", "model", "portfolio", "sector")
 class Dashboard:
     """Keeps the pages that it has built until the ledger grows, and never keeps a connection."""
 
-    likely_paths = tuple(PAGES)
-
     def __init__(self, folder: Folder) -> None:
         self.folder, self._published = folder, list[date]()
         self._head: str | None = None

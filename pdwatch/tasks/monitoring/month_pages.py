@@ -18,8 +18,7 @@ from pdwatch.dashboards.portfolio import portfolio
 from pdwatch.dashboards.view import View
 from pdwatch.data.events import known_outcomes
 from pdwatch.data.folder import Folder
-from pdwatch.data.names import search_firms
-from pdwatch.data.pd_history import ROWS_IN_MEMORY, PdHistory
+from pdwatch.data.names import has_firm, search_firms
 from pdwatch.data.rating_records import rating_records
 from pdwatch.data.runs import find_run, standing_runs
 from pdwatch.data.selected_firms import firm_most_at_risk
@@ -32,12 +31,11 @@ from pdwatch.registry.notices import notices, that_scored
 from pdwatch.registry.unconfirmed import with_unconfirmed
 from pdwatch.registry.versions import versions_named
 from pdwatch.tasks.monitoring.drift_report import drift_report_blocks
-from pdwatch.tasks.monitoring.page_backtests import PageBacktests, main_scorers
+from pdwatch.tasks.monitoring.page_backtests import PageBacktests, PublishedCohorts, main_scorers
+from pdwatch.tasks.monitoring.page_warnings import PageWarnings
 from pdwatch.tasks.scoring.explanations import explain
 from pdwatch.tasks.scoring.snapshot import Snapshot
 from pdwatch.tasks.scoring.stress import DEFAULT_Z, Book
-from pdwatch.validation.cohorts import Cohorts
-from pdwatch.validation.findings import Scorer
 
 PAGES = {
     "index": "Overview",
@@ -83,20 +81,11 @@ class MonthPages:
                 findings = with_unconfirmed(con, findings)
         self.view = View(whole, snapshot.inputs, outcomes, through, runs, findings, coverage, records)
         self.scorers = main_scorers(self.view)
+        self.cohorts = PublishedCohorts(self.view)
 
     @property
     def report_folder(self) -> Path:
         return self.folder.reports / f"{self.run['as_of']:%Y-%m}"
-
-    @cached_property
-    def cohorts(self) -> dict[Scorer, Cohorts]:
-        """Every scorer's cohorts. The months that pages draw are read at once if they fit, or else by column."""
-        history, view = PdHistory.read(self.snapshot.folder), self.view
-        drawn = {*range(view.through - 23, view.through + 1), *range(view.through - 60, view.through, 12)}
-        if view.coverage.loc[view.coverage["month"].isin(drawn), "firms"].sum() < ROWS_IN_MEMORY:
-            history = history.loaded(drawn)
-        records = view.rating_records
-        return {scorer: history.cohorts(scorer, view.outcomes, view.through, records) for scorer in history.scorers()}
 
     @cached_property
     def book(self) -> Book:
@@ -105,14 +94,16 @@ class MonthPages:
     def page(self, name: str, addresses: Addresses, firm: str | None = None, **choice: Any) -> b.Page:
         """Build one page. `choice` may name a `model`, a `portfolio` and a `sector`."""
         view = replace(self.view, selection=replace(self.view.selection, **choice))
+        scorers = [scorer for scorer in self.scorers if view.includes(scorer.model)]
+        backtests, warnings = PageBacktests(view, scorers, self.cohorts), PageWarnings(view, scorers, self.cohorts)
         builders: dict[str, Callable[[], list[b.Section]]] = {
             "index": lambda: overview(view),
             "cycle": lambda: [*cycle(view), *b.ignoring(b.MODEL, self._stress(view))],
             "portfolio": lambda: portfolio(view),
-            "power": lambda: self._backtests(view).discrimination(),
-            "levels": lambda: self._backtests(view).calibration(),
-            "early-warning": lambda: self._backtests(view).early_warning(),
-            "cds": lambda: self._backtests(view).spreads(),
+            "power": backtests.discrimination,
+            "levels": backtests.calibration,
+            "early-warning": warnings.early_warning,
+            "cds": warnings.spreads,
             "data": lambda: inputs(view, drift_report_blocks(self.report_folder, addresses.of_drift_report)),
             "models": lambda: governance(view, addresses.of_evidence),
             "firm": lambda: self._firm(view, firm),
@@ -131,10 +122,6 @@ class MonthPages:
         )
         return b.Page(PAGES[name], subtitle, sections, (stale if run["stale"] else []) + self.notices, footer, filters)
 
-    def _backtests(self, view: View) -> PageBacktests:
-        scorers = [scorer for scorer in self.scorers if view.includes(scorer.model)]
-        return PageBacktests(view, scorers, self.cohorts)
-
     def _stress(self, view: View) -> b.Section:
         book = self.book.within(view.selection.portfolio, view.selection.sector)
         if book.firms.empty:
@@ -146,10 +133,11 @@ class MonthPages:
         """Explain the firm that was asked for, or else the one with the largest expected loss."""
         if asked and asked.strip():
             with reading(self.folder) as con:
-                found = search_firms(con, asked, self.run["run_id"])
-            if len(found) != 1 and asked.strip() not in found["firm_id"].head(1).tolist():
-                return [search_section(asked, found)]
-            return firm_sections(explain(self.folder, found["firm_id"].iloc[0], run_id=self.run["run_id"]))
+                if not has_firm(con, firm_id := asked.strip()):
+                    if len(found := search_firms(con, asked, self.run["run_id"])) != 1:
+                        return [search_section(asked, found)]
+                    firm_id = found["firm_id"].item()
+            return firm_sections(explain(self.folder, firm_id, run_id=self.run["run_id"]))
         if (largest := firm_most_at_risk(view.selection)) is None:
             return [b.Section("Why this PD?", view.why_no_pds())]
         first, *rest = firm_sections(explain(self.folder, largest, run_id=self.run["run_id"]))

@@ -36,6 +36,7 @@ from pdwatch.validation import cds
 from pdwatch.validation.backtest import backtest, mature_sample
 from pdwatch.validation.cohort_summaries import cohort_series
 from pdwatch.validation.cohorts import NO_DEFAULT_DATES, NO_DEFAULTS, YEAR, Cohorts
+from pdwatch.validation.early_warning import peers_by_month
 from pdwatch.validation.financial_firms import FINANCIAL, financial_findings
 from pdwatch.validation.findings import Finding, Row, Scorer, as_rows, challengers_of
 from pdwatch.validation.input_stability import Input
@@ -166,7 +167,8 @@ class _ScorerReview:
 
         def paths(name: str, cohorts: Cohorts, defaulted: Bools) -> Section:
             listed = watch(cohorts, earlier, self.scale, policy)
-            return paths_section(name, cohorts, defaulted, back_test(cohorts, listed, defaulted, through - YEAR))
+            tested = back_test(cohorts, listed, defaulted, through - YEAR)
+            return paths_section(name, cohorts.where(defaulted), peers_by_month(cohorts), tested)
 
         sections = [
             discrimination_section(subject, policy.accuracy_floor, None, *defaulter_curves(followed, defaulters)),

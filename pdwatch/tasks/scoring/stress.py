@@ -9,9 +9,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.booked import OVERRIDE, published_holdings
+from pdwatch.data.booked import OVERRIDE
 from pdwatch.data.folder import Folder
-from pdwatch.data.published import book_to_stress, published_factors
+from pdwatch.data.published import book_to_stress, published_factors, stored_holdings
 from pdwatch.data.runs import find_run
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
@@ -84,7 +84,7 @@ class Book:
             self.models = {version.model: read_model(version.document) for version in versions}
             general = [name for name, model in self.models.items() if model.selects_all]
             self.firms = book_to_stress(con, self.run_id, snapshot.settings.portfolio.primary_order, general)
-            self.holdings = published_holdings(con, self.run_id)
+            self.holdings = stored_holdings(con, self.run_id)
 
     @classmethod
     def published(cls, folder: Folder, as_of: date | None) -> "Book":
