@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from typer import Argument, Context, Option
+from typer.core import TyperGroup
 
 import pdwatch
 from pdwatch.cli.console import reporting, say, say_json
@@ -13,7 +14,27 @@ from pdwatch.cli.console import reporting, say, say_json
 if TYPE_CHECKING:
     from pdwatch.workspace import Workspace
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+COMMANDS_BY_JOB = {
+    "Start": ["init", "demo", "status"],
+    "Load data and publish a month": ["load", "fetch", "withdraw", "run"],
+    "Use the PDs": ["dashboard", "calls", "explain", "score", "stress", "workbook", "export", "sql"],
+    "Validate": ["review", "sign", "issues", "issue", "audit"],
+    "Propose a change": ["fit", "spec", "recalibrate", "renew", "upgrade", "override"],
+    "Decide": ["models", "approve", "reject", "rollback", "retire", "confirm"],
+    "Keep the workspace": ["backup", "restore"],
+}
+
+
+class _ByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for job, names in COMMANDS_BY_JOB.items():
+            with formatter.section(job):
+                formatter.write_dl([(name.ljust(11), self.commands[name].get_short_help_str(200)) for name in names])
+
+
+app = typer.Typer(
+    cls=_ByJob, no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+)
 
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
 NewFolder = Annotated[Path, Argument(metavar="DIR", help="The folder to make a workspace in.")]

@@ -57,13 +57,18 @@ def _show_register(rows: list[dict[str, Any]]) -> None:
     show_issues(rows)
     for row in rows:
         if row["state"] != "closed" and row["test"]:
-            say(f"\n{row['issue_id']}: {row['message']}")
+            say(f"\n{row['issue_id']}: {_last_seen(row)}")
+
+
+def _last_seen(row: dict[str, Any]) -> str:
+    """Give an issue's message, which is of an earlier month once its finding is green."""
+    return f"{'Green now. When it was last amber or red: ' if row['ready_to_close'] else ''}{row['message']}"
 
 
 def _show_history(rows: list[dict[str, Any]]) -> None:
     [row] = rows
     show_issues(rows, summed_up=False)
-    say(f"\n{row['message']}\n")
+    say(f"\n{_last_seen(row)}\n")
     say_table(
         ["entry", "at, UTC", "action", "who", "sets", "reason"],
         [

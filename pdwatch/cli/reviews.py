@@ -71,7 +71,8 @@ def _show_review(pack: "Review") -> None:
     show_findings(pack.findings)
     show_notices([*pack.notices, *pack.differences[:_MOST_DIFFERENCES]])
     if pack.review_id and pack.reproduced is None:
-        say(f"\nRecorded as review {pack.review_id}.")
+        sign = f"pdwatch sign {pack.review_id} --by NAME --opinion approved|conditional|rejected --reason TEXT"
+        say(f"\nRecorded as review {pack.review_id}. To sign it: {sign}")
     _show_files(pack)
 
 

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from pdwatch.dashboards import blocks as b
 from pdwatch.dashboards import figures as f
-from pdwatch.dashboards.formats import decimal, missing, money, percent, points, significant, words
-from pdwatch.models.formula_units import unit_of
+from pdwatch.dashboards.formats import decimal, in_unit, money, percent, words
 from pdwatch.validation.findings import Row
 
 TITLE = "Why this PD?"
@@ -27,20 +25,6 @@ _MARKET = {
     "asset_vol": ("asset volatility", percent),
     "dd": ("distance to default", decimal),
 }
-
-
-def in_unit(value: Any, formula: str) -> str:
-    """Write a variable's value as an analyst would quote it: `12.3%`, `1.80×`, or a logarithm's amount."""
-    if missing(value):
-        return ""
-    unit = unit_of(formula)
-    if unit == "logarithm":
-        return money(math.exp(value))
-    if math.isinf(value):
-        return "no positive denominator"
-    if unit == "times":
-        return f"{value:z,.2f}×"
-    return {"percent": percent, "points": points, "number": significant}[unit](value)
 
 
 def ratios_section(model: str, variables: list[Row]) -> b.Section:

@@ -1,9 +1,11 @@
 """Formats numbers and names for a reader. A missing value is blank, never zero."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
+from pdwatch.models.formula_units import unit_of
 from pdwatch.models.modes import MODES
 
 _AMBERS_NAMED = 5
@@ -106,6 +108,20 @@ def significant(value: Any) -> str:
     if missing(value):
         return ""
     return amount(value) if 1000 <= abs(value) < float("inf") else f"{value:.3g}"
+
+
+def in_unit(value: Any, formula: str) -> str:
+    """Write a variable's value as an analyst would quote it: `12.3%`, `1.80×`, or a logarithm's amount."""
+    if missing(value):
+        return ""
+    unit = unit_of(formula)
+    if unit == "logarithm":
+        return money(math.exp(value))
+    if math.isinf(value):
+        return "no positive denominator"
+    if unit == "times":
+        return f"{value:z,.2f}×"
+    return {"percent": percent, "points": points, "number": significant}[unit](value)
 
 
 def p_value(value: Any) -> str:

@@ -16,12 +16,7 @@ class Contribution:
     name: str
     values: Floats | None
     parts: Floats
-
-    def in_words(self, firm: int) -> str:
-        name = self.name.replace("_", " ")
-        if self.values is None or np.isinf(value := self.values[firm]):
-            return name
-        return f"{name} (missing)" if np.isnan(value) else f"{name} ({value:,.{0 if abs(value) >= 100 else 2}f})"
+    formula: str | None = None
 
 
 class Shown(NamedTuple):

@@ -11,7 +11,7 @@ from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination import AccuracyRatio, accuracy_ratio, chance_of_so_low, compare_accuracy
 from pdwatch.validation.drift import judge_drift, measure_window
-from pdwatch.validation.findings import Finding, Status, too_few
+from pdwatch.validation.findings import Finding, Status, counted, too_few
 from pdwatch.validation.plan import MatureSample
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.segments import segments
@@ -151,9 +151,8 @@ def compare_with(cohorts: Cohorts, other: str, risk: Floats, policy: Policy) -> 
     common = cohorts.where(has_both := ~(np.isnan(risk) | np.isnan(cohorts["risk"])))
     result = compare_accuracy(common["risk"], risk[has_both], common.defaulted(YEAR), common["firm"])
     events = common.events(YEAR)
-    seen = (
-        f"On {events:,} shared defaults the accuracy ratio is {result.first:.2f}, and {result.second:.2f} for {other}"
-    )
+    shared = counted(events, "shared default")
+    seen = f"On {shared} the accuracy ratio is {result.first:.2f}, and {result.second:.2f} for {other}"
     status: Status = "not_evaluated"
     if events < policy.min_defaults or result.reason:
         few = (

@@ -125,3 +125,10 @@ def test_the_next_step_can_be_pasted_and_says_how_to_get_a_history(desk):
     said = desk.cli("status").stdout
     assert f"pdwatch -w {desk.path} run --as-of 2019-06\n" in said
     assert "--from YYYY-MM" in said
+
+
+def test_status_sends_a_file_of_flagged_scores_to_a_review(desk):
+    desk.give("scores", "model,firm_id,date,pd_1y\nown,A,2022-12-31,0.01")
+    assert "pdwatch run" in desk.status().next_step
+    desk.give("scores", "model,firm_id,date,pd_1y,defaulted\nown,B,2022-12-31,0.02,1")
+    assert desk.status().next_step.endswith("pdwatch review")

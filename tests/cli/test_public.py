@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from typer.main import get_command
+from typer.testing import CliRunner
 
 from pdwatch import InputError, Workspace
 from pdwatch.cli import app
@@ -17,6 +18,11 @@ MANUAL = Path(__file__).parents[2] / "docs" / "workspace.md"
 
 def test_the_workspace_has_a_method_for_each_command_and_no_other():
     assert {name for name in vars(Workspace) if not name.startswith("_")} == set(COMMANDS)
+
+
+def test_the_help_lists_each_command_once_under_a_job():
+    listed = re.findall(r"^  ([a-z]+)  ", CliRunner().invoke(app, ["--help"]).stdout, re.MULTILINE)
+    assert sorted(listed) == sorted(COMMANDS)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

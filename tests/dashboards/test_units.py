@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from pdwatch.dashboards.firm_drivers import in_unit
+from pdwatch.dashboards.formats import in_unit
 
 
 @pytest.mark.parametrize(

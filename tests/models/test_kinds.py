@@ -104,5 +104,5 @@ def test_a_new_kind_is_fitted_approved_scored_stressed_and_explained_once_it_is_
     firms = [ready.explain(firm_id) for firm_id in booked["firm_id"][:2]]
     ratios = leverage(pd.DataFrame([firm.statement for firm in firms]))
     assert booked["pd_1y"][0] / booked["pd_1y"][1] == pytest.approx(ratios[0] / ratios[1])
-    assert f"{len(booked):,} firms keep their PD" in ready.stress().notices[0]
+    assert f"or one with no factor: {len(booked):,}." in ready.stress().notices[0]
     assert ready.audit(recompute="2023-03").problems == []

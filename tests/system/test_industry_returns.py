@@ -36,7 +36,7 @@ def test_private_borrowers_get_cycle_adjusted_pds_from_the_first_day(real_data, 
     region = desk.value("SELECT z FROM region_factors WHERE as_of = '2016-01-31'")
     expected = [(-0.82, False), (-0.12, False), (-0.82, False), (region, True)]
     assert rows == [("cca", pytest.approx(z, abs=0.005), True, fell_back) for z, fell_back in expected]
-    assert any(notice.startswith("1 of 4 firms with a PD (25%) fell back") for notice in run.notices)
+    assert any(notice.startswith("1 of 4 firms with a PD fell back") for notice in run.notices)
     [finding] = [row for row in run.findings if row["test"] == "factor"]
     assert finding["status"] == "green"
     assert finding["message"] in run.report.read_text(encoding="utf-8").replace("&#39;", "'")

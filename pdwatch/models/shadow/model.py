@@ -145,7 +145,9 @@ class ShadowModel(AccountsModel):
 
     def contributions(self, firms: "pd.DataFrame") -> list[Contribution]:
         return [
-            Contribution(one.name, values, one.coefficient * (np.clip(values, one.low, one.high) - one.mean))
+            Contribution(
+                one.name, values, one.coefficient * (np.clip(values, one.low, one.high) - one.mean), one.formula
+            )
             for one, values in zip(self.variables, self.inputs(self.in_own_money(firms)).T, strict=True)
         ]
 

@@ -18,8 +18,11 @@ def contributions(model: StatementModel, firms: pd.DataFrame) -> list[Contributi
     firms = model.in_own_money(firms)
     inputs, card = model.inputs(firms), model.one_year.scorecard
     values = dict(zip(card.variables, inputs.values.T, strict=True))
+    formulas = {variable.name: variable.formula for variable in model.variables}
     found = [
-        Contribution(term.variable, values[term.variable], term.coefficient * (probits - term.mean))
+        Contribution(
+            term.variable, values[term.variable], term.coefficient * (probits - term.mean), formulas[term.variable]
+        )
         for term, probits in zip(
             card.terms, card.transformed(inputs.values, inputs.negative_denominator).T, strict=True
         )

@@ -106,7 +106,7 @@ def _fallback_notices(con: Connection, as_of: date) -> list[str]:
     firms, book = sum(row["firms"] for row in sectors), sectors[0]["book"]
     named = ", ".join(f"{row['sector']} ({row['firms']:,})" for row in sectors[:5]) + " and others" * (len(sectors) > 5)
     return [
-        f"{firms:,} of {book:,} firms with a PD ({firms / book:.0%}) fell back on the region's cycle factor, since "
+        f"{firms:,} of {book:,} firms with a PD fell back on the region's cycle factor, since "
         f"their sector has none: {named}. Give firms a sector or an industry code, or match names in data.sector_names."
     ]
 

@@ -57,7 +57,8 @@ def workspace_status(folder: Folder) -> Status:
         corrected = corrected_months(con)
         steps = [_restating_step(corrected, stale, last_run["as_of"])] if last_run and corrected else []
         steps.append(
-            _first_step(folder, tables, candidates) or _next_step(_ends(con, tables), last_run, [] if steps else stale)
+            _first_step(con, folder, tables, candidates)
+            or _next_step(_ends(con, tables), last_run, [] if steps else stale)
         )
         return Status(
             tables=tables,
@@ -108,15 +109,18 @@ def _loaded_tables(con: Connection) -> list[Row]:
     return tables
 
 
-def _first_step(folder: Folder, tables: list[Row], candidates: list[Row]) -> str | None:
+def _first_step(con: Connection, folder: Folder, tables: list[Row], candidates: list[Row]) -> str | None:
     if (folder.root / UNIVERSE_FILE).exists() and not folder.settings.feeds.contact:
         return "Give your name and e-mail as feeds.contact in pdwatch.toml, set TIINGO_API_KEY, then: pdwatch fetch"
     if candidates:
         model, version = candidates[0].values()
         command = f"pdwatch approve|reject {model} {version} ..."
         return f"Read the evidence that `pdwatch models {model}` names, then: {command}"
-    if {row["table"] for row in tables} & {*_SCORABLE, "defaults"} == {"scores", "defaults"}:
+    loaded = {row["table"] for row in tables} & {*_SCORABLE, "defaults"}
+    if loaded == {"scores", "defaults"}:
         return "Test the scores against the defaults: pdwatch review"
+    if loaded == {"scores"} and not latest_published(con) and scalar(con, "SELECT count(defaulted) FROM scores"):
+        return "Test the scores against their default flags: pdwatch review"
     return None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from pdwatch.dashboards.formats import in_unit
 from pdwatch.data.batches import ReadOptions
 from pdwatch.data.exports import check_destination, write_table
 from pdwatch.data.folder import Folder
@@ -106,9 +107,19 @@ def _largest(contributions: list[Contribution], sign: int) -> list[str]:
     """Name for each firm the variables that move its score furthest that way from an average firm's."""
     parts = sign * np.array([one.parts for one in contributions]).T
     return [
-        "; ".join(contributions[at].in_words(firm) for at in order if parts[firm, at] > 0)
+        "; ".join(_with_value(contributions[at], firm) for at in order if parts[firm, at] > 0)
         for firm, order in enumerate(np.argsort(-parts, axis=1)[:, :_DRIVERS_EACH_WAY])
     ]
+
+
+def _with_value(variable: Contribution, firm: int) -> str:
+    """Name a variable, with a firm's value in the unit in which `explain` gives it."""
+    name = variable.name.replace("_", " ")
+    if variable.values is None:
+        return name
+    if variable.formula is None:
+        return f"{name} ({'yes' if variable.values[firm] else 'no'})"
+    return f"{name} ({in_unit(variable.values[firm], variable.formula) or 'missing'})"
 
 
 def _reasons(answers: list[Answers]) -> pd.Series:

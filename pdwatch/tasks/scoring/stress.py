@@ -110,7 +110,7 @@ class Book:
         stressed, moved = self._stressed(chosen, scenario)
         left = chosen & ~moved
         book = self.holdings.merge(firms[["firm", "sector", "pd_1y"]].assign(stressed=stressed[:, 0], left=left))
-        kept = f"{left.sum():,} firms keep their PD, since it is a shadow, outside or carried one, or has no factor."
+        kept = f"Firms that keep their PD, as a shadow, outside or carried one, or one with no factor: {left.sum():,}."
         lost = int((moved & firms["last_pd_1y"].notna()).sum())
         floored = f"Firms without a price that take the worse of their last market PD and their stressed PD: {lost:,}."
         return Stress(

@@ -70,8 +70,8 @@ def test_before_any_run_it_gives_statement_only_pds_and_a_reason_where_it_has_no
     rows = {row["firm_id"]: row for row in blank.json("score", blank.file("applicants.csv", APPLICANT + more))}
     assert [rows[firm]["mode"] for firm in ("NEW", "WEAK", "EMPTY")] == ["fso", "fso", None]
     assert rows["NEW"]["pd_1y"] < rows["WEAK"]["pd_1y"] < rows["WEAK"]["pd_5y"]
-    assert "return on assets (-0.17)" in rows["WEAK"]["raising_the_pd"]
-    assert "return on assets (0.05)" in rows["NEW"]["lowering_the_pd"]
+    assert "return on assets (-17.3%)" in rows["WEAK"]["raising_the_pd"]
+    assert "return on assets (4.62%)" in rows["NEW"]["lowering_the_pd"]
     assert rows["NEW"]["reason"] is rows["NEW"]["peers"] is rows["EMPTY"]["pd_1y"] is None
     assert rows["EMPTY"]["reason"]
 
