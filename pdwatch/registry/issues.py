@@ -7,11 +7,14 @@ from datetime import date
 from pdwatch.data.issues import issues_query
 from pdwatch.data.runs import latest_published
 from pdwatch.data.warehouse import Connection, records
+from pdwatch.errors import InputError
 from pdwatch.months import month_end
 from pdwatch.registry import ledger
 from pdwatch.registry.confirmations import waiting
-from pdwatch.registry.decisions import Decision
+from pdwatch.registry.decisions import Decision, person
+from pdwatch.registry.evidence import evidence_entries
 from pdwatch.registry.ledger import Entry
+from pdwatch.registry.versions import find_version
 from pdwatch.validation.findings import SEVERITY, Row
 
 _STATES = ("open", "accepted", "closed")
@@ -101,6 +104,20 @@ def with_conditions_raised(con: Connection, decision: Decision) -> Decision:
     }
     said = "".join(f"\nA condition is now issue {issue_id}: {text}" for issue_id, text in raised.items())
     return replace(decision, message=decision.message + said, issues=list(raised))
+
+
+def require_independent_closer(con: Connection, issue_id: str, who: str) -> None:
+    """Refuse to let a condition of an approval be closed by the version's proposer, or by anyone who has owned it."""
+    entries = issue_entries(con, issue_id)
+    if not (number := entries[0]["details"].get("approval")):
+        return
+    [approval] = (entry for entry in ledger.entries(con, "approve") if entry["entry"] == number)
+    version = find_version(con, approval["model"], approval["version"])
+    roles = {entry["details"].get("owner"): f"was assigned {issue_id}" for entry in entries}
+    roles[evidence_entries(con, version)[0]["who"]] = f"proposed {version.model} version {version.version}"
+    for name, role in roles.items():
+        if name and person(name) == person(who):
+            raise InputError(f"{name} {role}, so somebody else must close this condition of an approval.")
 
 
 def model_names(con: Connection) -> list[str]:

@@ -12,7 +12,14 @@ from pdwatch.data.warehouse import Connection, reading
 from pdwatch.errors import InputError
 from pdwatch.months import parse_day, parse_month
 from pdwatch.registry.decisions import person, require_name
-from pdwatch.registry.issues import enter, issue_entries, list_issues, model_names, raise_issue
+from pdwatch.registry.issues import (
+    enter,
+    issue_entries,
+    list_issues,
+    model_names,
+    raise_issue,
+    require_independent_closer,
+)
 from pdwatch.registry.lone_acts import ask_about_closure
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import check_record, recording
@@ -142,6 +149,8 @@ def _enter(con: Connection, request: IssueRequest, *, needs_confirmation: bool) 
             f"{issue_id} can't be closed while its finding is {month.status}, as it is in {month.as_of:%Y-%m}. Mend "
             f"the cause and publish the next month, or accept it: pdwatch issue accept {issue_id} --until YYYY-MM"
         )
+    if request.action == "close":
+        require_independent_closer(con, issue_id, request.by)
     enter(con, request.action, issue, request.reason, who=request.by, details=details)
     if request.action == "close" and needs_confirmation:
         ask_about_closure(con, issue, request.by.strip())
