@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from pdwatch.tasks.governance.signing import Signature
     from pdwatch.tasks.governance.status import Status
     from pdwatch.tasks.ingestion.fetching import FeedCheck, FetchSummary
-    from pdwatch.tasks.ingestion.loading import LoadedFile
+    from pdwatch.tasks.ingestion.storing import LoadedFile
     from pdwatch.tasks.monitoring.review_pack import Review
     from pdwatch.tasks.scoring.scenario_pds import ScenarioPds
     from pdwatch.tasks.scoring.stress import Stress
@@ -106,7 +106,7 @@ class Workspace:
         """
         from pdwatch.data.batches import ReadOptions
         from pdwatch.data.files.pairs import read_pairs
-        from pdwatch.tasks.ingestion.loading import amend_batches
+        from pdwatch.tasks.ingestion.amending import amend_batches
         from pdwatch.tasks.ingestion.requests import Request, load
 
         options = ReadOptions(
@@ -134,7 +134,7 @@ class Workspace:
 
     def withdraw(self, batch: int) -> dict[str, object]:
         """Stop using a batch's rows. Returns its row of the view `batches`."""
-        from pdwatch.tasks.ingestion.loading import withdraw
+        from pdwatch.tasks.ingestion.amending import withdraw
 
         return withdraw(self._open(), int(batch))
 

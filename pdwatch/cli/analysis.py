@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
 
-from pdwatch.cli.app import Json, app, month_option, show, workspace_at
+from pdwatch.cli.app import AsOf, Json, app, month_option, show, workspace_at
 from pdwatch.cli.console import say, say_table
 from pdwatch.cli.scenarios import show_scenario_pds
 from pdwatch.cli.summaries import show_notices
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from pdwatch.tasks.scoring.stress import Stress
 
 _MOST_ROWS, _MONTHS_OF_HISTORY = 40, 13
-
-AsOf = Annotated[str | None, month_option("The month; by default the latest published.")]
 
 
 @app.command()

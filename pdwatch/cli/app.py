@@ -38,6 +38,17 @@ app = typer.Typer(
 
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
 NewFolder = Annotated[Path, Argument(metavar="DIR", help="The folder to make a workspace in.")]
+AsOf = Annotated[str | None, Option(metavar="YYYY-MM", help="The month; by default the latest published.")]
+By = Annotated[str, Option(metavar="WHO", help="Your name.")]
+Reason = Annotated[str, Option(metavar="TEXT", help="Why, for the ledger.")]
+Scale = Annotated[float, Option(help="What to multiply money by: 1000 for thousands.")]
+DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="How to read dates such as 01/02/2020.")]
+DecimalMark = Annotated[str | None, Option(metavar="point|comma", help="The decimal mark, for numbers such as 1,234.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The text's encoding, such as cp1250.")]
+Mappings = Annotated[
+    list[str] | None,
+    Option("--map", metavar="HEADING=COLUMN", help="The column that a heading stands for. May be repeated."),
+]
 Result = TypeVar("Result")
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from pdwatch.cli.app import Json, app, workspace_at
+from pdwatch.cli.app import DateOrder, DecimalMark, Encoding, Json, Mappings, Scale, app, workspace_at
 from pdwatch.cli.console import say, say_json, say_table
 from pdwatch.dashboards.formats import missing, money, percent
 from pdwatch.models.modes import MODES
@@ -18,15 +18,11 @@ def score(
     context: Context,
     file: Annotated[Path, Argument(help="Statements, as for load. They may have each firm's name and sector.")],
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the rows, as .csv, .parquet or .xlsx.")] = None,
-    scale: Annotated[float, Option(help="What to multiply money by: 1000 for thousands.")] = 1.0,
-    date_order: Annotated[
-        str | None, Option(metavar="dmy|mdy|ymd", help="How to read dates such as 01/02/2020.")
-    ] = None,
-    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark, as in 1,234.")] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="The text's encoding, such as cp1250.")] = None,
-    map_: Annotated[
-        list[str] | None, Option("--map", metavar="HEADING=COLUMN", help="The column that a heading stands for.")
-    ] = None,
+    scale: Scale = 1.0,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    map_: Mappings = None,
     set_: Annotated[
         list[str] | None, Option("--set", metavar="COLUMN=VALUE", help="A column that the file lacks, such as sector.")
     ] = None,

@@ -5,8 +5,7 @@ from typing import Annotated
 
 from typer import Context, Option
 
-from pdwatch.cli.analysis import AsOf
-from pdwatch.cli.app import Json, app, workspace_at
+from pdwatch.cli.app import AsOf, Json, app, workspace_at
 from pdwatch.cli.console import say, say_json
 from pdwatch.dashboards.formats import amount, missing, percent
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit, Option
 
-from pdwatch.cli.app import Json, app, month_option, show, workspace_at
+from pdwatch.cli.app import By, Json, Reason, app, month_option, show, workspace_at
 from pdwatch.cli.console import say, say_table
 from pdwatch.cli.summaries import show_notices
 
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 
 Name = Annotated[str, Argument(help="The model's name.")]
 Number = Annotated[int, Argument(help="Its version.")]
-By = Annotated[str, Option(metavar="WHO", help="Your name.")]
-Reason = Annotated[str, Option(metavar="TEXT", help="Why, for the ledger.")]
 Proposer = Annotated[str | None, Option(metavar="WHO", help="Your name. Without one, the version needs two approvers.")]
 Target1y = Annotated[float | None, Option(help="The long-run one-year default rate, as a fraction.")]
 Target5y = Annotated[float | None, Option(help="The long-run cumulative five-year default rate, as a fraction.")]

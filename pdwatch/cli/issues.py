@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from pdwatch.cli.app import Json, app, month_option, show, workspace_at
+from pdwatch.cli.app import By, Json, Reason, app, month_option, show, workspace_at
 from pdwatch.cli.console import say, say_table
-from pdwatch.cli.governance import By, Reason
 from pdwatch.cli.summaries import show_issues
 
 _SET = ("owner", "due", "until")

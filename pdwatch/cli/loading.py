@@ -5,11 +5,22 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
-from pdwatch.cli.app import Json, app, month_option, show, workspace_at
+from pdwatch.cli.app import (
+    DateOrder,
+    DecimalMark,
+    Encoding,
+    Json,
+    Mappings,
+    Scale,
+    app,
+    month_option,
+    show,
+    workspace_at,
+)
 from pdwatch.cli.console import say, say_table
 
 if TYPE_CHECKING:
-    from pdwatch.tasks.ingestion.loading import LoadedFile
+    from pdwatch.tasks.ingestion.storing import LoadedFile
 
 
 @app.command()
@@ -20,10 +31,7 @@ def load(
     sheet: Annotated[
         list[str] | None, Option(metavar="NAME=TABLE", help="Which table a sheet is. May be repeated.")
     ] = None,
-    map_: Annotated[
-        list[str] | None,
-        Option("--map", metavar="HEADING=COLUMN", help="The column that a heading stands for. May be repeated."),
-    ] = None,
+    map_: Mappings = None,
     set_: Annotated[
         list[str] | None,
         Option("--set", metavar="COLUMN=VALUE", help="A column that the file lacks, such as date. May be repeated."),
@@ -36,10 +44,10 @@ def load(
             "yahoo, yfinance, or a TOML file of yours.",
         ),
     ] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="The text's encoding, such as cp1250.")] = None,
+    encoding: Encoding = None,
     defaults_from: Annotated[str | None, month_option("The first month for which the defaults are complete.")] = None,
     defaults_through: Annotated[str | None, month_option("The month through which the defaults are complete.")] = None,
-    scale: Annotated[float, Option(help="What to multiply money by: 1000 for thousands.")] = 1.0,
+    scale: Scale = 1.0,
     correction: Annotated[
         bool, Option("--correction", help="Changed statements correct errors, and are not restatements.")
     ] = False,
@@ -53,12 +61,8 @@ def load(
     model: Annotated[
         str | None, Option(metavar="NAME", help="Whose scores these are, where the file has no model column.")
     ] = None,
-    date_order: Annotated[
-        str | None, Option(metavar="dmy|mdy|ymd", help="How to read dates such as 01/02/2020.")
-    ] = None,
-    decimal: Annotated[
-        str | None, Option(metavar="point|comma", help="The decimal mark, for numbers such as 1,234.")
-    ] = None,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
     percent: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="A column that is in percent. May be repeated.")
     ] = None,

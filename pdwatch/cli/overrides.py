@@ -4,9 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
-from pdwatch.cli.app import Json, app, month_option, show, workspace_at
+from pdwatch.cli.app import By, Json, Reason, app, month_option, show, workspace_at
 from pdwatch.cli.console import say
-from pdwatch.cli.governance import By, Reason
 
 
 @app.command()

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Exit, Option
 
-from pdwatch.cli.app import Json, app, month_option, show, workspace_at
+from pdwatch.cli.app import By, Json, Reason, app, month_option, show, workspace_at
 from pdwatch.cli.console import say
-from pdwatch.cli.governance import By, Reason
 from pdwatch.cli.summaries import show_findings, show_notices
 
 if TYPE_CHECKING:

@@ -4,11 +4,12 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from pdwatch.cli.console import say, say_table
-from pdwatch.cli.summaries import months_in_words, show_finding, show_notices
+from pdwatch.cli.summaries import show_finding, show_notices
 from pdwatch.dashboards.formats import amount, largest_cause, percent, points
 from pdwatch.dashboards.issue_words import issue_name, issues_in_brief
 from pdwatch.validation.causes import split_accepted
 from pdwatch.validation.findings import headlines, is_open
+from pdwatch.wording import months_in_words
 
 if TYPE_CHECKING:
     from pdwatch.tasks.governance.demo_team import DemoSummary

@@ -1,7 +1,6 @@
 """Prints the results of `status`, and the findings and notices that several commands share."""
 
 import shlex
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from pdwatch.dashboards.formats import about, amount, behind, name_of_test, scor
 from pdwatch.dashboards.issue_words import issue_name, issues_in_brief, standing
 from pdwatch.validation.causes import split_accepted
 from pdwatch.validation.findings import headlines, is_open, is_other_horizon
+from pdwatch.wording import months_in_words
 
 if TYPE_CHECKING:
     from pdwatch.tasks.governance.status import Status
@@ -97,8 +97,3 @@ def show_finding(row: dict[str, Any]) -> None:
 
 def _versions(rows: list[dict[str, Any]]) -> str:
     return ", ".join(f"{row['model']} version {row['version']}" for row in rows) or "none"
-
-
-def months_in_words(months: list[date]) -> str:
-    first, last = f"{months[0]:%Y-%m}", f"{months[-1]:%Y-%m}"
-    return first if first == last else f"{len(months)} months, from {first} to {last}"

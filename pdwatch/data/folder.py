@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import shlex
 import sys
 import time
 import uuid
@@ -57,6 +58,11 @@ class Folder:
     def stated_settings(self) -> Settings:
         """Those that pdwatch.toml had, whether or not they apply."""
         return self.settings_in_file or self.settings
+
+    @property
+    def command(self) -> str:
+        """How a command on this workspace begins, so that it can be pasted in any folder."""
+        return f"pdwatch -w {shlex.quote(str(self.root.resolve()))}"
 
     @property
     def warehouse(self) -> Path:

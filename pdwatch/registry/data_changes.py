@@ -30,6 +30,7 @@ from pdwatch.registry.integrity import require_intact
 from pdwatch.registry.ledger import Entry
 from pdwatch.registry.settings_record import SettingsRecord
 from pdwatch.validation.findings import Row, counted
+from pdwatch.wording import first_few
 
 ACTIONS = ("withdraw", "load")
 _NAMED = 3
@@ -136,7 +137,7 @@ def _losses(before: DefaultsOnRecord, after: DefaultsOnRecord, published: date |
 
 
 def _named(events: list[tuple[str, date]]) -> str:
-    return ", ".join(f"{firm} on {day}" for firm, day in events[:_NAMED]) + " and others" * (len(events) > _NAMED)
+    return first_few([f"{firm} on {day}" for firm, day in events], _NAMED, " and others")
 
 
 def _enter(

@@ -32,8 +32,7 @@ class Decider:
 
     def __post_init__(self) -> None:
         require_name(self.who)
-        if not self.reason.strip():
-            raise InputError("--reason is empty. Say why, for whoever reads the ledger later.")
+        require_reason(self.reason)
         if self.rules.approvers and person(self.who) not in map(person, self.rules.approvers):
             note = " With approval.strict, a new name counts only once it is confirmed." if self.rules.strict else ""
             raise InputError(f"{self.who} is not among approval.approvers: {', '.join(self.rules.approvers)}.{note}")
@@ -58,9 +57,22 @@ def person(name: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFKD", name).casefold() if letter.isalnum())
 
 
+def require_reason(reason: str) -> None:
+    if not reason.strip():
+        raise InputError("--reason is empty. Say why, for whoever reads the ledger later.")
+
+
 def require_name(who: str) -> None:
     if not person(who):
         raise InputError("--by needs the name of a person.")
+
+
+def refuse_proposer(con: Connection, version: Version, who: str, act: str) -> None:
+    """Refuse an act, such as `approve it`, by the person who proposed the version."""
+    for proposal in evidence_entries(con, version)[:1]:
+        if person(proposal["who"] or "") == person(who):
+            called = f"{version.model} version {version.version}"
+            raise InputError(f"{proposal['who']} proposed {called}, so somebody else must {act}.")
 
 
 def approve(
@@ -76,11 +88,10 @@ def approve(
     if not all(text.strip() for text in conditions):
         raise InputError("--condition is empty. Say what must be done, or leave it out.")
     version, evidence = _candidate(con, model, number)
-    proposer = evidence_entries(con, version)[0]["who"]
-    if proposer and person(proposer) == person(by.who):
-        raise InputError(f"{proposer} proposed {model} version {number}, so somebody else must approve it.")
-    if proposer:
-        _require_another_account(evidence_entries(con, version)[0], by)
+    refuse_proposer(con, version, by.who, "approve it")
+    proposal = evidence_entries(con, version)[0]
+    if proposal["who"]:
+        _require_another_account(proposal, by)
     current = _settled(con, model)
     if evidence["details"]["against"] != (current.version if current else None):
         now = f"version {current.version} is" if current else "no version is"
@@ -100,7 +111,7 @@ def approve(
     details = _hashes(version, evidence) | {"override": failed}
     if conditions:
         details["conditions"] = [text.strip() for text in conditions]
-    if not proposer:
+    if not proposal["who"]:
         endorsements = ledger.entries(con, "endorse")
         first = next((one for one in endorsements if one["details"]["evidence_entry"] == evidence["entry"]), None)
         if not first:

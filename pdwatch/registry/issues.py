@@ -10,9 +10,8 @@ from pdwatch.data.warehouse import Connection, records
 from pdwatch.errors import InputError
 from pdwatch.months import month_end
 from pdwatch.registry import ledger
-from pdwatch.registry.confirmations import waiting
-from pdwatch.registry.decisions import Decision, person
-from pdwatch.registry.evidence import evidence_entries
+from pdwatch.registry.confirmations import waiting_entries
+from pdwatch.registry.decisions import Decision, person, refuse_proposer
 from pdwatch.registry.ledger import Entry
 from pdwatch.registry.versions import find_version
 from pdwatch.validation.findings import SEVERITY, Row
@@ -67,7 +66,7 @@ def enter(
     """Append an entry about the issue, and return its number. It counts from `month`, or the latest published."""
     if action in _END_THE_WAIT:
         own = {entry["entry"] for entry in issue_entries(con, issue["issue_id"] or "")}
-        if ended := [one.entry for one in waiting(con) if one.entry in own]:
+        if ended := [entry["entry"] for entry in waiting_entries(con) if entry["entry"] in own]:
             details = {**(details or {}), "supersedes": ended}
     return ledger.record(
         con,
@@ -112,12 +111,11 @@ def require_independent_closer(con: Connection, issue_id: str, who: str) -> None
     if not (number := entries[0]["details"].get("approval")):
         return
     [approval] = (entry for entry in ledger.entries(con, "approve") if entry["entry"] == number)
-    version = find_version(con, approval["model"], approval["version"])
-    roles = {entry["details"].get("owner"): f"was assigned {issue_id}" for entry in entries}
-    roles[evidence_entries(con, version)[0]["who"]] = f"proposed {version.model} version {version.version}"
-    for name, role in roles.items():
-        if name and person(name) == person(who):
-            raise InputError(f"{name} {role}, so somebody else must close this condition of an approval.")
+    act = "close this condition of an approval"
+    refuse_proposer(con, find_version(con, approval["model"], approval["version"]), who, act)
+    for owner in filter(None, (entry["details"].get("owner") for entry in entries)):
+        if person(owner) == person(who):
+            raise InputError(f"{owner} was assigned {issue_id}, so somebody else must {act}.")
 
 
 def model_names(con: Connection) -> list[str]:

@@ -15,6 +15,7 @@ from pdwatch.registry.decisions import Decision
 from pdwatch.registry.issues import issue_entries
 from pdwatch.registry.settings_record import SettingsRecord
 from pdwatch.validation.findings import ABOUT_THE_RUN, Row, counted
+from pdwatch.wording import months_in_words
 
 log = logging.getLogger(__name__)
 
@@ -51,9 +52,8 @@ def ask_about_restatement(con: Connection, stated: Settings, changed: list[Run])
     months = sorted({*map(date.fromisoformat, before.get("months", ())), *(run.as_of for run in changed)})
     reasons = list(dict.fromkeys([*before.get("reasons", ()), *(run.reason for run in changed)]))
     reds = before.get("reds_gone", 0) + sum(_reds_gone(con, run) for run in changed)
-    first, last = f"{months[0]:%Y-%m}", f"{months[-1]:%Y-%m}"
-    which = first if first == last else f"{len(months)} months from {first} to {last}"
-    said = f"A restatement changed the results of {which}, for the reason {' and '.join(map(repr, reasons))}."
+    why = " and ".join(map(repr, reasons))
+    said = f"A restatement changed the results of {months_in_words(months)}, for the reason {why}."
     details = {
         "subject": _RESTATEMENT,
         "months": months,

@@ -5,6 +5,7 @@ from datetime import date
 from pdwatch.data.warehouse import Connection, scalar
 from pdwatch.registry.unconfirmed import unconfirmed_notices
 from pdwatch.registry.versions import Version, all_versions
+from pdwatch.wording import with_and
 
 SIMULATED = "The data is simulated: no firm, price or default in it is real."
 
@@ -20,9 +21,8 @@ def model_notices(con: Connection, versions: list[Version] | None = None) -> lis
     versions = that_scored(con, all_versions(con)) if versions is None else versions
     said = [SIMULATED] if simulated else []
     if starters := [f"{one.model} version {one.version}" for one in versions if one.starter]:
-        which = " and ".join(filter(None, [", ".join(starters[:-1]), starters[-1]]))
         are = "are starter models" if len(starters) > 1 else "is a starter model"
-        said.append(f"{which} {are}, not fitted on your borrowers. See the Models page.")
+        said.append(f"{with_and(starters)} {are}, not fitted on your borrowers. See the Models page.")
     return said
 
 

@@ -14,6 +14,7 @@ from pdwatch.data.warehouse import Connection, records, scalar
 from pdwatch.months import add_months
 from pdwatch.registry.versions import next_month
 from pdwatch.validation.findings import Row
+from pdwatch.wording import first_few
 
 NOTICE_MONTHS = 3
 """An override is about to expire when its last month is at most this many months away."""
@@ -116,5 +117,4 @@ def override_notices(con: Connection, as_of: date | None) -> list[str]:
 
 
 def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    return first_few(names, _MOST_NAMED, " and {:,} more")

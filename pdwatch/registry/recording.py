@@ -24,6 +24,17 @@ def require_sound_record(folder: Folder) -> None:
 
 
 @contextmanager
+def changing_record(folder: Folder, command: str) -> Iterator[None]:
+    """Hold the lock and check the record. However the block ends, bring MLflow up to date."""
+    with folder.locked(command):
+        check_record(folder)
+        try:
+            yield
+        finally:
+            sync_mlflow(folder)
+
+
+@contextmanager
 def recording(folder: Folder) -> Iterator[Connection]:
     """A transaction that adds to the ledger. If MLflow is not then brought up to date, the next command does it."""
     folder.unmirrored.touch()

@@ -32,6 +32,11 @@ def pack_file(folder: Folder, stem: str, name: str) -> Path:
     return folder.reports / "reviews" / f"{stem}{Path(name).suffix}"
 
 
+def pack_files(folder: Folder, stem: str) -> list[Path]:
+    """Return the paths of the report, the workbook and the Word document."""
+    return [pack_file(folder, stem, name) for name in PACK]
+
+
 def write_pack_files(folder: Folder, stem: str, documents: Mapping[str, bytes]) -> None:
     for name, content in documents.items():
         path = pack_file(folder, stem, name)

@@ -130,14 +130,14 @@ def with_confirmed_settings(folder: Folder) -> Folder:
     return replace(folder, settings=record.applied, settings_in_file=record.stated) if record.is_strict else folder
 
 
-def enter_settings(folder: Folder, who: str | None = None) -> None:
+def enter_settings(folder: Folder) -> None:
     """Enter any change of pdwatch.toml in the ledger, and say what it waits for. The caller holds the lock."""
     with reading(folder) as con:
         record = SettingsRecord.read(con, folder.stated_settings)
     if record.unentered or record.incomplete:
         with writing(folder) as con:
             require_intact(ledger.chain_faults(con))
-            note_settings(con, record, who)
+            note_settings(con, record)
     warn_of_held_settings(folder)
 
 

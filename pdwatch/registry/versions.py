@@ -8,6 +8,7 @@ from importlib import resources
 from typing import Any
 
 from pdwatch.data.hashes import sha256
+from pdwatch.data.runs import latest_published
 from pdwatch.data.warehouse import Connection, records, scalar
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.months import add_months
@@ -144,7 +145,7 @@ def versions_named(con: Connection, numbers: Mapping[str, int]) -> list[Version]
 
 def next_month(con: Connection) -> date | None:
     """Return the first month that a decision can still affect. None while nothing is published."""
-    latest = scalar(con, "SELECT max(as_of) FROM internal.runs")
+    latest = latest_published(con)
     return add_months(latest, 1) if latest else None
 
 

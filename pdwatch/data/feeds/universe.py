@@ -5,6 +5,7 @@ import io
 import re
 from dataclasses import dataclass
 
+from pdwatch.data.files.headings import plain_name
 from pdwatch.data.text import text_of
 from pdwatch.errors import InputError
 
@@ -91,7 +92,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _columns(cells: list[str]) -> list[str]:
-    return [_HEADINGS.get(re.sub(r"[\W_]+", "_", cell.lower()).strip("_"), "") for cell in cells]
+    return [_HEADINGS.get(plain_name(cell), "") for cell in cells]
 
 
 def _layout(lines: list[str]) -> tuple[int, str, list[str]]:

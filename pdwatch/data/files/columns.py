@@ -1,11 +1,9 @@
 """Reads each of a file's columns as its declared type: one pass settles its form, and a second converts it."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,44 +15,15 @@ from pdwatch.data.files.headings import Headings, Match, says_basis_points, says
 from pdwatch.data.files.layout import Layout
 from pdwatch.data.files.numbers import VENDOR_GAPS, MarkEvidence, Numbers, decimal_mark, shifted, survey, without_gaps
 from pdwatch.data.files.options import DECIMAL_MARKS, Hints
-from pdwatch.data.files.rivals import check_rivals
+from pdwatch.data.files.placing import place_columns, spare_columns
 from pdwatch.data.files.spool import Spool
-from pdwatch.data.tables import EXPOSURES, FIRMS, MACRO, SCORES, STATEMENTS, Column, Table
+from pdwatch.data.tables import MACRO, SCORES, Column, Table
 from pdwatch.errors import InputError
-from pdwatch.models.formulas import item_name
+from pdwatch.wording import first_few
 
-# The warehouse and the models put their own values under these names, beside a statement's items.
-_RESERVED = {"firm", "batch_id", "position", "digest", "other", "known_on", "sector", "region", "age_years"}
-_RESERVED |= {"cpi", "base_cpi", "raw", "short_period", "refused_row"}
 _PLACES = {"percent": -2, "pence": -2, "basis points": -4, "thousands": 3, "millions": 6, "billions": 9}
 _PLACES["fractions"] = 0
-FIRM_DETAILS = ("name", "sector", "sic", "naics", "country")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-@dataclass
-class Columns:
-    """How a whole file's columns were read."""
-
-    used: Hints
-    """The hints that made a difference."""
-    places: dict[str, int] = field(default_factory=dict)
-    others: dict[str, str] = field(default_factory=dict)
-    """The user's own numbers, where the table takes them, each with its name among the typed columns."""
-    details: dict[str, int] = field(default_factory=dict)
-    """The places of names and codes, which go to `firms`."""
-    forms: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
-    with_units: set[str] = field(default_factory=set)
-    currencies: set[str] = field(default_factory=set)
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    """About units."""
-    currency: str | None = None
-    """The one that the file's headings or a column state."""
-    years_only: bool = False
-    """Whether a period's end is given only as a year."""
-    unused: dict[int, str] = field(default_factory=dict)
-    """The headings of the columns that had no effect, by place."""
 
 
 class ColumnReader:
@@ -64,15 +33,11 @@ class ColumnReader:
         self.name, self.layouts, self.table, self.hints, self.scale = name, layouts, table, hints, scale
         self.layout: Layout = layouts[0]
         layout = self.layout
-        encoding, series = hints.encoding if layout.body.delimiter else None, hints.series if table is MACRO else ()
-        self.out = Columns(Hints(columns=layout.mapped, values=layouts[-1].values, series=series, encoding=encoding))
         self.headings = Headings(table, () if layout.wide else hints.columns)
-        self.matches = self._match()
-        self.declared = {
-            column: self.out.places[column.name] for column in table.columns if column.name in self.matches
-        }
-        self._match_details()
-        self.spare = dict(self._spare_columns())
+        self.out = place_columns(name, layouts, self.headings, hints)
+        self.matches = {column: claims[0][1] for column, claims in self.headings.candidates(layout.header).items()}
+        self.declared = {one: self.out.places[one.name] for one in table.columns if one.name in self.matches}
+        self.spare = dict(spare_columns(layout.header, self.headings, self.out))
         numeric = [place for column, place in self.declared.items() if column.kind in ("number", "money", "integer")]
         self.evidence = {place: MarkEvidence() for place in (*numeric, *self.spare)}
         self.dates = {
@@ -167,25 +132,6 @@ class ColumnReader:
         self._note_ids()
         self._list_the_rest()
 
-    def _match(self) -> dict[str, Match]:
-        header, matches = self.layout.header, {}
-        check_rivals(self.name, header, self.layout.body, self.headings)
-        for column, rivals in self.headings.candidates(header).items():
-            self.out.places[column], matches[column] = rivals[0]
-        entries = filter(None, map(self.headings.entry, header))
-        self.out.used = replace(self.out.used, columns=tuple(sorted({*entries, *self.layout.mapped})))
-        return matches
-
-    def _match_details(self) -> None:
-        if self.table not in (STATEMENTS, EXPOSURES):
-            return
-        out, headings = self.out, Headings(FIRMS, self.hints.columns)
-        spare = ["" if place in out.places.values() else heading for place, heading in enumerate(self.layout.header)]
-        found = headings.candidates(spare)
-        out.details = {column: found[column][0][0] for column in FIRM_DETAILS if len(found.get(column, ())) == 1}
-        entries = filter(None, (headings.entry(spare[place]) for place in out.details.values()))
-        out.used = replace(out.used, columns=tuple(sorted({*entries, *out.used.columns})))
-
     @contextmanager
     def _asking(self, column: str) -> Iterator[None]:
         """Collect every column's question, so that one message asks them all."""
@@ -196,16 +142,6 @@ class ColumnReader:
 
     def _cell(self, column: str, cell: Cell) -> str:
         return f"{self.name}, row {cell.position}: {column} {cell.text.removeprefix(TYPED)[:60]!r}"
-
-    def _spare_columns(self) -> Iterator[tuple[int, str]]:
-        """Yield the undeclared columns that will be kept if they hold numbers and nothing else."""
-        for place, heading in enumerate(self.layout.header if self.table.takes_other_numbers else []):
-            name = item_name(heading)
-            reserved = name in _RESERVED or name in self.table.names or name.startswith(("previous_", "unnamed"))
-            reserved |= place in self.out.details.values()
-            reserved |= self.table is SCORES and bool(self.headings.matches(heading))
-            if name and not (reserved or place in self.out.places.values() or self.headings.entry(heading)):
-                yield place, name
 
     def _settle_mark(self, place: int, elsewhere: set[str]) -> None:
         evidence, given, body = self.evidence[place], DECIMAL_MARKS.get(self.hints.decimal or ""), self.layout.body
@@ -297,22 +233,7 @@ class ColumnReader:
             )
 
     def _words(self, column: Column, cells: Cells) -> Cells:
-        read: Callable[[str], object] = words.read_text
-        if column.kind == "boolean":
-            read = words.read_boolean
-        elif column.choices:
-            read = words.read_rating if column.name == "rating" else partial(words.read_choice, choices=column.choices)
-        elif column.name in ("firm_id", "sic", "naics", "segment"):
-            read = words.read_id
-        elif column.name in ("grade", "model_grade"):
-            read = words.read_grade
-        cells = as_text(cells)
-        texts = pc.unique(cells).drop_null()
-        if read in (words.read_text, words.read_id):  # A block may have a different firm in every row.
-            texts = texts.filter(pc.invert(pc.match_substring_regex(texts, r"^\w+$")))
-        kind, codes = pa.bool_() if column.kind == "boolean" else pa.string(), pc.index_in(cells, texts)
-        values = pa.array(map(read, texts.to_pylist()), kind).take(codes)
-        values = values if column.kind == "boolean" else pc.if_else(pc.is_valid(codes), values, cells)
+        values = words.read_words(column, cells)
         if column.name == "series":
             return pc.replace_substring_regex(pc.utf8_lower(values), "^risk[ -]free$", "risk_free")
         if column.name == "firm_id" and self.hints.firm_ids:
@@ -327,19 +248,16 @@ class ColumnReader:
         self.out.used = replace(self.out.used, firm_ids=tuple(mapped))
         self.out.forms["firm_id"].append(f"{len(mapped):,} mapped to your own")
         if kept := sorted(self._ids - dict(mapped).keys()):
-            more = f" ({len(kept):,} in all)" if len(kept) > 5 else ""
             self.out.notes.append(
                 f"{self.name}: some ids are in [load] firm_ids, but these are not and stay as they are: "
-                f"{', '.join(kept[:5])}{more}."
+                f"{first_few(kept, 5, f' ({len(kept):,} in all)')}."
             )
 
     def _list_the_rest(self) -> None:
         out = self.out
         taken = {*self.spare, *out.places.values(), *out.details.values()}
         for place, heading in enumerate(self.layout.header):
-            if place in taken or not (self.headings.entry(heading) or " _")[1]:
-                continue
-            if heading or place in self._filled:
+            if place not in taken and not self.headings.leaves_out(heading) and (heading or place in self._filled):
                 out.unused[place] = heading or "(no name)"
         if out.others and self.table is not SCORES:
             out.notes.append(f"{self.name}: kept as numbers of your own, not as items: {', '.join(out.others)}.")

@@ -9,6 +9,7 @@ from pdwatch.data.files.units import Signs
 from pdwatch.data.sql import is_in
 from pdwatch.data.tables import CDS, EXPOSURES, PRICES, SCORES, STATEMENTS, Table
 from pdwatch.data.warehouse import Connection, scalar
+from pdwatch.validation.findings import counted
 
 _ENOUGH_FIRMS = 5
 """A few firms may really be that odd, so with fewer there is only a warning."""
@@ -131,9 +132,8 @@ def _check(
     other = theirs.name or f"batch {batch}"
     otherwise = against.remedy if theirs.name else f"run `pdwatch withdraw {batch}` and load it again"
     size = f"{ratio:,.0f} times" if ratio > 1 else f"1/{1 / ratio:,.0f} of"
-    counted = "1 firm" if firms == 1 else f"{firms:,} firms"
     signs.add(
-        f"{ours.name}: for the median of {counted}, {measure.name} is {size} "
+        f"{ours.name}: for the median of {counted(firms, 'firm')}, {measure.name} is {size} "
         f"{against.name} in {other}, so their units seem to differ. If this file is the wrong one, "
         f"{measure.remedy}. If it is {other}, {otherwise}.",
         strong=firms >= _ENOUGH_FIRMS,

@@ -7,12 +7,13 @@ from itertools import islice
 from pathlib import Path
 
 from pdwatch.data.files import limits, units
-from pdwatch.data.files.columns import ColumnReader, Columns
+from pdwatch.data.files.columns import ColumnReader
 from pdwatch.data.files.firm_details import read_details
-from pdwatch.data.files.grid import Grid
+from pdwatch.data.files.grid import Grid, source_name, unused_note
 from pdwatch.data.files.headings import Headings
 from pdwatch.data.files.layout import Layout, Refused, find_layout
 from pdwatch.data.files.options import NO_HINTS, Hints
+from pdwatch.data.files.placing import Columns
 from pdwatch.data.files.qualifying import qualify
 from pdwatch.data.files.rating_files import complete_ratings
 from pdwatch.data.files.repeats import may_repeat, settle_repeats
@@ -24,6 +25,7 @@ from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tables import CDS, MACRO, SCORES, Rule, Table
 from pdwatch.data.warehouse import Connection, connect
 from pdwatch.errors import InputError
+from pdwatch.validation.findings import counted
 
 _QUOTES = {MACRO.name: "value", CDS.name: "spread_bp"}
 _SHOWN = 5
@@ -71,7 +73,7 @@ def convert(
     export: Export = PLAIN,
 ) -> Converted:
     sheet, notes = blocks[0].sheet, blocks[0].notes
-    name = f"{path}, sheet {sheet}" if sheet else str(path)
+    name = source_name(path, sheet)
     supplied = {"model"} if table is SCORES and hints.model else set()
     headings = Headings(table, hints.columns)
     layouts = find_layout(name, blocks, headings, supplied, hints, export)
@@ -98,8 +100,7 @@ def convert(
         rows, details = staged.rows(), read_details(staged)
         repeated = _repeated_keys(con, name, rows, table) if repeating else None
         warnings += filter(None, [repeated, _firm_called_total(con, name, rows)])
-    if columns.unused:
-        columns.notes.append(f"{name}: columns not used: {', '.join(columns.unused.values())}.")
+    columns.notes += unused_note(name, columns.unused.values())
     if refused:
         columns.used = replace(columns.used, skip_bad_rows=True)
     return Converted(
@@ -116,10 +117,6 @@ def convert(
         assumed_columns=tuple(name for name in table.names if name in rows.column_names and name not in staged.present),
         currency=columns.currency,
     )
-
-
-def count_of_rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 def _supply_model(staged: Staged, hints: Hints) -> None:
@@ -141,7 +138,7 @@ def _pass_over_gaps(staged: Staged) -> None:
         if count and count < every:
             staged.amend(f"FROM staged WHERE NOT ({gap})")
             staged.notes.append(
-                f"{staged.name}, row {row}: no {column}, so it was passed over ({count_of_rows(count)} in all)."
+                f"{staged.name}, row {row}: no {column}, so it was passed over ({counted(count, 'row')} in all)."
             )
 
 
@@ -176,7 +173,7 @@ def _set_aside(staged: Staged, rules: list[Rule], doubts: list[str], skip: bool)
         return []
     if not (skip and broken < every):
         lines = [f"{name}, row {row.position}: {row.cause}." for row in islice(staged.explained(rules), _SHOWN)]
-        summary = f"{name} has {count_of_rows(count)} that can't be read."
+        summary = f"{name} has {counted(count, 'row')} that can't be read."
         if broken < every and not doubts:
             summary += " Mend the file, or load the rest with --skip-bad-rows."
         raise InputError("\n".join([*lines, summary, *doubts]))
@@ -190,7 +187,7 @@ def _warnings(staged: Staged, rules: list[Rule]) -> Iterator[str]:
     for rule, (count, place) in zip(rules, staged.fetch(f"SELECT {each} FROM staged")[0] if rules else (), strict=True):
         if count:
             row = staged.explained_at(place, rule)
-            more = f" ({count_of_rows(count)} in all)" if count > 1 else ""
+            more = f" ({counted(count, 'row')} in all)" if count > 1 else ""
             yield f"{staged.name}, row {row.position}: {row.cause}{more}."
 
 

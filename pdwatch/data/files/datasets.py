@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from pdwatch.data.files import limits
-from pdwatch.data.files.grid import PADDING, Cells, Grid, check_lengths, in_blocks, is_text
-from pdwatch.errors import InputError
+from pdwatch.data.files.grid import PADDING, Cells, Grid, check_lengths, in_blocks, is_text, refusing_damage
 
 _EPOCH = date(1960, 1, 1)
 """Stata and SAS count days from it."""
@@ -43,7 +41,7 @@ def is_parquet_folder(path: Path) -> bool:
 
 
 def read_parquet(path: Path) -> Iterator[Grid]:
-    with _explained(path, "Parquet"):
+    with refusing_damage(path, "Parquet file"):
         files = list(map(str, parquet_parts(path) if path.is_dir() else [path]))
         # A partition's value stays text, so that firm_id=007 keeps its zeros.
         keys = dict.fromkeys(re.findall(r"[/\\]([^/\\=]+)=", "".join(file[len(str(path)) :] for file in files)))
@@ -72,7 +70,7 @@ def read_parquet(path: Path) -> Iterator[Grid]:
 
 
 def read_stata(path: Path) -> Iterator[Grid]:
-    with _explained(path, "Stata"), pd.read_stata(path, chunksize=_ROWS) as reader:
+    with refusing_damage(path, "Stata file"), pd.read_stata(path, chunksize=_ROWS) as reader:
         names = list(reader.variable_labels())
         periods = {
             name: found[1]
@@ -91,7 +89,7 @@ def read_stata(path: Path) -> Iterator[Grid]:
 
 def read_sas(path: Path, encoding: str | None) -> Iterator[Grid]:
     encoding = encoding or ("utf-8" if path.suffix.lower() == ".xpt" else "infer")
-    with _explained(path, "SAS"), pd.read_sas(path, encoding=encoding, chunksize=_ROWS) as reader:
+    with refusing_damage(path, "SAS file"), pd.read_sas(path, encoding=encoding, chunksize=_ROWS) as reader:
         if path.suffix.lower() == ".xpt":
             reader.nobs = _transport_rows(path, reader.record_start, reader.record_length)
         # pandas reads a transport file's zero as its smallest number.
@@ -106,16 +104,6 @@ def _transport_rows(path: Path, start: int, row_bytes: int) -> int:
         if (last := file.seek(-80, 2)) % 80:
             raise ValueError("it is cut short. Copy it again.")
         return math.ceil((last + len(file.read().rstrip(b" ")) - start) / row_bytes)
-
-
-@contextmanager
-def _explained(path: Path, form: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the libraries let through whatever a damaged file happens to cause
-        raise InputError(f"{path} is not a readable {form} file: {error}") from None
 
 
 def _table(frame: Any) -> pa.Table:

@@ -1,6 +1,5 @@
 """Says which form each date has, and has `strptime` parse it. One order of day and month holds for a column."""
 
-import calendar
 import re
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -9,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdwatch.data.files.grid import EXCEL_EPOCH, TYPED, Cell, Cells, DoubtError, as_text
+from pdwatch.months import month_end
 
 _TIME = r"(?:t|,? +|:)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[+-][\d:]+)?$"
 # Midnight from London to Auckland, in UTC. Once its zone is dropped, only Europe's can be told from a time of day.
@@ -120,8 +120,7 @@ def _day(parts: str, form: str, column: str) -> date | None:
     if "%y" in form and day.year >= 2050:
         day = day.replace(year=day.year - 100)
     if "%d" not in form and column not in _STARTS:
-        month = 12 if form.lower() == "%y" else day.month
-        day = date(day.year, month, calendar.monthrange(day.year, month)[1])
+        day = month_end(day.replace(month=12) if form.lower() == "%y" else day)
     return day if 1000 <= day.year < 3000 else None
 
 

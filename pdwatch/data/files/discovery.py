@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pdwatch.data.files.datasets import is_parquet_folder
+from pdwatch.data.files.grid import source_name
 from pdwatch.data.files.industry_returns import is_industry_returns
 from pdwatch.data.files.options import NO_HINTS, Hints, NeedsOption, Pairs, flag
 from pdwatch.data.files.pairs import check_table
@@ -31,7 +32,7 @@ class Found:
 
     @property
     def name(self) -> str:
-        return f"{self.path}, sheet {self.sheet}" if self.sheet else str(self.path)
+        return source_name(self.path, self.sheet)
 
 
 class UnnamedError(NeedsOption):

@@ -1,7 +1,7 @@
 """The names and codes that stand beside a file's statements or loans, which belong in `firms`."""
 
 from pdwatch.data.carrying import digest_of_row
-from pdwatch.data.files.columns import FIRM_DETAILS
+from pdwatch.data.files.placing import FIRM_DETAILS
 from pdwatch.data.files.staging import Rows, Staged
 from pdwatch.data.files.words import ERRORS
 from pdwatch.data.sql import is_in

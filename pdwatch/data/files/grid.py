@@ -1,8 +1,10 @@
 """A block of a file's cells, before anything is known of what they mean."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -139,6 +141,32 @@ def check_lengths(name: object, positions: Cells, columns: Iterable[Cells]) -> N
             index = first(pc.greater(pc.utf8_length(cells), limits.CELL_LENGTH))
             if index is not None:
                 raise limits.long_cell(name, positions[index].as_py())
+
+
+def source_name(path: Path, sheet: str | None) -> str:
+    """Name a file, or a sheet of one, for a message."""
+    return f"{path}, sheet {sheet}" if sheet else str(path)
+
+
+def unused_note(name: str, headings: Collection[str]) -> list[str]:
+    """Return a note that names the columns which had no effect, if there are any."""
+    return [f"{name}: columns not used: {', '.join(headings)}."] if headings else []
+
+
+@contextmanager
+def refusing_damage(path: Path, form: str, remedy: str = "") -> Iterator[None]:
+    """Turn an error into a refusal. The libraries let through whatever a damaged file happens to cause."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is not a readable {form}: {error}{remedy}") from None
+
+
+def cell_at(cells: Sequence[str], place: int) -> str:
+    """Return a row's cell, which is empty if the row ends before it."""
+    return cells[place] if place < len(cells) else ""
 
 
 def is_text(cells: Cells) -> bool:

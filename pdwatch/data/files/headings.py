@@ -145,6 +145,10 @@ class Headings:
         """The part of the mapping that speaks of this heading."""
         return self._mapped.get(compact(heading)) if self._mapped else None
 
+    def leaves_out(self, heading: str) -> bool:
+        """Say whether the mapping passes over this heading."""
+        return (entry := self.entry(heading)) is not None and not entry[1]
+
     def columns_in(self, header: list[str]) -> set[str]:
         return {matches[0].column for matches in map(self.matches, header) if matches}
 
@@ -162,6 +166,10 @@ class Headings:
                 found[match.column] = [*rivals, (index, match)]
                 taken.add(index)
         return found
+
+    def places(self, header: list[str]) -> dict[str, int]:
+        """Return the place of each column's heading."""
+        return {column: claims[0][0] for column, claims in self.candidates(header).items()}
 
     def missing(self, columns: set[str]) -> list[str]:
         table = self.table

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pdwatch.data.files import limits
-from pdwatch.data.files.grid import Grid, Row, has_text, whole
+from pdwatch.data.files.grid import Grid, Row, cell_at, has_text, whole
 from pdwatch.data.files.headings import Headings
 from pdwatch.data.files.missing import NoTableError, check_complete
 from pdwatch.data.files.numbers import survey
@@ -95,7 +95,7 @@ def find_layout(
     else:
         at, header = _joined(head, at)
         check_complete(name, header, headings, supplied)
-        places = {column: rivals[0][0] for column, rivals in headings.candidates(header).items()}
+        places = headings.places(header)
         dated, firm = places.get("date", places.get("period_end")), places.get("firm_id")
         parts = _parts(head, _below(grid, rows, at, header), dated, firm)
     if hints.values or export is not PLAIN or (stacking and table is MACRO):
@@ -191,7 +191,7 @@ def _without_footer(name: str, layout: Layout, dated: int | None, firm: int | No
     body, notes = layout.body, list[str]()
     for position, cells in reversed(list(body.select(slice(max(len(body) - 20, 0), None)).rows())):
         label, *others = filter(None, cells)
-        undated = dated is not None and not re.search(r"\d", "".join(cells[dated : dated + 1]))
+        undated = dated is not None and not re.search(r"\d", cell_at(cells, dated))
         if _SUMMARY.match(label):
             footer = undated
         elif not re.match(TOTAL, label):
@@ -200,7 +200,7 @@ def _without_footer(name: str, layout: Layout, dated: int | None, firm: int | No
             footer = all(re.fullmatch(r"[\d., ]+", cell) for cell in others)
         else:
             # There are firms called Total. A row with a date is one of theirs, unless it adds up the others.
-            unnamed = firm is None or "".join(cells[firm : firm + 1]) in ("", label)
+            unnamed = firm is None or cell_at(cells, firm) in ("", label)
             footer = unnamed and (undated or _adds_up(body, blocks, layout.header_row or 0))
         if not footer:
             break

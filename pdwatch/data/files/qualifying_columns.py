@@ -4,12 +4,14 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from pdwatch.data.files.grid import cell_at
 from pdwatch.data.files.headings import Headings, compact
 from pdwatch.data.files.options import flag
 from pdwatch.data.files.qualifiers import QUALIFIERS, Meaning, Qualifier
 from pdwatch.data.files.staging import Staged
 from pdwatch.data.sql import is_in
 from pdwatch.data.tables import MACRO, SCORES
+from pdwatch.wording import first_few
 
 _FIRST_ROWS = 100
 _MOST_VALUES = 2000
@@ -85,7 +87,7 @@ def find_qualifying(staged: Staged, headings: Headings) -> list[QualifyingColumn
     for place, heading in enumerate(staged.layout.header):
         if place in staged.columns.places.values() or headings.entry(heading) or not (name := compact(heading)[:100]):
             continue
-        first = {plain(text) for text in {"".join(cells[place : place + 1]) for cells in head}} - {""}
+        first = {plain(text) for text in {cell_at(cells, place) for cells in head}} - {""}
         for qualifier in (qualifier for qualifier in QUALIFIERS if staged.table in qualifier.tables):
             certain = re.fullmatch(qualifier.headings, name)
             headed = certain or re.fullmatch(qualifier.vague_headings, name)
@@ -119,8 +121,7 @@ def rows_with_units(staged: Staged) -> str:
 
 
 def listed(values: list[Value]) -> str:
-    shown = [repr(value.text[:40]) if value.text else "empty" for value in values[:5]]
-    return ", ".join(shown) + (", ..." if len(values) > 5 else "")
+    return first_few([repr(value.text[:40]) if value.text else "empty" for value in values], 5)
 
 
 def first_row(staged: Staged, where: str) -> int | None:

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from pdwatch.data.exports import write_csv
-from pdwatch.data.files.conversion import Converted, count_of_rows
+from pdwatch.data.files.conversion import Converted
 from pdwatch.data.files.headings import plain_name
 from pdwatch.data.folder import replacing
 from pdwatch.data.hashes import sha256
 from pdwatch.data.tables import DEFAULTS, Table
+from pdwatch.validation.findings import counted
 
 
 def write_refused(reports: Path, source: Path, file_hash: str, sheet: str | None, file: Converted) -> Path:
@@ -23,7 +24,7 @@ def write_refused(reports: Path, source: Path, file_hash: str, sheet: str | None
 
 def refusal_note(file: Converted, table: Table, written: Path | None) -> str:
     first = file.refused[0]
-    note = f"{file.name}, row {first.position}: {first.cause}. {count_of_rows(len(file.refused))} "
+    note = f"{file.name}, row {first.position}: {first.cause}. {counted(len(file.refused), 'row')} "
     note += f"left out, and written to {written}." if written else "would be left out."
     if table.snapshot:
         note += " A load replaces a whole snapshot, so mend them in the full file and load that again."

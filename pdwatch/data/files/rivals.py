@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pdwatch.data.files.dates import is_date
-from pdwatch.data.files.grid import Grid
+from pdwatch.data.files.grid import Grid, cell_at
 from pdwatch.data.files.headings import ALIAS, LAST_RESORT, MAPPED, PARTY, PARTY_ID, YEAR, Headings, Match, compact
 from pdwatch.data.files.options import NeedsOption, flag
 from pdwatch.data.tables import EXPOSURES, FIRMS, STATEMENTS
@@ -31,7 +31,7 @@ class _Column:
 def check_rivals(name: str, header: list[str], body: Grid, headings: Headings) -> None:
     """Ask which column is meant, where the one with the best heading may well be the wrong one."""
     rows = [cells for _, cells in body.select(slice(_ROWS)).rows()]
-    columns = [_Column(heading, ["".join(row[at : at + 1]) for row in rows]) for at, heading in enumerate(header)]
+    columns = [_Column(heading, [cell_at(row, at) for row in rows]) for at, heading in enumerate(header)]
     chosen = headings.candidates(header)
     taken = {at for claims in chosen.values() for at, _ in claims}
     spare = [column for at, column in enumerate(columns) if at not in taken and not headings.entry(column.heading)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from pdwatch.data.files.columns import ColumnReader
-from pdwatch.data.files.grid import whole
+from pdwatch.data.files.grid import cell_at, source_name, unused_note, whole
 from pdwatch.data.files.headings import Headings, Match, compact, without_unit
 from pdwatch.data.files.layout import Layout, find_layout
 from pdwatch.data.files.missing import NoTableError
@@ -122,7 +122,7 @@ def _find_table(path: Path, headings: Headings) -> tuple[str, Layout]:
         sheets = [*([sheet for sheet in visible if compact(sheet) == "scenarios"] or visible)]
     found, refusals = {}, list[InputError]()
     for sheet in sheets:
-        name = f"{path}, sheet {sheet}" if sheet else str(path)
+        name = source_name(path, sheet)
         try:
             found[name] = find_layout(name, [whole(name, read_cells(path, sheet), _MOST_ROWS)], headings, set())[0]
         except NoTableError as refusal:
@@ -160,7 +160,7 @@ def _read_rows(name: str, layout: Layout, headings: _ScenarioHeadings) -> tuple[
         row = {column: cells[index] for column, cells in values.items()}
         for column, place in columns.places.items():
             if cause := _fault(headings.table.column(column), row[column], filled[column][index]):
-                text = "".join(texts[place : place + 1])
+                text = cell_at(texts, place)
                 cell = f"{layout.header[place]} {text[:60]!r}" if text else layout.header[place]
                 raise InputError(f"{name}, row {position}: {cell} {cause}.")
         scenario, sector = (" ".join((row.get(column) or "").split()) for column in ("scenario", "sector"))
@@ -169,8 +169,7 @@ def _read_rows(name: str, layout: Layout, headings: _ScenarioHeadings) -> tuple[
             position, row["year"], EVERY if compact(sector) in _ALL_SECTORS else sector, row.get("z"), macro
         )
         lines.append(_Line(scenario, row.get("weight"), stated))
-    notes = [f"{name}: columns not used: {', '.join(unused)}."] if unused else []
-    return lines, [*layout.body.notes, *layout.notes, *notes]
+    return lines, [*layout.body.notes, *layout.notes, *unused_note(name, unused)]
 
 
 def _fault(column: Column, value: str | float | None, is_filled: bool) -> str | None:

@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 
 from pdwatch.data.feeds.series import SERIES
 from pdwatch.data.files.dates import is_date
-from pdwatch.data.files.grid import Cells, Grid, as_text, is_text
+from pdwatch.data.files.grid import Cells, Grid, as_text, cell_at, is_text, unused_note
 from pdwatch.data.files.headings import Headings, compact, plain_name, says_percent, without_unit
 from pdwatch.data.files.numbers import without_gaps
 from pdwatch.data.tables import MACRO, RATINGS
 from pdwatch.errors import InputError
+from pdwatch.wording import first_few
 
 TOTAL = r"(?i)^((grand |sub-? ?)?totals?|summe|gesamt)\s*(:|\(.*\)|all|portfolio|exposures?)?$"
 
@@ -64,13 +65,12 @@ class Stacking:
         return replace(body, positions=positions, columns=columns)
 
     def notes(self, name: str) -> list[str]:
-        names = [one for one, _ in self.groups]
-        shown = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+        shown = first_few([one for one, _ in self.groups], 3)
         what, each = ", ".join(self.header[-self.values :]), self.header[0].removesuffix("_id")
         notes = [f"{name}: read as a wide table of {what}, with a column for each {each} ({shown})."]
         taken = {place for _, places in self.groups for place in places}
         unused = dict.fromkeys(label for place, label in enumerate(self.labels) if label and place not in taken)
-        return notes + [f"{name}: columns not used: {', '.join(unused)}."] * bool(unused)
+        return notes + unused_note(name, unused)
 
 
 def _end_to_end(body: Grid, places: tuple[int | None, ...]) -> Cells:
@@ -114,15 +114,11 @@ def find_stacking(head: Head, value: str | None) -> Stacking | None:
         below = below[1:] if len(below) > 1 and only_units(below[0]) else below
         if value and (dates := _date_places(head, head.rows[at], below[0])):
             # A long table would repeat its dates.
-            days = [day for cells in below if (day := _cell(cells, dates[0]))]
+            days = [day for cells in below if (day := cell_at(cells, dates[0]))]
             if 2 * len(set(days)) <= len(days):
                 return None
             return _by_name_and_field(head, at, dates, value) or _by_name(head, at, dates, value)
     return None
-
-
-def _cell(cells: list[str], place: int) -> str:
-    return cells[place] if place < len(cells) else ""
 
 
 def _column(head: Head, heading: str) -> str | None:
@@ -137,9 +133,9 @@ def _date_places(head: Head, header: list[str], below: list[str]) -> list[int]:
         for place, heading in enumerate(header)
         if _column(head, re.sub(r"(?i)^(date)(s|\.\d+)$", r"\1", heading)) == "date"
     ]
-    unnamed = [place for place, cell in enumerate(below) if not _cell(header, place) and is_date(cell)]
+    unnamed = [place for place, cell in enumerate(below) if not cell_at(header, place) and is_date(cell)]
     places = named or unnamed[:1] + [place for place in unnamed[1:] if not below[place].isdigit()]
-    if not any(is_date(_cell(below, place)) for place in places):
+    if not any(is_date(cell_at(below, place)) for place in places):
         return []
     # Each of several has its own values beside it.
     return places if all(place + 1 not in places for place in places) else places[:1]
@@ -159,7 +155,7 @@ def _by_name(head: Head, at: int, dates: list[int], value: str) -> Stacking | No
     others = {
         place: heading
         for place, heading in enumerate(header)
-        if heading and place not in (*dates, *shared) and (head.headings.entry(heading) or " _")[1]
+        if heading and place not in (*dates, *shared) and not head.headings.leaves_out(heading)
     }
     fields = [heading for heading in others.values() if _is_field(heading)]
     # LOW and OPEN are tickers too, where most columns are others. And among many, a few may happen to be headings.
@@ -180,7 +176,7 @@ def _by_name(head: Head, at: int, dates: list[int], value: str) -> Stacking | No
         return None
     _check_once(head, list(names.values()))
     if macro and only_units(units := head.rows[at + 1]):
-        names |= {place: f"{name} {_cell(units, place)}".strip() for place, name in names.items() if name in SERIES}
+        names |= {place: f"{name} {cell_at(units, place)}".strip() for place, name in names.items() if name in SERIES}
     groups: list[tuple[str, list[int | None]]] = [
         (heading, [_own_date(dates, place), *shared, place]) for place, heading in names.items()
     ]
@@ -229,7 +225,7 @@ def spanned(cells: list[str], width: int) -> list[str]:
     """Return a row of headings in which each also covers the empty cells after it, as a merged cell does."""
     covered = [""]
     for place in range(width):
-        covered.append(_cell(cells, place) or covered[-1])
+        covered.append(cell_at(cells, place) or covered[-1])
     return covered[1:]
 
 
@@ -239,9 +235,9 @@ def joined_headings(upper: list[str], lower: list[str], headings: Headings) -> l
         return None
     width, header = max(len(upper), len(lower)), []
     for place, group in enumerate(spanned(upper, width)):
-        own = _cell(lower, place)
+        own = cell_at(lower, place)
         forms = [f"{own} {group}", f"{group} {own}"] if own and group else []
-        header.append(next((form for form in forms if headings.matches(form)), own or _cell(upper, place)))
+        header.append(next((form for form in forms if headings.matches(form)), own or cell_at(upper, place)))
     return header
 
 
@@ -249,16 +245,16 @@ def _by_name_and_field(head: Head, at: int, dates: list[int], value: str) -> Sta
     """Return the stacking for one row of headings that says what is quoted, and another that says for whom."""
     above = head.rows[max(at + 1 - _HEADING_ROWS, 0) : at + 1][::-1]
     width = max(map(len, above))
-    places = [place for place in range(width) if place not in dates and any(_cell(row, place) for row in above)]
+    places = [place for place in range(width) if place not in dates and any(cell_at(row, place) for row in above)]
 
     def is_of_fields(row: list[str]) -> bool:
-        cells = list(filter(None, (_cell(row, place) for place in places)))
+        cells = list(filter(None, (cell_at(row, place) for place in places)))
         return 2 * sum(_is_field(cell) or bool(head.headings.matches(cell)) for cell in cells) > len(cells)
 
     labelled = [row for row in head.rows[: at + 1] if compact(row[0]) in ("ticker", "symbol", "symbols", "security")]
     fields = next((row for row in above if row not in labelled and is_of_fields(row)), None)
     # A title stands over the dates. So does a firm's name, but only where each firm has dates of its own.
-    bare = [row for row in above if len(dates) > 1 or row is above[0] or not _cell(row, dates[0])]
+    bare = [row for row in above if len(dates) > 1 or row is above[0] or not cell_at(row, dates[0])]
     # Bloomberg puts each field's description between the securities and the fields.
     bare.sort(key=lambda row: not any(map(_SECURITY.fullmatch, row)))
     names = next((row for row in labelled + [row for row in bare if not is_of_fields(row)] if any(row[1:])), None)
@@ -267,7 +263,7 @@ def _by_name_and_field(head: Head, at: int, dates: list[int], value: str) -> Sta
     if names is above[0] and len({*fields} - {""}) == 1 and not head.headings.columns_in(fields) - {value}:
         return None
     rows_above = max(above.index(row) for row in (fields, names) if row in above)
-    evident = head.vouched or names in labelled or names.count(_cell(names, places[0])) > 1
+    evident = head.vouched or names in labelled or names.count(cell_at(names, places[0])) > 1
     fields, names = spanned(fields, width), spanned(names, width)
     quoted: dict[str, dict[str, int]] = {}
     for place in places:
@@ -289,7 +285,7 @@ def _by_agency(head: Head, at: int) -> Stacking | None:
     header = head.rows[at]
     agencies = {place: found for place, heading in enumerate(header) if (found := _AGENCY.fullmatch(compact(heading)))}
     agencies = {place: found for place, found in agencies.items() if not head.headings.entry(header[place])}
-    known = {column: rivals[0][0] for column, rivals in head.headings.candidates(header).items()}
+    known = head.headings.places(header)
     dates = {found[1]: place for place, found in agencies.items() if found[2]}
     shared = [place for place, heading in enumerate(header) if heading and place not in agencies]
     shared = [place for place in shared if not (dates and place == known.get("date"))]

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pdwatch.data.files.columns import ColumnReader
-from pdwatch.data.files.grid import UNSAVED
+from pdwatch.data.files.grid import UNSAVED, cell_at
 from pdwatch.data.files.layout import Layout, Refused
 from pdwatch.data.files.spool import Scratch
 from pdwatch.data.folder import out_of_space
@@ -165,7 +165,7 @@ class Staged:
         chosen = layout.body.select(pc.is_in(pa.arange(0, len(layout.body)), pa.array(list(broken), pa.int64())))
         for (position, cells), rule in zip(chosen.rows(), broken.values(), strict=True):
             place = self.columns.places.get(rule.column)
-            cell = self.columns.used.model if place is None else "".join(cells[place : place + 1])
+            cell = self.columns.used.model if place is None else cell_at(cells, place)
             cause = f"{rule.column} {cell[:60]!r} {rule.cause}" if cell else f"{rule.column} {rule.cause}"
             if cell == UNSAVED:
                 cause = f"{rule.column} is a formula with no saved result; open the workbook in Excel and save it"

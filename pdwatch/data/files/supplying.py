@@ -15,6 +15,7 @@ from pdwatch.data.files.shapes import series_name
 from pdwatch.data.files.source_layouts import PLAIN, Export
 from pdwatch.data.tables import MACRO, Table
 from pdwatch.errors import InputError
+from pdwatch.wording import first_few
 
 _OF_ONE_FIRM = ("shares", "market_cap")
 
@@ -46,7 +47,7 @@ class Supplying:
 
     def __post_init__(self) -> None:
         table = self.headings.table
-        self._places = {column: rivals[0][0] for column, rivals in self.headings.candidates(self.header).items()}
+        self._places = self.headings.places(self.header)
         self._named_by = "series" if table is MACRO else "firm_id"
         self._values: dict[str, dict[str | None, tuple[str, str]]] = {}
         for pair in self.hints.values:
@@ -125,7 +126,7 @@ class Supplying:
         cells = _plain(body.columns[place])
         theirs = _distinct(cells)
         if skipped := [name for name in theirs if export.skip_names and export.skip_names.search(name)]:
-            self._say(f"the layout leaves out {', '.join(skipped[:5])}{', ...' if len(skipped) > 5 else ''}.")
+            self._say(f"the layout leaves out {first_few(skipped, 5)}.")
             keep = pc.invert(pc.is_in(cells, pa.array(skipped)))
             body, cells, theirs = body.select(keep), cells.filter(keep), [one for one in theirs if one not in skipped]
         ours = {name: self._own_name(name) for name in theirs}
@@ -186,8 +187,8 @@ class Supplying:
             self._sole = self._sole or others[0]
         if others and (None not in own or (column in _OF_ONE_FIRM and others != [self._sole])):
             raise NeedsOption(
-                f"{self.name} has several firms, and each needs its own {column}: {', '.join(others[:5])}"
-                f"{', ...' if len(others) > 5 else ''}. Set it for each, or add the column.",
+                f"{self.name} has several firms, and each needs its own {column}: {first_few(others, 5)}. "
+                "Set it for each, or add the column.",
                 " ".join(flag("set", f"{column}:{name}", "<number>") for name in others[:20]),
             )
         values = [self._use(column, own.get(name) or own[None]) for name in names]

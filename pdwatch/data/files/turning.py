@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from pdwatch.data.files.dates import is_date
-from pdwatch.data.files.grid import TYPED, Grid, as_text
+from pdwatch.data.files.grid import TYPED, Grid, as_text, unused_note
 from pdwatch.data.files.headings import Headings, compact
 from pdwatch.data.files.shapes import Head, spanned
 from pdwatch.data.tables import STATEMENT_ITEMS
@@ -68,7 +68,7 @@ class Turning:
         taken = {self.items, *self.amounts, *self.keys}
         unused = [heading for place, heading in enumerate(self.header) if heading and place not in taken]
         notes = [f"{name}: read with its items in rows, as a table turned on its side."]
-        return notes + [f"{name}: columns not used: {', '.join(unused)}."] * bool(unused)
+        return notes + unused_note(name, unused)
 
 
 def find_turning(head: Head) -> Turning | None:

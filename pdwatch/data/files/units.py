@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdwatch.data.files.columns import Columns
 from pdwatch.data.files.headings import stated_multiple
 from pdwatch.data.files.layout import Layout
 from pdwatch.data.files.options import flag
+from pdwatch.data.files.placing import Columns
 from pdwatch.data.files.staging import Staged
 from pdwatch.models.arrays import Floats
 

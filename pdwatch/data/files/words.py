@@ -2,12 +2,16 @@
 
 import re
 import unicodedata
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pdwatch.data.files.aliases import CHOICES
-from pdwatch.data.files.grid import TYPED, UNSAVED
+from pdwatch.data.files.grid import TYPED, UNSAVED, Cells, as_text
 from pdwatch.data.files.headings import compact, with_plain_spaces
-from pdwatch.data.tables import RATING_NOTCHES
+from pdwatch.data.tables import RATING_NOTCHES, Column
 
 TEXT_GAPS = ("", "-", "--", "–", "—", "n/a", "N/A", "#N/A", "#n/a", "#N/A N/A")
 """`NA` and `null` are not among them: they may be somebody's id or name."""
@@ -29,6 +33,26 @@ _MARKED_RATING = re.compile(
     r"(?:\([pe]\) ?)?(?P<grade>[a-dnrsw]{1,3}[1-3]?)(?P<notch> [+-]$|[+-](?![a-z]{3})|)"
     rf"(?:[ /(\[,;]*(?:\*(?: ?[+-])?|[↑↓]|(?:{_OUTLOOK})(?![a-z]))[)\]]?)*"
 )
+
+
+def read_words(column: Column, cells: Cells) -> Cells:
+    """Read a block of a column of text or of flags, taking each different cell once."""
+    read: Callable[[str], object] = read_text
+    if column.kind == "boolean":
+        read = read_boolean
+    elif column.choices:
+        read = read_rating if column.name == "rating" else partial(read_choice, choices=column.choices)
+    elif column.name in ("firm_id", "sic", "naics", "segment"):
+        read = read_id
+    elif column.name in ("grade", "model_grade"):
+        read = read_grade
+    cells = as_text(cells)
+    texts = pc.unique(cells).drop_null()
+    if read in (read_text, read_id):  # A block may have a different firm in every row.
+        texts = texts.filter(pc.invert(pc.match_substring_regex(texts, r"^\w+$")))
+    kind, codes = pa.bool_() if column.kind == "boolean" else pa.string(), pc.index_in(cells, texts)
+    values = pa.array(map(read, texts.to_pylist()), kind).take(codes)
+    return values if column.kind == "boolean" else pc.if_else(pc.is_valid(codes), values, cells)
 
 
 def read_text(cell: str) -> str | None:

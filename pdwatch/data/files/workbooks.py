@@ -14,10 +14,21 @@ from pathlib import Path
 from typing import Any
 
 from pdwatch.data.files import limits
-from pdwatch.data.files.grid import EXCEL_EPOCH, PADDING, TYPED, UNSAVED, Grid, Row, grids_of
+from pdwatch.data.files.grid import (
+    EXCEL_EPOCH,
+    PADDING,
+    TYPED,
+    UNSAVED,
+    Grid,
+    Row,
+    grids_of,
+    refusing_damage,
+    source_name,
+)
 from pdwatch.errors import InputError
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+_SAVE_AGAIN = ". Save it again as .xlsx, with no password."
 _LAST_ROW = 1_048_576
 _MAC_EPOCH = date(1904, 1, 1)
 
@@ -33,7 +44,7 @@ def sheet_names(path: Path) -> dict[str, bool]:
 
 def read_sheet(path: Path, sheet: str | None) -> Iterator[Grid]:
     sheet = sheet or next(iter(sheet_names(path)))
-    name = f"{path}, sheet {sheet}"
+    name = source_name(path, sheet)
     with ExitStack() as opened:
         if _is_old(path):
             book = opened.enter_context(_opened_old(path))
@@ -54,22 +65,10 @@ def _is_old(path: Path) -> bool:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # the libraries let through whatever a damaged part happens to cause
-        raise InputError(
-            f"{path} is not a readable Excel workbook: {error}. Save it again as .xlsx, with no password."
-        ) from None
-
-
-@contextmanager
 def _opened(path: Path, *, results: bool) -> Iterator[Any]:
     from openpyxl import load_workbook
 
-    with path.open("rb") as file, warnings.catch_warnings(), _explained(path):
+    with path.open("rb") as file, warnings.catch_warnings(), refusing_damage(path, "Excel workbook", _SAVE_AGAIN):
         warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
         archive = zipfile.ZipFile(file)
         unpacked = sum(part.file_size for part in archive.infolist())
@@ -86,7 +85,10 @@ def _opened(path: Path, *, results: bool) -> Iterator[Any]:
 def _opened_old(path: Path) -> Iterator[Any]:
     import xlrd
 
-    with _explained(path), xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO()) as book:
+    with (
+        refusing_damage(path, "Excel workbook", _SAVE_AGAIN),
+        xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO()) as book,
+    ):
         yield book
 
 

@@ -9,8 +9,7 @@ from pdwatch.months import add_months
 from pdwatch.registry.decisions import require_name
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.evidence import EVIDENCE_PAGE, record_evidence
-from pdwatch.registry.mirror import sync_mlflow
-from pdwatch.registry.recording import check_record, recording
+from pdwatch.registry.recording import changing_record, recording
 from pdwatch.registry.versions import Version, add_version, newer_starters
 from pdwatch.tasks.development.candidates import OUT_OF_TIME_FIT, Candidate, summarise_candidate
 from pdwatch.tasks.development.evidence import Challenger, gather_evidence
@@ -27,14 +26,10 @@ def upgrade_starters(folder: Folder, by: str | None) -> list[Candidate]:
     """Register each starter that is newer than any the workspace has had, with its evidence."""
     if by is not None:
         require_name(by)
-    with folder.locked("upgrade"):
-        check_record(folder)
+    with changing_record(folder, "upgrade"):
         with reading(folder) as con:
             starters = newer_starters(con)
-        try:
-            return [_propose(Snapshot(folder), starter, by) for starter in starters]
-        finally:
-            sync_mlflow(folder)
+        return [_propose(Snapshot(folder), starter, by) for starter in starters]
 
 
 def _propose(snapshot: Snapshot, starter: Version, by: str | None) -> Candidate:

@@ -11,8 +11,7 @@ from pdwatch.registry.evidence import EVIDENCE_PAGE, evidence_entries, file_of
 from pdwatch.registry.history import version_history
 from pdwatch.registry.issues import with_conditions_raised
 from pdwatch.registry.lone_acts import ask_about_decision
-from pdwatch.registry.mirror import sync_mlflow
-from pdwatch.registry.recording import check_record, recording
+from pdwatch.registry.recording import changing_record, recording
 from pdwatch.registry.unconfirmed import unconfirmed_notices
 from pdwatch.registry.versions import require_model
 
@@ -21,17 +20,12 @@ log = logging.getLogger(__name__)
 
 def decide(folder: Folder, command: str, decision: Callable[[Connection], Decision]) -> Decision:
     """Check the record, make the decision in one transaction, and bring MLflow up to date."""
-    with folder.locked(command):
-        check_record(folder)
-        try:
-            with recording(folder) as con:
-                for notice in unconfirmed_notices(con):  # the evidence may be older than the change
-                    log.warning("%s", notice)
-                made = decision(con)
-                ask_about_decision(con, folder.stated_settings, made)
-                return with_conditions_raised(con, made)
-        finally:
-            sync_mlflow(folder)
+    with changing_record(folder, command), recording(folder) as con:
+        for notice in unconfirmed_notices(con):  # the evidence may be older than the change
+            log.warning("%s", notice)
+        made = decision(con)
+        ask_about_decision(con, folder.stated_settings, made)
+        return with_conditions_raised(con, made)
 
 
 def list_versions(folder: Folder, model: str | None = None) -> list[dict[str, Any]]:

@@ -87,7 +87,7 @@ class Team:
             if action == "approve" and row["proposed_by"] == _ANALYST and issue:
                 commands.append(["issue", "close", issue["issue_id"], *by, "The condition is met"])
         commands += [["calls"], ["models"], ["status"]]
-        return [shlex.join(["pdwatch", "-w", str(self.folder.root.resolve()), *words]) for words in commands[:3]]
+        return [f"{self.folder.command} {shlex.join(words)}" for words in commands[:3]]
 
     def _open_issues(self) -> list[Row]:
         return [issue for issue in read_issues(self.folder, None, None, None) if issue["state"] == "open"]

@@ -11,7 +11,7 @@ from pdwatch.data.runs import find_run, latest_published
 from pdwatch.data.warehouse import Connection, reading
 from pdwatch.errors import InputError
 from pdwatch.months import parse_day, parse_month
-from pdwatch.registry.decisions import person, require_name
+from pdwatch.registry.decisions import person, require_name, require_reason
 from pdwatch.registry.issues import (
     enter,
     issue_entries,
@@ -21,8 +21,7 @@ from pdwatch.registry.issues import (
     require_independent_closer,
 )
 from pdwatch.registry.lone_acts import ask_about_closure
-from pdwatch.registry.mirror import sync_mlflow
-from pdwatch.registry.recording import check_record, recording
+from pdwatch.registry.recording import changing_record, recording
 from pdwatch.registry.settings_record import SettingsRecord
 from pdwatch.tasks.governance.issue_tracking import cause_histories, standing_call
 from pdwatch.validation.causes import Cause
@@ -58,8 +57,7 @@ class IssueRequest:
         if self.action not in _OPTIONS:
             raise InputError(f"`issue` has no action {self.action!r}. Use one of {', '.join(_OPTIONS)}.")
         require_name(self.by)
-        if not self.reason.strip():
-            raise InputError("--reason is empty. Say why, for whoever reads the ledger later.")
+        require_reason(self.reason)
         for name in (*_OPTIONS["raise"], "until"):
             if getattr(self, name) is not None and name not in _OPTIONS[self.action]:
                 actions = " and ".join(f"`issue {action}`" for action, own in _OPTIONS.items() if name in own)
@@ -117,17 +115,12 @@ def issues_frame(folder: Folder, issue_id: str | None, model: str | None, as_of:
 
 def act_on_issue(folder: Folder, request: IssueRequest) -> IssueAction:
     """Enter the action in the ledger, or refuse it and enter nothing."""
-    with folder.locked("issue"):
-        check_record(folder)
-        try:
-            with recording(folder) as con:
-                guarded = SettingsRecord.read(con, folder.stated_settings).is_guarded
-                issue_id = _enter(con, request, needs_confirmation=guarded)
-                issue, entry = _find(con, issue_id), issue_entries(con, issue_id)[-1]["entry"]
-                said = _outcome(request.action, issue, latest_published(con))
-                return IssueAction(request.action, issue_id, issue["state"], entry, said)
-        finally:
-            sync_mlflow(folder)
+    with changing_record(folder, "issue"), recording(folder) as con:
+        guarded = SettingsRecord.read(con, folder.stated_settings).is_guarded
+        issue_id = _enter(con, request, needs_confirmation=guarded)
+        issue, entry = _find(con, issue_id), issue_entries(con, issue_id)[-1]["entry"]
+        said = _outcome(request.action, issue, latest_published(con))
+        return IssueAction(request.action, issue_id, issue["state"], entry, said)
 
 
 def _enter(con: Connection, request: IssueRequest, *, needs_confirmation: bool) -> str:

@@ -16,7 +16,7 @@ from pdwatch.errors import InputError
 from pdwatch.models.ratings import AGENCY_SCALE, Scale, five_year_pd
 from pdwatch.months import add_months, parse_month
 from pdwatch.registry import ledger
-from pdwatch.registry.confirmations import confirm_line, waiting
+from pdwatch.registry.confirmations import confirm_line, waiting_entries
 from pdwatch.registry.decisions import Decider
 from pdwatch.registry.overrides import month_or_first, standing_override
 from pdwatch.registry.recording import check_record, recording
@@ -163,9 +163,7 @@ def _clear(con: Connection, firm_id: str, by: Decider, *, had_until: bool) -> Pr
 
 
 def _waiting_for(con: Connection, firm_id: str) -> list[Row]:
-    numbers = {one.entry for one in waiting(con)}
-    entered = ledger.entries(con, "override", "clear_override")
-    return [row for row in entered if row["entry"] in numbers and row["details"]["firm_id"] == firm_id]
+    return [entry for entry in waiting_entries(con) if entry["details"].get("firm_id") == firm_id]
 
 
 def _second_person(con: Connection, entry: int) -> str:

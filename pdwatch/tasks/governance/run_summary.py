@@ -20,6 +20,7 @@ from pdwatch.tasks.scoring.publishing import PublishedMonth
 from pdwatch.validation.causes import split_accepted
 from pdwatch.validation.findings import Row, is_open
 from pdwatch.validation.outcomes import before_the_first_default
+from pdwatch.wording import first_few
 
 log = logging.getLogger(__name__)
 
@@ -104,7 +105,7 @@ def _fallback_notices(con: Connection, as_of: date) -> list[str]:
     if not sectors:
         return []
     firms, book = sum(row["firms"] for row in sectors), sectors[0]["book"]
-    named = ", ".join(f"{row['sector']} ({row['firms']:,})" for row in sectors[:5]) + " and others" * (len(sectors) > 5)
+    named = first_few([f"{row['sector']} ({row['firms']:,})" for row in sectors], 5, " and others")
     return [
         f"{firms:,} of {book:,} firms with a PD fell back on the region's cycle factor, since "
         f"their sector has none: {named}. Give firms a sector or an industry code, or match names in data.sector_names."

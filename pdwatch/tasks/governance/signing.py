@@ -9,8 +9,7 @@ from pdwatch.data.warehouse import Connection, now, reading
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.registry import reviews
 from pdwatch.registry.attachments import read_document, record_with_documents
-from pdwatch.registry.decisions import Decider, person
-from pdwatch.registry.evidence import evidence_entries
+from pdwatch.registry.decisions import Decider, person, refuse_proposer
 from pdwatch.registry.ledger import Entry
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import check_record, recording
@@ -58,7 +57,7 @@ def sign_review(folder: Folder, review_id: int, opinion: str, by: Decider) -> Si
             )
         reviews.write_pack_files(folder, stem, documents)
         sync_mlflow(folder)
-    report, workbook, document = (reviews.pack_file(folder, stem, name) for name in reviews.PACK)
+    report, workbook, document = reviews.pack_files(folder, stem)
     said = f"{who} signed review {review_id} as {opinion}. {remarks}".strip()
     return Signature(review_id, opinion, who, review["hash"], entry, report, workbook, document, said)
 
@@ -72,11 +71,7 @@ def _signable(folder: Folder, con: Connection, review_id: int, who: str) -> Entr
             "An opinion stands, so make a new review for another."
         )
     for model, number in review["details"]["versions"]:
-        for proposal in evidence_entries(con, find_version(con, model, number))[:1]:
-            if person(proposal["who"] or "") == person(who):
-                raise InputError(
-                    f"{proposal['who']} proposed {model} version {number}, so somebody else must sign its review."
-                )
+        refuse_proposer(con, find_version(con, model, number), who, "sign its review")
     if changed := list(reviews.changed_files(folder, review)):
         raise PdwatchError(" ".join(changed))
     return review

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 
+from pdwatch.data.batches import defaults_period
 from pdwatch.data.folder import Folder
 from pdwatch.data.runs import latest_published
 from pdwatch.data.schema import stored_rows
@@ -18,6 +19,7 @@ from pdwatch.tasks.governance.corrections import corrected_months
 from pdwatch.tasks.ingestion.fetching import feed_findings
 from pdwatch.tasks.ingestion.universe import UNIVERSE_FILE
 from pdwatch.validation.findings import ABOUT_THE_RUN, Row, as_rows, is_open
+from pdwatch.wording import months_in_words
 
 _SCORABLE = ("statements", "prices", "scores")
 
@@ -62,9 +64,7 @@ def workspace_status(folder: Folder) -> Status:
         )
         return Status(
             tables=tables,
-            defaults_through=scalar(
-                con, "SELECT arg_max(defaults_through, batch_id) FROM batches WHERE withdrawn_at IS NULL"
-            ),
+            defaults_through=defaults_period(con).last,
             last_run=last_run,
             stale_months=stale,
             findings=findings,
@@ -125,8 +125,7 @@ def _first_step(con: Connection, folder: Folder, tables: list[Row], candidates: 
 
 
 def _restating_step(corrected: dict[date, list[str]], stale: list[date], last: date) -> str:
-    first, latest = f"{min(corrected):%Y-%m}", f"{max(corrected):%Y-%m}"
-    months = first if first == latest else f"{len(corrected)} months, from {first} to {latest},"
+    months = months_in_words(sorted(corrected)) + "," * (len(corrected) > 1)
     tables = ", ".join(sorted({table for own in corrected.values() for table in own}))
     return (
         f"The inputs of {months} have changed since publication ({tables}). To restate: "

@@ -19,6 +19,7 @@ from pdwatch.errors import PdwatchError
 from pdwatch.tasks.ingestion.inbox import load_inbox, refused_files, waiting_files
 from pdwatch.tasks.ingestion.universe import UNIVERSE_FILE, installed_universe
 from pdwatch.validation.findings import Finding
+from pdwatch.wording import first_few
 
 _NAMED = 10
 
@@ -126,8 +127,7 @@ def _refusal_finding(file: Problem) -> Finding:
 def _in_short(feed: str, problems: list[Problem]) -> str:
     said = [f"The feed {feed} stopped: {problem.message}" for problem in problems if problem.subject is None]
     if failed := [problem for problem in problems if problem.subject is not None]:
-        names = ", ".join(str(problem.subject) for problem in failed[:_NAMED])
-        more = f" and {len(failed) - _NAMED} more, which `pdwatch fetch` lists" if len(failed) > _NAMED else ""
+        names = first_few([str(one.subject) for one in failed], _NAMED, " and {} more, which `pdwatch fetch` lists")
         first = f"{failed[0].subject}: " if len(failed) > 1 else ""
-        said.append(f"The feed {feed} failed for {names}{more}. {first}{failed[0].message}")
+        said.append(f"The feed {feed} failed for {names}. {first}{failed[0].message}")
     return " ".join(said)

@@ -1,11 +1,10 @@
 """Warns of what a load does to the rows that are already there."""
 
-import shlex
 from collections.abc import Iterator
 from datetime import date
 
 from pdwatch.data.batches import Source
-from pdwatch.data.files.conversion import Converted, count_of_rows
+from pdwatch.data.files.conversion import Converted
 from pdwatch.data.folder import Folder
 from pdwatch.data.overlaps import cleared_values, overriding_batches
 from pdwatch.data.snapshots import respellings, snapshot_changes
@@ -24,11 +23,11 @@ def notes_before_storing(con: Connection, source: Source, file: Converted) -> It
     if table is not FIRMS and (late := _rows_after(con, file, table.day, date.today())):
         last = scalar(con, f"SELECT max({table.day}) FROM {file.rows.sql}")
         yield (
-            f"{file.name} has {count_of_rows(late)} dated in the future, up to {last}. "
+            f"{file.name} has {counted(late, 'row')} dated in the future, up to {last}. "
             "No month uses a row before its date: check it."
         )
     if table is STATEMENTS and known_on and (late := _rows_after(con, file, table.day, known_on)):
-        yield f"{file.name}: --known-on {known_on} is not applied to {count_of_rows(late)} whose period ended later."
+        yield f"{file.name}: --known-on {known_on} is not applied to {counted(late, 'row')} whose period ended later."
     if table is not EXPOSURES:
         return
     for theirs, ours in respellings(con, file.rows).items():
@@ -51,7 +50,7 @@ def notes_after_storing(con: Connection, source: Source, file: Converted, batch_
     """Return a warning of the values that the file's empty cells cleared."""
     if not (cleared := cleared_values(con, source.table, batch_id)):
         return []
-    listed = ", ".join(f"{name} in {count_of_rows(count)}" for name, count in cleared.items())
+    listed = ", ".join(f"{name} in {counted(count, 'row')}" for name, count in cleared.items())
     return [f"{file.name}: empty cells clear earlier values of {listed}. To keep them, leave the column out."]
 
 
@@ -59,21 +58,19 @@ def notes_on_factors(con: Connection, folder: Folder, source: Source, batch_id: 
     """Name each earlier batch of factors that a new file fails to correct."""
     if source.table is not FACTORS:
         return []
-    pdwatch = f"pdwatch -w {shlex.quote(str(folder.root.resolve()))}"
     return [
         f"{source.path} does not correct batch {earlier}, whose values for {counted(rows, 'row')} of it became known "
-        f"later, and so win from then. If that batch is wrong, run `{pdwatch} withdraw {earlier}`. To keep its other "
-        f"rows, load the corrections with {day} as their available_on or --known-on."
+        f"later, and so win from then. If that batch is wrong, run `{folder.command} withdraw {earlier}`. To keep its "
+        f"other rows, load the corrections with {day} as their available_on or --known-on."
         for earlier, rows, day in prevailing_batches(con, batch_id)
     ]
 
 
 def notes_on_unchanged(con: Connection, folder: Folder, source: Source, batch_id: int) -> list[str]:
     """Name each later batch that stands in place of the rows of a file that was loaded again."""
-    pdwatch = f"pdwatch -w {shlex.quote(str(folder.root.resolve()))}"
     return [
         f"{source.path} is batch {batch_id}, but batch {later.batch_id} ({later.file}) overrides "
-        f"{counted(later.rows, 'row')} of it. To go back, run `{pdwatch} withdraw {later.batch_id}`."
+        f"{counted(later.rows, 'row')} of it. To go back, run `{folder.command} withdraw {later.batch_id}`."
         for later in overriding_batches(con, source.table, batch_id)
     ]
 

@@ -4,45 +4,26 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
-from typing import Literal
 
-from pdwatch.data.batches import (
-    ReadOptions,
-    Source,
-    amend_batch,
-    batch_in_use,
-    batch_row,
-    defaults_period,
-    find_batch,
-    other_readings,
-    store_batch,
-)
+from pdwatch.data.batches import ReadOptions, Source, defaults_period, find_batch, other_readings
 from pdwatch.data.files.comparison import compare
 from pdwatch.data.files.conversion import Converted
 from pdwatch.data.files.discovery import Found
 from pdwatch.data.files.missing import NoTableError
 from pdwatch.data.files.options import DATE_ORDERS, DECIMAL_MARKS, PERCENT_COLUMNS, Pairs
-from pdwatch.data.files.refusals import refusal_note, write_refused
 from pdwatch.data.files.source_layouts import SourceLayout
 from pdwatch.data.files.staging import limit_memory, naming_the_temporary_folder
 from pdwatch.data.folder import Folder
 from pdwatch.data.tables import DEFAULTS, FACTORS, FIRMS, STATEMENTS
-from pdwatch.data.warehouse import Connection, now, reading, writing
+from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
 from pdwatch.months import month_end
-from pdwatch.registry.data_changes import DefaultsOnRecord, enter_losses, enter_withdrawal
 from pdwatch.registry.settings_record import enter_settings
 from pdwatch.registry.versions import all_versions
 from pdwatch.tasks.ingestion.factor_files import NoNewMonthError
-from pdwatch.tasks.ingestion.firm_details import note_on_withdrawal, store_details
-from pdwatch.tasks.ingestion.load_notes import (
-    notes_after_storing,
-    notes_before_storing,
-    notes_on_factors,
-    notes_on_unchanged,
-)
+from pdwatch.tasks.ingestion.load_notes import notes_before_storing
 from pdwatch.tasks.ingestion.sources import (
     LoadRefusedError,
     Refusal,
@@ -52,30 +33,10 @@ from pdwatch.tasks.ingestion.sources import (
     sources_of,
     why_skipped,
 )
+from pdwatch.tasks.ingestion.storing import LoadedFile, check_files, store_files
 from pdwatch.tasks.ingestion.waiting import waiting_notices
 
 log = logging.getLogger(__name__)
-
-_PREVIEW_ROWS = 5
-
-
-@dataclass(frozen=True)
-class LoadedFile:
-    file: str
-    status: Literal["loaded", "unchanged", "skipped", "checked", "held"]
-    """`checked` is for a file that a dry run would have loaded, and `held` for one that waits for a second person."""
-    table: str | None = None
-    batch_id: int | None = None
-    rows: int | None = None
-    notes: tuple[str, ...] = ()
-    sheet: str | None = None
-    refused_rows: int = 0
-    refused_file: str | None = None
-    read_as: tuple[str, ...] = ()
-    preview: tuple[dict[str, object], ...] = ()
-    """The first rows, in a dry run."""
-    amends: int | None = None
-    """The earlier batch that this one, which has no rows, says more about."""
 
 
 @naming_the_temporary_folder()
@@ -112,21 +73,17 @@ def load_files(
     _check_defaults_period(folder, options)
     if dry_run:
         plan = _plan(folder, sources, said, layout, mappings, trust_units)
-        with reading(folder) as con:
-            outcomes = [
-                _outcome(source, plan.new[source], None) if source in plan.new else _unchanged(con, folder, source)
-                for source in plan.sources
-            ]
+        outcomes = check_files(folder, plan.sources, plan.new)
     elif scratch:
         plan = _plan(folder, sources, said, layout, mappings, trust_units)
         for note in (note for file in plan.new.values() for note in file.warnings):
             log.warning("%s", note)
-        return _store(folder, plan)
+        return store_files(folder, plan.sources, plan.new)
     else:
         with folder.locked("load"):
             plan = _plan(folder, sources, said, layout, mappings, trust_units)
             enter_settings(folder)
-            outcomes = _with_waiting(folder, _store(folder, plan))
+            outcomes = with_waiting_notices(folder, store_files(folder, plan.sources, plan.new))
     for outcome in outcomes:
         for note in outcome.notes:
             log.warning("%s", note)
@@ -142,29 +99,7 @@ def load_files(
     return outcomes + plan.skipped + skipped
 
 
-def amend_batches(folder: Folder, batches: Iterable[int], options: ReadOptions) -> list[LoadedFile]:
-    """Say when batches of statements were received, or that they were corrections, without their files."""
-    said = ReadOptions(correction=options.correction, known_on=options.known_on)
-    if said == ReadOptions() or said != options:
-        raise InputError("--batch takes --known-on or --correction, and no other option.")
-    _check_known_on(said)
-    outcomes = []
-    with folder.locked("load"), writing(folder) as con:
-        for batch in dict.fromkeys(batches):
-            file, table = batch_in_use(con, batch)
-            if table is not STATEMENTS:
-                raise InputError(f"Batch {batch} is of {table.name}, and --batch is for statements.")
-            how = [f"as received by {said.known_on}"] * bool(said.known_on) + ["as corrections"] * said.correction
-            note = f"The statements of batch {batch} now count {' and '.join(how)}."
-            amendment = amend_batch(con, batch, said, now())
-            outcomes.append(LoadedFile(file, "loaded", table.name, amendment, 0, (note,), amends=batch))
-    outcomes = _with_waiting(folder, outcomes)
-    for note in (note for outcome in outcomes for note in outcome.notes):
-        log.warning("%s", note)
-    return outcomes
-
-
-def _with_waiting(folder: Folder, outcomes: list[LoadedFile]) -> list[LoadedFile]:
+def with_waiting_notices(folder: Folder, outcomes: list[LoadedFile]) -> list[LoadedFile]:
     """Tell, with the last file of statements or factors, of any that the next run can't use."""
     last = next((one for one in reversed(outcomes) if one.table in (STATEMENTS.name, FACTORS.name)), None)
     return [replace(one, notes=(*one.notes, *waiting_notices(folder))) if one is last else one for one in outcomes]
@@ -182,20 +117,9 @@ def _check_defaults_period(folder: Folder, options: ReadOptions) -> None:
         )
 
 
-def _check_known_on(options: ReadOptions) -> None:
+def check_known_on(options: ReadOptions) -> None:
     if options.known_on and options.known_on > date.today():
         raise InputError("--known-on is in the future. Give the day on which you received the statements.")
-
-
-def withdraw(folder: Folder, batch_id: int) -> dict[str, object]:
-    with folder.locked("withdraw"):
-        enter_settings(folder)
-        with writing(folder) as con:
-            change, batch = enter_withdrawal(con, batch_id, folder.stated_settings), batch_row(con, batch_id)
-            kept = note_on_withdrawal(con, batch_id)
-    for warning in (*change.warnings, *kept):
-        log.warning("%s", warning)
-    return batch
 
 
 @dataclass(frozen=True)
@@ -210,7 +134,7 @@ def _skipped(part: Found, why: str) -> LoadedFile:
 
 
 def _check_options(sources: list[Source], options: ReadOptions) -> None:
-    _check_known_on(options)
+    check_known_on(options)
     if not (math.isfinite(options.scale) and options.scale > 0):
         raise InputError("--scale must be above 0, such as 1000 for amounts in thousands.")
     for option, month in (("--defaults-from", options.defaults_from), ("--defaults-through", options.defaults_through)):
@@ -290,81 +214,3 @@ def _compared(
             ]
             new[source] = replace(file, warnings=warnings)
     return new, doubts
-
-
-def _store(folder: Folder, plan: _Plan) -> list[LoadedFile]:
-    # The refused rows are on disk before the others are committed, so that no crash can lose them.
-    refused = {
-        source: write_refused(folder.reports, source.path, source.sha256, source.options.sheet, file)
-        for source, file in plan.new.items()
-        if file.refused
-    }
-    loaded_at, outcomes = now(), []
-    with (writing if plan.new or _restates(folder, plan.sources) else reading)(folder) as con:
-        for source in plan.sources:
-            if source.table is not DEFAULTS:
-                outcomes.append(_store_file(con, folder, source, plan, loaded_at, refused.get(source)))
-                continue
-            before = DefaultsOnRecord.read(con, folder.stated_settings)
-            outcome = _store_file(con, folder, source, plan, loaded_at, refused.get(source))
-            if outcome.status == "loaded" and outcome.batch_id:
-                change = enter_losses(con, before, outcome.batch_id)
-                notes = change.warnings if change.held else (*outcome.notes, *change.warnings)
-                outcome = replace(outcome, status="held" if change.held else "loaded", notes=notes)
-            outcomes.append(outcome)
-        # Names and codes come last, so that a file of firms in the same load prevails.
-        for at, (source, outcome) in enumerate(zip(plan.sources, outcomes, strict=True)):
-            if outcome.batch_id and outcome.rows:
-                said = store_details(con, source, plan.new[source], outcome.batch_id, loaded_at)
-                outcomes[at] = replace(outcome, notes=(*outcome.notes, *said))
-    return outcomes
-
-
-def _restates(folder: Folder, sources: list[Source]) -> bool:
-    with reading(folder) as con:
-        stated = defaults_period(con)
-    return any(stated.restated(source.options) != stated for source in sources)
-
-
-def _store_file(
-    con: Connection, folder: Folder, source: Source, plan: _Plan, loaded_at: datetime, refused: Path | None
-) -> LoadedFile:
-    if not (batch_id := find_batch(con, source)):
-        file = plan.new[source]
-        limit_memory(con, len(file.rows.column_names) + len(file.other_columns))
-        batch_id = store_batch(con, source, file, loaded_at)
-        notes = notes_after_storing(con, source, file, batch_id)
-        notes += notes_on_factors(con, folder, source, batch_id)
-        return _outcome(source, replace(file, warnings=[*file.warnings, *notes]), batch_id, refused)
-    if (before := defaults_period(con)) == (period := before.restated(source.options)):
-        return _unchanged(con, folder, source)
-    # Only the months are stated again. The rows, loaded again, would undo what later files said of them.
-    months = ReadOptions(defaults_from=source.options.defaults_from, defaults_through=source.options.defaults_through)
-    amendment = amend_batch(con, batch_id, months, loaded_at)
-    said = [f"{word} {day:%Y-%m}" for word, day in (("from", period.first), ("through", period.last)) if day]
-    note = f"{source.path} was already loaded. Defaults now count as complete {' '.join(said)}."
-    return replace(_outcome(source, None, amendment), status="loaded", rows=0, notes=(note,), amends=batch_id)
-
-
-def _unchanged(con: Connection, folder: Folder, source: Source) -> LoadedFile:
-    batch_id = find_batch(con, source)
-    assert batch_id is not None
-    return replace(_outcome(source, None, batch_id), notes=tuple(notes_on_unchanged(con, folder, source, batch_id)))
-
-
-def _outcome(source: Source, file: Converted | None, batch_id: int | None, refused: Path | None = None) -> LoadedFile:
-    outcome = LoadedFile(str(source.path), "unchanged", source.table.name, batch_id, sheet=source.options.sheet)
-    if file is None:
-        return outcome
-    shown = [name for name in source.table.names if name in file.rows.column_names]
-    refusal = [refusal_note(file, source.table, refused)] if file.refused else []
-    return replace(
-        outcome,
-        status="loaded" if batch_id else "checked",
-        rows=len(file.rows),
-        notes=(*file.warnings, *refusal),
-        refused_rows=len(file.refused),
-        refused_file=str(refused) if refused else None,
-        read_as=tuple(file.read_as),
-        preview=() if batch_id else tuple(file.rows.head(_PREVIEW_ROWS).select(shown).to_pylist()),
-    )

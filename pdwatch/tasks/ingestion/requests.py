@@ -14,8 +14,9 @@ from pdwatch.data.files.pairs import check_encoding, check_filled, check_map, ch
 from pdwatch.data.files.source_layouts import read_layout
 from pdwatch.data.folder import Folder
 from pdwatch.errors import InputError
-from pdwatch.tasks.ingestion.loading import LoadedFile, load_files
+from pdwatch.tasks.ingestion.loading import load_files
 from pdwatch.tasks.ingestion.sources import LoadRefusedError, Refusal
+from pdwatch.tasks.ingestion.storing import LoadedFile
 
 _Options = dict[tuple[str, str], str | None]
 """Each option's value. One that can be repeated is known by its name and by what it speaks of."""

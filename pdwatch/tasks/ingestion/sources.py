@@ -11,7 +11,7 @@ from pdwatch.data.batches import ReadOptions, Source
 from pdwatch.data.files.conversion import Converted, convert
 from pdwatch.data.files.datasets import parquet_parts
 from pdwatch.data.files.discovery import UNNAMED, Found, UnnamedError, discover
-from pdwatch.data.files.grid import Grid
+from pdwatch.data.files.grid import Grid, source_name
 from pdwatch.data.files.headings import Headings, compact
 from pdwatch.data.files.industry_returns import is_industry_returns
 from pdwatch.data.files.missing import MissingColumnError
@@ -112,7 +112,7 @@ def read_source(
     Without `unasked`, no layout is used but the one that was asked for.
     """
     path, table, options = source.path, source.table, replace(source.options, layout=None)
-    name = f"{path}, sheet {options.sheet}" if options.sheet else str(path)
+    name = source_name(path, options.sheet)
     log.info("Reading %s", name)
     if table is FACTORS and is_industry_returns(path):
         file = read_industry_returns(folder, source)

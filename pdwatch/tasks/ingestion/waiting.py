@@ -24,16 +24,15 @@ def waiting_findings(folder: Folder, as_of: date) -> list[Finding]:
 
 def waiting_notices(folder: Folder, as_of: date | None = None, firms: str = "TRUE") -> list[str]:
     """Say what waits, with commands that can be pasted anywhere. Without `as_of`, it is for the next month to run."""
-    pdwatch = f"pdwatch -w {shlex.quote(str(folder.root.resolve()))}"
     with reading(folder) as con:
         published, last_whole = latest_published(con), add_months(date.today(), -1)
         as_of = as_of or min(add_months(published or last_whole, 1), last_whole)
-        rows, said = _waiting(con, folder, as_of, pdwatch, firms)
+        rows, said = _waiting(con, folder, as_of, folder.command, firms)
     if not rows:
         return []
     if published and published >= as_of:
         months = f"--from {as_of:%Y-%m} --as-of {published:%Y-%m}"
-        said += f' Then restate the month with `{pdwatch} run {months} --restate "Data received in time"`.'
+        said += f' Then restate the month with `{folder.command} run {months} --restate "Data received in time"`.'
     return [f"Waiting data (waiting_data): {said}"]
 
 

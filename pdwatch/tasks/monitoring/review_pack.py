@@ -95,7 +95,7 @@ def write_pack(scope: Scope, assessed: list[Assessed], author: Author | None = N
         review_id, stem = None, scope.request.file_stem(f"unrecorded-{uuid4().hex[:8]}")
         draft = replace(draft, notices=[_NOT_RECORDED, *draft.notices])
         reviews.write_pack_files(folder, stem, _pack(scope, draft, author, None))
-    report, workbook, document = (reviews.pack_file(folder, stem, name) for name in reviews.PACK)
+    report, workbook, document = reviews.pack_files(folder, stem)
     return Review(report, workbook, draft.findings, [*draft.notices, *scope.data_notes, *said], review_id, document)
 
 

@@ -37,5 +37,5 @@ def reproduce_review(folder: Folder, review_id: int) -> Review:
                 f"and this is {pdwatch.__version__} with revision {METHOD_REVISION}."
             )
     notices = [*draft.notices, *scope.data_notes, *reviews.changed_files(folder, entries[-1]), said]
-    report, workbook, document = (reviews.pack_file(folder, entries[0]["details"]["stem"], one) for one in reviews.PACK)
+    report, workbook, document = reviews.pack_files(folder, entries[0]["details"]["stem"])
     return Review(report, workbook, draft.findings, notices, review_id, document, not differing, differing)

@@ -142,7 +142,7 @@ def test_restating_with_hindsight_waits_as_one_change_that_counts_the_reds_it_to
         publish_plainly(desk, month, restate="a typo")
     [change] = desk.confirm()
     assert change.change == (
-        "A restatement changed the results of 2 months from 2020-01 to 2021-01, for the reason 'a typo'. "
+        "A restatement changed the results of 2 months, from 2020-01 to 2021-01, for the reason 'a typo'. "
         f"It took away {before - desk.value(reds)} red findings."
     )
     assert (change.loosens, unconfirmed(desk.status().findings)) == (True, [("amber", "restatement")])

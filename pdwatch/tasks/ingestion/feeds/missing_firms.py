@@ -16,6 +16,7 @@ from pdwatch.data.warehouse import reading
 from pdwatch.errors import PdwatchError
 from pdwatch.models.market.equity_paths import equity_paths
 from pdwatch.months import add_months
+from pdwatch.wording import first_few
 
 # A distance to default needs 120 daily returns.
 _WARM_UP_MONTHS = 6
@@ -33,7 +34,7 @@ def require_market_data(folder: Folder, universe: Universe, as_of: date) -> None
         rate = risk_free(known).get(as_of)
     count = sum(map(len, missing.values()))
     if count > settings.feeds.max_missing * expected + 1e-9:
-        causes = "; ".join(f"{cause}: {_some(firms)}" for cause, firms in missing.items())
+        causes = "; ".join(f"{cause}: {first_few(firms, _NAMED, ' and {} more')}" for cause, firms in missing.items())
         remedy = (
             "Run `pdwatch fetch` and mend what it reports, take those firms out of universe.csv, or raise the setting. "
             "If the sources don't reach back so far, move feeds.prices_from later."
@@ -87,7 +88,3 @@ def _was_not_listed(memory: Memory, firm_id: str, as_of: date) -> bool:
         return False
     too_new = filer.first_report is not None and filer.first_report > add_months(as_of, -_WARM_UP_MONTHS)
     return too_new or has_left(filer, memory.listings.get(firm_id), as_of)
-
-
-def _some(firms: list[str]) -> str:
-    return ", ".join(firms[:_NAMED]) + (f" and {len(firms) - _NAMED} more" if len(firms) > _NAMED else "")
