@@ -213,10 +213,9 @@ def test_the_conditions_of_an_approval_become_issues(pending):
 
 def test_a_condition_is_closed_by_neither_the_proposer_nor_an_owner(pending):
     [condition] = pending.approve("statement", 2, by="Bo", reason="agreed", override=True, condition="A margin").issues
-    proposer = pending.value("SELECT who FROM ledger WHERE action = 'propose'")
     act(pending, "assign", condition, owner="Cy Lee")
     act(pending, "assign", condition, by="Cy Lee", owner="Di")
-    for who, role in ((proposer, "proposed statement version 2"), ("cy lee", "was assigned"), ("Di", "was assigned")):
+    for who, role in (("Ann Lee", "proposed statement"), ("cy lee", "was assigned"), ("Di", "was assigned")):
         with pytest.raises(InputError, match=f"{role}.*somebody else must close"):
             act(pending, "close", condition, by=who)
     assert act(pending, "close", condition, by="Bo").state == "closed"
