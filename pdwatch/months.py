@@ -8,7 +8,7 @@ from pdwatch.errors import InputError
 
 
 def add_months(day: date, months: int) -> date:
-    """The last day of the month that lies `months` after the one holding `day`."""
+    """Return the last day of the month that lies `months` after the one holding `day`."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, calendar.monthrange(year, month + 1)[1])
 
@@ -18,7 +18,7 @@ def month_end(day: date) -> date:
 
 
 def month_number(day: date) -> int:
-    """Months since January 1970, as NumPy counts them."""
+    """Count the months since January 1970, as NumPy counts them."""
     return (day.year - 1970) * 12 + day.month - 1
 
 
@@ -31,7 +31,7 @@ def months_between(first: date, last: date) -> int:
 
 
 def month_range(first: date, last: date) -> list[date]:
-    """Every month from `first` to `last`, both included."""
+    """Return every month from `first` to `last`, both included."""
     return [add_months(first, step) for step in range(months_between(first, last) + 1)]
 
 

@@ -35,7 +35,7 @@ class ReadOptions(Hints):
     """For a batch of firms, the batch beside whose rows these names and codes stood."""
 
     def for_table(self, table: Table) -> "ReadOptions":
-        """Only the options that bear on this table, so that the others don't make a file look new."""
+        """Keep only the options that bear on this table, so that the others don't make a file look new."""
         return replace(
             self,
             scale=self.scale if any(column.kind == "money" for column in table.columns) else 1.0,
@@ -177,7 +177,7 @@ def store_batch(con: Connection, source: Source, converted: "Converted", loaded_
     )
     if respelt:
         con.execute(
-            f"""UPDATE internal.{table.name} own SET digest = {digest_of_row(table, [])}
+            f"""UPDATE internal.{table.name} own SET digest = {digest_of_row(table, {})}
             FROM internal.firm_keys keys WHERE keys.firm = own.firm AND batch_id = {batch_id}"""
         )
     _index_batch(con, table, batch_id)

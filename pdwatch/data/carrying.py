@@ -5,7 +5,7 @@ a withdrawal undoes a batch and a published run still sees what it saw. The rows
 of their file. A batch of format 1 has none, and counts as giving every column.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pdwatch.data.sql import is_in, literal
@@ -33,11 +33,14 @@ def last_given(name: str, value: str, window: str) -> str:
     return f"last_value(CASE WHEN {gives(name)} THEN {{v: {value}}} END IGNORE NULLS) OVER ({window})"
 
 
-def digest_of_row(table: Table, own_columns: Sequence[str]) -> str:
-    """Return SQL for the digest that a stored row would have had from a file. It needs the row's `firm_id`."""
+def digest_of_row(table: Table, own_columns: Mapping[str, str]) -> str:
+    """Return SQL for the digest of what a row says, though not of when that became known.
+
+    It needs the row's `firm_id`. `own_columns` has the SQL of each of the user's own numbers, by its name.
+    """
     names = [column.name for column in table.columns if not column.known_later and column.name != "available_on"]
     said = [f"'{name}=' || {name}" for name in names]
-    said += [f"{literal(name + '=')} || other[{literal(name)}]" for name in sorted(own_columns)]
+    said += [f"{literal(name + '=')} || {value}" for name, value in sorted(own_columns.items())]
     return f"md5_number_lower(concat_ws(chr(31), {', '.join(said)}))"
 
 
@@ -98,7 +101,8 @@ class Carrying:
         return self._with_digests(f"(SELECT * REPLACE ({', '.join(replaced)}) FROM {rows})")
 
     def _with_digests(self, rows: str) -> str:
-        digest = f"CASE WHEN given_columns IS NULL THEN digest ELSE {digest_of_row(self.table, self.own_columns)} END"
+        own = {name: self.values[name] for name in self.own_columns}
+        digest = f"CASE WHEN given_columns IS NULL THEN digest ELSE {digest_of_row(self.table, own)} END"
         if not self.table.has_firms:
             return f"(SELECT * EXCLUDE (given_columns) REPLACE ({digest} AS digest) FROM {rows})"
         return f"""(SELECT * EXCLUDE (given_columns, firm_id) REPLACE ({digest} AS digest)

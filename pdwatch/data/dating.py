@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from pdwatch.data.carrying import BEFORE_HERE, UP_TO_HERE, Carrying, gives, last_given
+from pdwatch.data.feeds.series import SERIES
 from pdwatch.data.sql import literal
 from pdwatch.data.tables import EXPOSURES, FIRMS, MACRO, STATEMENTS, TABLES, Table
 from pdwatch.data.warehouse import Connection
@@ -11,7 +12,7 @@ from pdwatch.data.warehouse import Connection
 ALWAYS = date(1, 1, 31)
 
 # Days from a value's date to its publication, where the row doesn't say.
-_MACRO_LAGS = {"cpi": 48, "industrial_production": 48, "gdp": 120}
+_MACRO_LAGS = {name: series.lag_days for name, series in SERIES.items() if series.lag_days}
 _PERIOD = "PARTITION BY firm, period_end, months"
 _HISTORY = f"{_PERIOD} ORDER BY batch_id, available_on NULLS FIRST"
 

@@ -72,7 +72,7 @@ class InputHashes:
         return self._months[table]
 
     def known_at(self, as_of: date) -> dict[str, str]:
-        """Each table's hash. A table with nothing known is left out."""
+        """Return each table's hash. A table with nothing known is left out."""
         counts = {name: bisect_right(months, as_of) for name, months in self._months.items()}
         return {name: self._hashes[name][count] for name, count in counts.items() if count}
 
@@ -103,7 +103,7 @@ def _slices(con: Connection, inputs: Inputs, table: Table) -> list[_Slice]:
 
 
 def _unread_runs(slices: list[_Slice], read: dict[str, list[_Total]]) -> Iterator[list[_Slice]]:
-    """Neighbouring slices that are not among those read, as many at a time as take little memory."""
+    """Yield neighbouring slices that are not among those read, as many at a time as take little memory."""
     run: list[_Slice] = []
     for one in slices:
         if run and (one.key in read or sum(other.rows for other in run) + one.rows > _ROWS_AT_ONCE):
@@ -126,8 +126,11 @@ def _read_totals(con: Connection, inputs: Inputs, table: Table, run: list[_Slice
 
 
 def _firms_news(inputs: Inputs) -> str:
-    """A firm with no dated row yet affects no PD. Counting it only from its first lets a file of firms grow without
-    disturbing earlier months."""
+    """Return SQL for the rows of `firms`, each as known from the firm's first dated row.
+
+    A firm with no dated row yet affects no PD. Counting it only from its first lets a file of firms grow without
+    disturbing earlier months.
+    """
     held = f"""SELECT * REPLACE (greatest(known_on, first_seen) AS known_on)
         FROM ({_rows_that_held(FIRMS, inputs.dated(FIRMS))})
         JOIN (SELECT firm, known_on AS first_seen FROM {inputs.first_seen()}) USING (firm)"""
@@ -135,7 +138,7 @@ def _firms_news(inputs: Inputs) -> str:
 
 
 def _news(table: Table, held: str) -> str:
-    """The day, `known_on` and `digest` of each of these rows, and of each later event in one."""
+    """Return SQL for the day, `known_on` and `digest` of each of these rows, and of each later event in one."""
     events = [
         f"""UNION ALL SELECT {table.day}, greatest(known_on, {arrives_on}),
             md5_number_lower(concat(digest, '{name}', {name})) FROM held WHERE {name} IS NOT NULL"""
@@ -145,7 +148,7 @@ def _news(table: Table, held: str) -> str:
 
 
 def _rows_that_held(table: Table, dated: str) -> str:
-    """Leaves out each row that was beaten, from the day it was known, by one known as early."""
+    """Return SQL that leaves out each row that was beaten, from the day it was known, by one known as early."""
     if table.snapshot:
         # A snapshot is known whole, so only snapshots need comparing.
         snapshot = stored(table.snapshot)

@@ -121,7 +121,7 @@ class Folder:
             lock.release()
 
     def _sweep_drafts(self) -> None:
-        """Those of killed commands. A recent one may belong to a command that needs no lock."""
+        """Remove the drafts of killed commands. A recent one may belong to a command that needs no lock."""
         for draft in (*self.root.glob(f"{DRAFT}*"), *self.backups.glob(f"{DRAFT}*"), *self.reports.rglob(f"{DRAFT}*")):
             with suppress(OSError):
                 if time.time() - draft.stat().st_mtime > _DRAFT_LIFE_SECONDS:
@@ -136,7 +136,7 @@ def _holder(note: Path) -> str:
 
 
 def out_of_space(error: BaseException | str) -> PdwatchError | None:
-    """The error to show, if this one means a full disk. DuckDB and SQLite say so only in words."""
+    """Return the error to show, if this one means a full disk. DuckDB and SQLite say so only in words."""
     if cause := next((sign for sign in _NO_SPACE if sign in str(error)), None):
         return PdwatchError(
             f"The disk is full, or a quota is reached ({cause}). Nothing is left half done. "
@@ -159,7 +159,7 @@ def system_account() -> str:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write in place of `path`, which is replaced only once the writing has succeeded."""
+    """Yield a path to write in place of `path`, which is replaced only once the writing has succeeded."""
     draft = path.with_name(f"{DRAFT}{uuid.uuid4().hex}{path.suffix}")
     try:
         yield draft

@@ -44,7 +44,7 @@ def steps_from(found: int, migrations: Migrations) -> list[Migration]:
 
 
 def migrate(folder: Folder, steps: Sequence[Migration]) -> None:
-    """All the steps or none. The caller holds the lock, and has made a backup."""
+    """Take all the steps or none. The caller holds the lock, and has made a backup."""
     with writing(folder, older=True) as con:
         for step in steps:
             step(con)

@@ -74,7 +74,7 @@ def booked_changes(con: Connection, run_id: int, pds: pa.Table) -> str:
 
 
 def _agrees(column: str, kind: str) -> str:
-    """Figures are compared to nine digits or so, since processors differ in the last few."""
+    """Return SQL that compares a column, and figures only to nine digits, since processors differ beyond that."""
     equal = f"(old.{column} IS NOT DISTINCT FROM new.{column})"
     near = f"abs(old.{column} - new.{column}) <= 1e-9 * abs(old.{column}) + 1e-12"
     return f"({equal} OR coalesce({near}, FALSE))" if kind == "DOUBLE" else equal

@@ -345,7 +345,7 @@ STATEMENT_ITEMS = tuple(column.name for column in STATEMENTS.columns if column.k
 
 
 def with_derived(table: Table) -> str:
-    """A select list of every column, with the items that follow from others filled in."""
+    """Return a select list of every column, with the items that follow from others filled in."""
     filled = [
         f"coalesce({column.name}, {column.derived}) AS {column.name}" for column in table.columns if column.derived
     ]

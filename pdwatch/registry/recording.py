@@ -36,7 +36,10 @@ def changing_record(folder: Folder, command: str) -> Iterator[None]:
 
 @contextmanager
 def recording(folder: Folder) -> Iterator[Connection]:
-    """A transaction that adds to the ledger. If MLflow is not then brought up to date, the next command does it."""
+    """Open a transaction that adds to the ledger.
+
+    If MLflow is not then brought up to date, the next command does it.
+    """
     folder.unmirrored.touch()
     with writing(folder) as con:
         yield con

@@ -53,7 +53,7 @@ def _query(table: str, own: str, fetched: str, today: date) -> str:
 
 
 def users_firms(con: Connection) -> set[str]:
-    """The ids that the user's own files have given to a firm."""
+    """Return the ids that the user's own files have given to a firm."""
     sources = [rows_of(table, fetched=False) for table in ("batch_firms", "statements")]
     sources.append(f"{rows_of('firms', fetched=False)} WHERE role = 'borrower'")
     query = " UNION ".join(f"SELECT firm_id FROM {source}" for source in sources)

@@ -49,7 +49,7 @@ class Fred:
         self.web = Web(rules, Pace(1, 0.6), settings.timeout_seconds, attempts=attempts, key=self._key)
 
     def values(self, series: Series, after: date | None) -> list[Value]:
-        """The series, or enough of it to hold what has been published `after` that day."""
+        """Return the series, or enough of it to hold what has been published `after` that day."""
         daily = series.lag_days is None
         start = after - _OVERLAP if after and daily else None
         # A daily series is hardly revised, and has more vintages than FRED will send at once.
@@ -99,7 +99,7 @@ class Fred:
 def macro_rows(
     series: Series, values: list[Value], held: Mapping[date, float], after: date | None, settled: date
 ) -> pd.DataFrame:
-    """The values that are new or revised, given the latest `held` from the fetch that reached `after`.
+    """Return the values that are new or revised, given the latest `held` from the fetch that reached `after`.
 
     None is dated on or before `after`, so the months published by then stay as they were.
     """

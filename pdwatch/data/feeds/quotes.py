@@ -31,14 +31,14 @@ class PriceSource(Protocol):
     def requests(self) -> int: ...
 
     def delay(self) -> float:
-        """The seconds that the next request will have to wait."""
+        """Return the seconds that the next request will have to wait."""
 
     def quotes(self, ticker: str, start: date, end: date) -> list[Quote]:
-        """The quotes from `start` to `end`, both included."""
+        """Return the quotes from `start` to `end`, both included."""
 
 
 def in_order(quotes: Sequence[Quote], start: date, end: date) -> list[Quote]:
-    """One quote a day within those dates, or an error if any can't be true."""
+    """Return one quote a day within those dates, or raise an error if any can't be true."""
     by_day: dict[date, Quote] = {}
     for quote in quotes:
         if not start <= quote.day <= end:
@@ -53,7 +53,7 @@ def in_order(quotes: Sequence[Quote], start: date, end: date) -> list[Quote]:
 def price_rows(
     quotes: Sequence[Quote], counts: Sequence[ShareCount], splits: Mapping[date, float], splits_known_from: date
 ) -> pd.DataFrame:
-    """Each day's close and return, with the latest count filed by then, carried through the splits since."""
+    """Return each day's close and return, with the latest count filed by then, carried through the splits since."""
     counts = [count for count in counts if count.counted_on >= splits_known_from]
     filed = [count.filed for count in counts]
 

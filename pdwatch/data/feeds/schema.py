@@ -15,7 +15,7 @@ FETCHED_BATCHES = f"(FROM internal.batches WHERE {_FETCHED})"
 
 
 def rows_of(table: str, *, fetched: bool) -> str:
-    """A subquery of an internal table's rows that still count: either the feeds' or the user's own."""
+    """Return a subquery of an internal table's rows that still count: either the feeds' or the user's own."""
     batches = f"SELECT batch_id FROM internal.batches WHERE withdrawn_at IS NULL AND {_FETCHED} = {fetched}"
     keys = "" if table == "macro" else "JOIN internal.firm_keys USING (firm)"
     return f"(FROM internal.{table} {keys} WHERE batch_id IN ({batches}))"

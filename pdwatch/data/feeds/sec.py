@@ -78,7 +78,7 @@ class Edgar:
         return cls(settings, Web(_RULES, Pace(1, 0.2), settings.timeout_seconds, attempts=attempts, headers=headers))
 
     def tickers(self) -> dict[str, int]:
-        """The CIK of each ticker that trades today."""
+        """Return the CIK of each ticker that trades today."""
         listed = self.web.parse(self.web.get(f"{self.settings.sec_url}/files/company_tickers.json"), dict[str, _Ticker])
         if not listed:
             raise self.web.unreadable("an empty list of tickers")
@@ -96,7 +96,7 @@ class Edgar:
         return self.web.parse(body, Filings)
 
     def facts(self, cik: int) -> dict[str, list[Fact]]:
-        """The facts that pdwatch uses, by tag. Money is in US dollars only."""
+        """Return the facts that pdwatch uses, by tag. Money is in US dollars only."""
         absent = f"has no statements for CIK {cik}. Remove the firm from universe.csv"
         found = self.web.parse(self._get(f"api/xbrl/companyfacts/CIK{cik:010d}.json", absent), _CompanyFacts)
         if found.cik != cik:
@@ -136,6 +136,6 @@ def note_filings(filer: Filer, filings: Filings, settled: date) -> None:
 
 
 def bankruptcy_cases(filings: Iterable[date]) -> list[date]:
-    """The first filing of each case."""
+    """Return the first filing of each case."""
     days = sorted(filings)
     return [day for day, before in zip(days, [date.min, *days], strict=False) if day - before > ONE_CASE]

@@ -19,7 +19,7 @@ _SILENT_DAYS = 460
 
 
 def last_settled_day() -> date:
-    """The latest day whose closing prices and filings are all out, which they are by 02:00 UTC on the next."""
+    """Return the latest day whose closing prices and filings are all out, which they are by 02:00 UTC on the next."""
     return (datetime.fromtimestamp(time.time(), UTC) - timedelta(hours=26)).date()
 
 
@@ -94,7 +94,7 @@ Kind = TypeVar("Kind", bound=State)
 
 
 def read_memory(con: Connection) -> Memory:
-    """What was fetched and still counts. The rows of a withdrawn batch are to be fetched again."""
+    """Return what was fetched and still counts. The rows of a withdrawn batch are to be fetched again."""
     withdrawals = _withdrawals(con)
 
     def states(kind: type[Kind]) -> dict[str, Kind]:
@@ -138,7 +138,7 @@ def save_problems(con: Connection, problems: Iterable[Problem]) -> None:
 
 
 def has_left(filer: Filer, listing: Listing | None, day: date) -> bool:
-    """Whether the SEC's filings show that the firm no longer traded by that day. Prices that merely stop don't."""
+    """Say whether the SEC's filings show that the firm no longer traded by that day. Prices that merely stop don't."""
     read_through = min(day, filer.listed_through or date.min)
     if filer.last_report and (read_through - filer.last_report).days > _SILENT_DAYS:
         return True

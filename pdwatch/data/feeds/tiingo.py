@@ -29,7 +29,7 @@ class _Notice(BaseModel):
 
 class Tiingo:
     def __init__(self, settings: Feeds, *, earlier: Iterable[float] = (), attempts: int = ATTEMPTS) -> None:
-        """`earlier` are the times of other fetches' requests, which count towards the hour's limit."""
+        """Set up the source. The `earlier` times of other fetches' requests count towards the hour's limit."""
         key = key_from_environment("TIINGO_API_KEY")
         if key is None:
             raise StoppedError(

@@ -96,7 +96,7 @@ def _columns(cells: list[str]) -> list[str]:
 
 
 def _layout(lines: list[str]) -> tuple[int, str, list[str]]:
-    """Where the firms begin, what parts the cells, and the columns' names. A plain list has none."""
+    """Return where the firms begin, what parts the cells, and the columns' names. A plain list has none."""
     for place, line in enumerate(lines[:10]):
         if len(line) < 10_000:
             delimiter = max(",;\t|", key=line.count)

@@ -100,7 +100,7 @@ class Web:
             self._client.close()
 
     def get(self, url: str, **query: str | int) -> bytes:
-        """The body of a reply with status 200."""
+        """Return the body of a reply with status 200."""
         retrying = Retrying(
             retry=retry_if_result(self._worth_retrying),
             stop=stop_after_attempt(self._attempts),
@@ -141,7 +141,7 @@ class Web:
         return "a web page" if text.startswith("<") else f"the text {text[:160]!r}"
 
     def _ask(self, url: str, query: dict[str, str | int]) -> _Reply:
-        """A failure is handed back as words, since httpx's exceptions hold the request and so the key."""
+        """Make one request. A failure comes back as words, since httpx's exceptions hold the key."""
         self.pace.wait(self.rules.name)
         self.requests += 1
         deadline, body = time.monotonic() + _TIMEOUTS_FOR_A_BODY * self._timeout, bytearray()
@@ -195,7 +195,7 @@ def _reply_of(call: RetryCallState) -> _Reply:
 
 
 def _seconds(retry_after: str) -> float | None:
-    """Retry-After is a number of seconds or a time. Over a month is taken for a mistake."""
+    """Return the wait that Retry-After gives, as seconds or as a time. Over a month is taken for a mistake."""
     try:
         if retry_after.strip().isdecimal():
             seconds = float(retry_after)

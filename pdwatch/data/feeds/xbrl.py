@@ -53,7 +53,7 @@ def is_report(form: str) -> bool:
 
 
 def reports_of(facts: Mapping[str, Iterable[Fact]], settled: date) -> list[Report]:
-    """The annual and quarterly reports, and their amendments, in the order filed."""
+    """Return the annual and quarterly reports, and their amendments, in the order filed."""
     reports: dict[tuple[date, str], Report] = {}
     disputed = []
     for tag, rows in facts.items():
@@ -79,7 +79,7 @@ def _months(fact: Fact) -> int | None:
 
 
 def statements(reports: list[Report]) -> pd.DataFrame:
-    """A row for each year and quarter as first filed, and another whenever a later report changes it."""
+    """Return a row for each year and quarter as first filed, and another whenever a later report changes it."""
     held: dict[tuple[date, int], Values] = defaultdict(dict)
     stated: dict[tuple[date, int], Values] = {}
     rows = []
@@ -111,7 +111,7 @@ def latest_public_float(reports: list[Report]) -> PublicFloat | None:
 
 
 def share_counts(reports: list[Report]) -> list[ShareCount]:
-    """Each report's count: from its cover, or else its balance sheet, or else the period's average."""
+    """Return each report's count: from its cover, or else its balance sheet, or else the period's average."""
     counts: list[ShareCount] = []
     latest = date.min
     for report in reports:
@@ -145,7 +145,7 @@ def _candidates(report: Report, period_end: date, *, with_average: bool) -> list
 
 
 def _agreed(counts: list[ShareCount]) -> ShareCount | None:
-    """Filers sometimes tag a count in thousands, so of several counts take the first that another bears out."""
+    """Return the first count that another bears out, since filers sometimes tag one in thousands."""
     for count in counts:
         ratios = [count.shares / other.shares for other in counts if other is not count]
         if not ratios or any(1 / _SLIP_OF_SCALE < ratio < _SLIP_OF_SCALE for ratio in ratios):

@@ -39,7 +39,7 @@ class Yahoo:
         raise SourceError(f"Yahoo gave no prices for {ticker}. Check the ticker and the network, and fetch again.")
 
     def _history(self, ticker: str, start: date) -> pd.DataFrame:
-        """Up to today, whatever is wanted, since every later split has been taken out of the closes."""
+        """Fetch the history up to today, since every later split has been taken out of the closes."""
         self._pace.wait("Yahoo")
         self.requests += 1
         try:
@@ -65,6 +65,6 @@ def _as_traded(history: pd.DataFrame) -> list[Quote]:
 
 
 def _is_split(ratio: float) -> bool:
-    """Yahoo books a spin-off as a split by an odd ratio, such as 1.281, though no share is added."""
+    """Say whether shares were added. Yahoo also books a spin-off as a split, by an odd ratio such as 1.281."""
     size = max(ratio, 1 / ratio)
     return math.isclose(size, Fraction(size).limit_denominator(10), rel_tol=1e-4)

@@ -185,7 +185,7 @@ class ColumnReader:
         return pc.add(pc.negate(values) if self.matches[column.name].negated else values, 0.0)
 
     def _unit(self, name: str, match: Match) -> str | None:
-        """That of the cells that have none of their own, if it is not the table's."""
+        """Return the unit of the cells that have none of their own, if it is not the table's."""
         place = self.out.places[name]
         label = f"{self.layout.header[place]} {self.layout.units.get(place, '')}"
         if match.percent or says_percent(label):

@@ -27,7 +27,7 @@ class _Measure:
     remedy: str
 
     def latest(self, rows: str, present: Sequence[str]) -> str:
-        """Each firm's latest level in these rows, beside the batch or file that it is from."""
+        """Return SQL for each firm's latest level in these rows, beside the batch or file that it is from."""
         column = self.table.column(self.name)
         absent = "".join(f", NULL::DOUBLE AS {name}" for name in self.table.names if name not in present)
         value = f"coalesce({self.name}, {column.derived or 'NULL'})"
@@ -62,7 +62,7 @@ class _Levels:
 
 
 def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: Sequence[str]) -> list[Signs]:
-    """The signs for each file. Earlier loads of these same files, known by `hashes`, are no yardstick."""
+    """Return the signs for each file. Earlier loads of these same files, known by `hashes`, are no yardstick."""
     new = [_new_levels(con, table, file) for table, file in files]
     wanted = {table.name for table, _ in files} & set(_MEASURES)
     if wanted & {STATEMENTS.name, PRICES.name}:
@@ -90,7 +90,7 @@ def compare(con: Connection, files: Sequence[tuple[Table, Converted]], hashes: S
 
 
 def _yardsticks(measure: _Measure) -> Iterator[tuple[_Measure, tuple[float, float]]]:
-    """What a measure can be held against, each with the usual range of the ratio between them."""
+    """Yield what a measure can be held against, each with the usual range of the ratio between them."""
     yield measure, (1 / measure.jump, measure.jump)
     low, high = _VALUE_TO_ASSETS
     if measure is _VALUES:
@@ -167,7 +167,7 @@ def _other_spellings(con: Connection, table: Table, file: Converted, files: list
 
 
 def _lookalikes(con: Connection, file: Converted) -> Iterator[str]:
-    """A spreadsheet makes 7 of 007, and the firm's history would be split between the two."""
+    """Warn of ids that may be one firm's, as when a spreadsheet has made 7 of 007."""
     pairs = f"""SELECT new.firm_id, max(old.firm_id), count(*) OVER ()
         FROM new_ids new JOIN (SELECT *, TRUE AS known FROM known_ids UNION ALL SELECT *, FALSE FROM new_ids) old
         ON {_loosely("new.firm_id")} = {_loosely("old.firm_id")} AND (known OR new.firm_id > old.firm_id)

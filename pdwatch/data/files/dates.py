@@ -158,7 +158,10 @@ def _order(numeric: dict[Cell, dict[str, date]], given: str | None) -> tuple[str
 
 
 def _check_not_swapped(plain: list[date], numeric: dict[Cell, dict[str, date]]) -> None:
-    """A spreadsheet set to the other order turns 01/02/2020 into the wrong date, and leaves 13/02/2020 as text."""
+    """Refuse dates whose day and month may have been swapped.
+
+    A spreadsheet set to the other order turns 01/02/2020 into the wrong date, and leaves 13/02/2020 as text.
+    """
     left_as_text = all(("dmy" in found) != ("mdy" in found) for found in numeric.values())
     if left_as_text and all(day.day <= 12 for day in plain) and any(day.day != day.month for day in plain):
         raise DoubtError(

@@ -83,7 +83,7 @@ def discover(
 
 
 def table_named(name: str) -> Table | None:
-    """The one table whose name is a word of this one, as in `prices_2017-03.csv` or `DailyPrices`."""
+    """Return the one table whose name is a word of this one, as in `prices_2017-03.csv` or `DailyPrices`."""
     words = re.findall(r"[a-z]+", f"{name} {re.sub(r'(?<=[a-z])(?=[A-Z])', ' ', name)}".lower())
     # In a name such as `macro_factors`, the other word says which table it is.
     named = (set(words) & (set(TABLES) - {FACTORS.name})) or (set(words) & set(TABLES))

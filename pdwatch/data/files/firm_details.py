@@ -49,7 +49,7 @@ def new_details(con: Connection, details: Rows) -> Rows:
     )
     return Rows.of(
         con,
-        f"""SELECT position, {", ".join(sorted(present))}, {digest_of_row(FIRMS, [])} AS digest
+        f"""SELECT position, {", ".join(sorted(present))}, {digest_of_row(FIRMS, {})} AS digest
         FROM (SELECT *, {absent} FROM ({rows})) ORDER BY position""",
     )
 

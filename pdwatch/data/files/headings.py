@@ -38,7 +38,7 @@ class Match:
 
 
 def plain_name(heading: str) -> str:
-    """`Total Assets` and `total-assets` are both `total_assets`."""
+    """Return a heading as a name: `Total Assets` and `total-assets` are both `total_assets`."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", heading).lower()).strip("_")
 
 
@@ -48,7 +48,7 @@ def with_plain_spaces(text: str) -> str:
 
 
 def compact(text: str) -> str:
-    """Only the letters and digits, so that `TotalAssets` and `Total assets` are one."""
+    """Return only the letters and digits, so that `TotalAssets` and `Total assets` are one."""
     return plain_name(text.replace("&", "and")).replace("_", "")
 
 
@@ -69,7 +69,7 @@ def says_basis_points(text: str) -> bool:
 
 
 def stated_multiple(text: str) -> float | None:
-    """1000 for `Sales ($000)` or `In thousands of euros`."""
+    """Return 1000 for `Sales ($000)` or `In thousands of euros`."""
     text = text.lower().replace("_", " ")
     return next((size for size, words in _MULTIPLES.items() if re.search(rf"(?<![a-z])({words})(?!\w)", text)), None)
 
@@ -110,12 +110,12 @@ def _vocabulary() -> frozenset[str]:
 
 
 def is_usual(heading: str) -> bool:
-    """Whether it names a column of any table, and is not several headings still joined."""
+    """Say whether it names a column of any table, and is not several headings still joined."""
     return bool(_ONE_HEADING.fullmatch(heading)) and compact(heading) in _vocabulary()
 
 
 def mapped_to(target: str, table: Table) -> Match | None:
-    """What the right-hand side of a column mapping means in this table."""
+    """Return what the right-hand side of a column mapping means in this table."""
     found = re.fullmatch(r"(-?)(?:(\w+)\.)?(\w+) ?(%?)", target.strip())
     if not found:
         return None
@@ -142,7 +142,7 @@ class Headings:
         return _usual(heading, self.table.name)
 
     def entry(self, heading: str) -> tuple[str, str] | None:
-        """The part of the mapping that speaks of this heading."""
+        """Return the part of the mapping that speaks of this heading."""
         return self._mapped.get(compact(heading)) if self._mapped else None
 
     def leaves_out(self, heading: str) -> bool:
@@ -153,7 +153,7 @@ class Headings:
         return {matches[0].column for matches in map(self.matches, header) if matches}
 
     def candidates(self, header: list[str]) -> dict[str, list[tuple[int, Match]]]:
-        """For each column, the places of the headings with the best claim to it. One heading serves one column."""
+        """Return the places of the headings with the best claim to each column. One heading serves one column."""
         found: dict[str, list[tuple[int, Match]]] = {}
         claims = [(index, match) for index, heading in enumerate(header) for match in self.matches(heading)]
         taken: set[int] = set()

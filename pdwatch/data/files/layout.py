@@ -226,7 +226,7 @@ def _adds_up(body: Grid, blocks: Sequence[Grid], header_row: int) -> bool:
 
 
 def _without_repeated_headers(layout: Layout) -> Layout:
-    """Files that were joined end to end have their headings again."""
+    """Leave out the rows that repeat the headings, as in files that were joined end to end."""
     repeated = pa.scalar(True)
     for heading, cells in zip(layout.header, layout.body.columns, strict=False):
         repeated = pc.and_(repeated, pc.equal(pc.fill_null(cells, ""), heading))

@@ -162,7 +162,7 @@ def decimal_mark(evidence: MarkEvidence, given: str | None, elsewhere: set[str],
 
 
 def shifted(values: Cells, places: int) -> Cells:
-    """Times a power of ten, by moving the point: 1.1% is then exactly the 0.011 that a clean file would give."""
+    """Move the decimal point, so that 1.1% is exactly the 0.011 that a clean file would give."""
     if not places:
         return values
     finite = pc.is_finite(values)

@@ -114,7 +114,7 @@ class _Line:
 
 
 def _find_table(path: Path, headings: Headings) -> tuple[str, Layout]:
-    """In a workbook it is the sheet called `scenarios`, or else the only one that has the columns."""
+    """Find the table: in a workbook, on the sheet called `scenarios` or the only one that has the columns."""
     check_file(path)
     sheets: list[str | None] = [None]
     if is_workbook(path):

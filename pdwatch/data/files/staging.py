@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from pdwatch.data.carrying import digest_of_row
 from pdwatch.data.files.columns import ColumnReader
 from pdwatch.data.files.grid import UNSAVED, cell_at
 from pdwatch.data.files.layout import Layout, Refused
@@ -173,11 +174,8 @@ class Staged:
 
     def rows(self) -> Rows:
         table, others = self.table, sorted(self.columns.others.items())
-        # The digest is of what a row says. When that became known is accounted for apart.
-        said = [f"'{c.name}=' || {c.name}" for c in table.columns if not c.known_later and c.name != "available_on"]
-        said += [f"{literal(other + '=')} || {alias}" for other, alias in others]
         made = [column.name for column in table.columns if column.name in self.present or column.default is not None]
-        made.append(f"md5_number_lower(concat_ws(chr(31), {', '.join(said)})) AS digest")
+        made.append(f"{digest_of_row(table, self.columns.others)} AS digest")
         if table.takes_other_numbers:
             entries = ", ".join(f"{{key: {literal(other)}, value: {alias}}}" for other, alias in others)
             listed = f"[{entries}]::STRUCT(key VARCHAR, value DOUBLE)[]"

@@ -60,7 +60,7 @@ def read_text(cell: str) -> str | None:
 
 
 def read_id(cell: str) -> str | None:
-    """`1001.0` and `="007"` are a spreadsheet's 1001 and 007. In `1.23457E+11` it has lost digits for good."""
+    """Return an id, where `1001.0` is 1001 and `="007"` is 007. In `1.23457E+11` it has lost digits for good."""
     text = read_text(with_plain_spaces(cell))
     if text is None or re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
         return None
@@ -91,7 +91,7 @@ def _spellings(choices: tuple[str, ...]) -> dict[str, str]:
 
 
 def read_rating(cell: str) -> str | None:
-    """The grade without its watch marks and outlook: `BBB+ *-` is BBB+, and `BBB *-` is BBB."""
+    """Return the grade without its watch marks and outlook: `BBB+ *-` is BBB+, and `BBB *-` is BBB."""
     text = " ".join(cell.lower().replace("−", "-").replace("–", "-").split())
     found = _MARKED_RATING.fullmatch(text) if len(text) < 60 else None
     return (_RATINGS.get(found["grade"] + found["notch"].strip()) if found else None) or read_choice(cell, ("NR", "WR"))

@@ -34,7 +34,7 @@ _MAC_EPOCH = date(1904, 1, 1)
 
 
 def sheet_names(path: Path) -> dict[str, bool]:
-    """Each sheet, and whether it is visible."""
+    """Return each sheet, and whether it is visible."""
     if _is_old(path):
         with _opened_old(path) as book:
             return {sheet.name: not sheet.visibility for sheet in book.sheets()}
@@ -109,7 +109,7 @@ def _old_rows(book: Any, sheet: str) -> Iterator[Row]:
 
 
 def _formulas_in(path: Path) -> tuple[bool, bool]:
-    """Whether there are any, and whether the program that wrote them left them for Excel to calculate."""
+    """Say whether there are any, and whether the program that wrote them left them for Excel to calculate."""
     with zipfile.ZipFile(path) as archive:
         parts = archive.namelist()
         return (

@@ -26,7 +26,7 @@ class Accounts:
 def draw_items(
     rng: Generator, health: Floats, z: Floats, typical_assets: float, *, per_year: int
 ) -> tuple[Items, Items]:
-    """The balance sheets, and the flows of each period. `health` is standard normal, periods × firms."""
+    """Draw the balance sheets, and the flows of each period. `health` is standard normal, periods × firms."""
     firms = health.shape[1]
 
     def trait(yearly_persistence: float) -> Floats:

@@ -57,7 +57,7 @@ DEMO_EPISODES = (
 
 
 def wander(rng: Generator, shape: tuple[int, ...], persistence: float) -> Floats:
-    """Standard normal series along the first axis, each step correlated with the one before."""
+    """Draw standard normal series along the first axis, each step correlated with the one before."""
     series = rng.standard_normal(shape)
     for step in range(1, len(series)):
         series[step] = persistence * series[step - 1] + np.sqrt(1 - persistence**2) * series[step]
@@ -65,7 +65,7 @@ def wander(rng: Generator, shape: tuple[int, ...], persistence: float) -> Floats
 
 
 def draw_cycle(rng: Generator, timeline: Timeline, episodes: tuple[Episode, ...]) -> Floats:
-    """z, months × sectors. It is 0 in ordinary times, and lower in bad ones."""
+    """Draw z, months × sectors. It is 0 in ordinary times, and lower in bad ones."""
     shocks = _SPREAD * wander(rng, (timeline.length, 1 + len(SECTORS)), _PERSISTENCE)
     z = shocks[:, :1] + shocks[:, 1:]
     for episode in episodes:
@@ -77,12 +77,12 @@ def draw_cycle(rng: Generator, timeline: Timeline, episodes: tuple[Episode, ...]
 
 
 def risk_free_rate(z: Floats) -> Floats:
-    """At each month's end. The central bank follows the cycle, and stops at zero."""
+    """Return the rate at each month's end. The central bank follows the cycle, and stops at zero."""
     return np.asarray(np.maximum(0.025 + 0.011 * z.mean(axis=1), 0).round(4))
 
 
 def price_level(timeline: Timeline) -> Floats:
-    """Two percent inflation, with the last month at 1."""
+    """Return a price index that rises by two percent a year, with the last month at 1."""
     return 1.02 ** ((np.arange(timeline.length, dtype=np.float64) - timeline.last) / 12)
 
 

@@ -59,7 +59,7 @@ def simulate_economy(
     size_effect: float = 0.0,
     irregular_items: bool = False,
 ) -> Economy:
-    """An economy with about `firms` performing firms in each month of the `years` years that end with 2024.
+    """Draw an economy with about `firms` performing firms in each month of the `years` years that end with 2024.
 
     `episodes` says whether to have the usual three, or gives others in their place.
     `correlation` is the asset correlation of each month's common shock, which comes on top of the cycle.
@@ -137,6 +137,6 @@ def simulate_economy(
 
 
 def _named(table: pd.DataFrame, group: Group) -> pd.DataFrame:
-    """The table with each firm's id in place of its position."""
+    """Return the table with each firm's id in place of its position."""
     ids = group.ids().array.take(table["firm"].to_numpy())
     return table.assign(firm=ids).rename(columns={"firm": "firm_id"})

@@ -56,7 +56,7 @@ def _next_months_hazard(dd: Floats) -> Floats:
 
 
 def _true_pds(timeline: Timeline, sector_dd: Floats, own_dd: Floats, sector: Ints) -> Floats:
-    """The chance of default within the horizon, over all paths of the firm's own DD, worked backwards."""
+    """Return the chance of default within the horizon, over all paths of the firm's own DD, worked backwards."""
     grid, spacing = np.linspace(-11, 11, 221, retstep=True)
     moves = np.exp(-0.5 * (grid[:, None] - _PERSISTENCE * grid) ** 2 / (_OWN_SHARE / 12))
     moves /= moves.sum(axis=0)
@@ -72,7 +72,7 @@ def _true_pds(timeline: Timeline, sector_dd: Floats, own_dd: Floats, sector: Int
 
 
 def _quarterly_accounts(rng: Generator, timeline: Timeline, standing: Floats, z: Floats) -> Accounts:
-    """Three statements of three months, then one of twelve, as listed firms file them."""
+    """Return three statements of three months, then one of twelve, as listed firms file them."""
     ends = np.arange(2, timeline.last + 1, 3)
     shape = (len(ends), standing.shape[1])
     health = 0.9 * standing[ends] + np.sqrt(1 - 0.9**2) * wander(rng, shape, 0.95)
@@ -86,7 +86,7 @@ def _quarterly_accounts(rng: Generator, timeline: Timeline, standing: Floats, z:
 
 
 def draw_prices(rng: Generator, timeline: Timeline, z: Floats, firms: ListedFirms, lives: Lives) -> pd.DataFrame:
-    """Daily prices from a year before the first month, with `firm` as a position.
+    """Draw daily prices from a year before the first month, with `firm` as a position.
 
     When a statement moves the default point, the firm has raised or repaid debt and equity in proportion.
     That changes its market value, but is no return to its shareholders.
@@ -118,7 +118,7 @@ def draw_prices(rng: Generator, timeline: Timeline, z: Floats, firms: ListedFirm
 
 
 def _daily_dd(rng: Generator, start: Floats, end: Floats, sector: Ints, days: int) -> Floats:
-    """A Brownian bridge from one month's end to the next, both included."""
+    """Draw a Brownian bridge from one month's end to the next, both included."""
     common = rng.standard_normal((days, 1)) + rng.standard_normal((days, len(SECTORS)))[:, sector]
     shocks = np.sqrt(_COMMON_SHARE) * common + np.sqrt(_OWN_SHARE) * rng.standard_normal((days, len(start)))
     steps = (shocks - shocks.mean(axis=0)) / np.sqrt(12 * days) + (end - start) / days

@@ -31,17 +31,17 @@ class Lives:
 
 
 def with_reserve(firms: int, timeline: Timeline) -> int:
-    """How many firms to draw, so that there are enough entrants to replace those that go."""
+    """Return how many firms to draw, so that there are enough entrants to replace those that go."""
     return firms + math.ceil(firms * (0.05 + 0.11 * timeline.years))
 
 
 def monthly_hazard(pd_1y: Floats) -> Floats:
-    """The constant monthly chance of default that adds up to this PD."""
+    """Return the constant monthly chance of default that adds up to this PD."""
     return np.asarray(-np.expm1(np.log1p(-np.minimum(pd_1y, 0.999)) / 12))
 
 
 def month_earlier(pd_after: Floats | float, hazard: Floats) -> Floats:
-    """A PD extended back by one month. A firm that leaves can no longer default."""
+    """Return a PD extended back by one month. A firm that leaves can no longer default."""
     return hazard + (1 - hazard) * (1 - MONTHLY_EXIT_RATE) * pd_after
 
 
@@ -55,10 +55,11 @@ def draw_lives(
     correlation: float,
     cure_rate: float,
 ) -> Lives:
-    """`hazards` is months × firms, from the first month on. The first `firms` are there from the start.
+    """Draw when each firm enters, defaults or leaves.
 
-    The common shocks are independent from month to month and average out to the hazard, so they bunch the
-    defaults together without changing any firm's PD.
+    `hazards` is months × firms, from the first month on. The first `firms` are there from the start. The common shocks
+    are independent from month to month and average out to the hazard, so they bunch the defaults together without
+    changing any firm's PD.
     """
     drawn = len(hazards[0])
     entered_on, stopped_on, exited_on = np.full((3, drawn), _NEVER)

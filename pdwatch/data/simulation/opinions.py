@@ -15,13 +15,13 @@ _PRICE_OF_RISK = 0.15
 
 
 def _present_pds(group: Group) -> Floats:
-    """Next month's hazard, kept up for a year. The true PD would let an observer foresee the episodes."""
+    """Return next month's hazard, kept up for a year. The true PD would let an observer foresee the episodes."""
     hazards = group.firms.hazards[1 : len(group.timeline.months) + 1]
     return np.asarray(-np.expm1(12 * np.log1p(-hazards)))
 
 
 def _blurred_pds(rng: Generator, pds: Floats, noise: float) -> Floats:
-    """The best guess at each PD from a noisy sight of it: about right in level, but weaker in ranking."""
+    """Return the best guess at each PD from a noisy sight of it: about right in level, but weaker in ranking."""
     if not pds.size:
         return pds
     truth = ndtri(pds)
@@ -32,7 +32,7 @@ def _blurred_pds(rng: Generator, pds: Floats, noise: float) -> Floats:
 
 
 def _five_years(pd_1y: Floats) -> Floats:
-    """Sound firms have time to weaken and weak ones to mend, so five years differ less than one."""
+    """Return five-year PDs, which differ less, since sound firms have time to weaken and weak ones to mend."""
     return np.asarray(np.maximum(ndtr(0.25 + 0.8 * ndtri(pd_1y)), 1 - (1 - pd_1y) ** 1.5))
 
 
@@ -53,7 +53,7 @@ def scores_table(rng: Generator, group: Group) -> pd.DataFrame:
 
 
 def ratings_table(rng: Generator, group: Group) -> pd.DataFrame:
-    """Most corporates are rated: when they first appear, and then once a year."""
+    """Return the ratings that most corporates get when they first appear, and then once a year."""
     rated = np.flatnonzero(group.is_corporate & (rng.random(len(group.is_borrower)) < 0.7))
     pds = _blurred_pds(rng, _present_pds(group)[:, rated], noise=0.4)
     performing = group.lives.performing[:, rated]
@@ -70,7 +70,7 @@ def ratings_table(rng: Generator, group: Group) -> pd.DataFrame:
 
 
 def cds_table(rng: Generator, group: Group) -> pd.DataFrame:
-    """Five-year spreads at each month's end, for about half of the firms."""
+    """Return five-year spreads at each month's end, for about half of the firms."""
     quoted = np.flatnonzero(rng.random(len(group.is_borrower)) < 0.5)
     pd_5y = _five_years(_blurred_pds(rng, _present_pds(group)[:, quoted], noise=0.3))
     priced_survival = ndtr(-ndtri(pd_5y) - _PRICE_OF_RISK * np.sqrt(5))

@@ -65,7 +65,7 @@ def draw_private_firms(
 
 
 def _risk_scores(items: Items, prices: Floats, size_effect: float) -> tuple[Floats, dict[str, Floats]]:
-    """Φ⁻¹ of the yearly default rate at z = 0, from the second year on: usually, and after each lasting change."""
+    """Return Φ⁻¹ of the default rate at z = 0, from the second year on: usually, and after each lasting change."""
     now = {name: values[1:] for name, values in items.items()}
     assets = now["total_assets"]
     all_returns = items["net_income"] / items["total_assets"]

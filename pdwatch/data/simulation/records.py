@@ -72,7 +72,7 @@ def firms_table(rng: Generator, group: Group) -> pd.DataFrame:
 
 
 def statements_table(rng: Generator, group: Group) -> pd.DataFrame:
-    """A newcomer hands in its last three years of statements on the day that it enters."""
+    """Return the statements. A newcomer hands in its last three years of them on the day that it enters."""
     accounts, lives = group.firms.accounts, group.lives
     period_end = group.timeline.ends(accounts.end_month)
     available_on = np.maximum(accounts.available_on, lives.entered_on)
@@ -108,7 +108,7 @@ def defaults_table(rng: Generator, group: Group) -> pd.DataFrame:
 
 
 def exposures_table(rng: Generator, group: Group) -> pd.DataFrame:
-    """A loan to each borrower, and trade finance for some. A defaulted loan stays until written off."""
+    """Return a loan to each borrower, and trade finance for some. A defaulted loan stays until written off."""
     count = len(group.is_borrower)
     assets = group.firms.accounts.items["total_assets"].mean(axis=0)
     # A lender holds a smaller share of a larger firm's debt.

@@ -53,7 +53,7 @@ class Timeline:
         return self.starts(months + 1) - 1
 
     def trading_days(self, month: int) -> Days:
-        """Weekdays, less nine holidays a year, which leaves the usual 252 or so."""
+        """Return the weekdays, less nine holidays a year, which leaves the usual 252 or so."""
         days = self.starts(month) + np.arange(self.as_date(month).day)
         weekdays: Days = days[np.is_busday(days)]
         return weekdays if month % 12 in (1, 5, 9) else weekdays[1:]

@@ -56,7 +56,7 @@ class RunSummary:
 
 
 def _warn_of_silence(con: Connection, plan: Plan) -> None:
-    """Unless the user has said how far the defaults go, a run takes them to be complete."""
+    """Warn of long spells without a default, since a run takes the list as complete unless it is told otherwise."""
     latest = scalar(con, "SELECT max(date) FROM defaults WHERE date <= ?", plan.last)
     if latest and not plan.snapshot.defaults_from:
         first, began = scalar(con, "SELECT min(date) FROM defaults"), scalar(con, "SELECT min(as_of) FROM runs")

@@ -78,7 +78,7 @@ def _has_feeds(folder: Folder) -> bool:
 
 @contextmanager
 def _only_fetch(folder: Folder) -> Iterator[None]:
-    """Fetches take turns under a lock of their own, so that hours of waiting on a source hold up no other command."""
+    """Hold a lock that only fetches share, so that hours of waiting on a source hold up no other command."""
     lock = FileLock(folder.root / ".fetch-lock")
     try:
         lock.acquire(timeout=folder.settings.operations.wait_seconds)
@@ -107,7 +107,7 @@ def require_market_data(folder: Folder, as_of: date) -> None:
 
 
 def feed_findings(folder: Folder) -> list[Finding]:
-    """An amber finding for each file that stands refused, and for each feed that failed in the latest fetch."""
+    """Return an amber finding for each file that stands refused, and for each feed that failed in the latest fetch."""
     findings = [_refusal_finding(file) for file in refused_files(folder) if file.message]
     if not _has_feeds(folder):
         return findings

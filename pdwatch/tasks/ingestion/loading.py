@@ -53,9 +53,10 @@ def load_files(
     dry_run: bool = False,
     scratch: bool = False,
 ) -> list[LoadedFile]:
-    """Without `mappings`, neither the settings' mappings nor an unasked layout apply, as for a feed's files.
+    """Load the files as batches, all of them or none, and say what became of each.
 
-    A `scratch` folder is thrown away afterwards, and has neither a ledger nor runs.
+    Without `mappings`, neither the settings' mappings nor an unasked layout apply, as for a feed's files. A `scratch`
+    folder is thrown away afterwards, and has neither a ledger nor runs.
     """
     said = options
     if mappings:
@@ -164,7 +165,7 @@ def _plan(
     mappings: bool,
     trust_units: bool,
 ) -> _Plan:
-    """Every file is read before any is refused, so that one message lists all that needs mending."""
+    """Read every file before refusing any, so that one message lists all that needs mending."""
     with reading(folder) as con:
         ours = {version.model for version in all_versions(con)}
         loaded = {source for source in sources.values() if find_batch(con, source)}
@@ -196,7 +197,7 @@ def _plan(
 def _compared(
     folder: Folder, read: dict[Source, Converted], trust_units: bool
 ) -> tuple[dict[Source, Converted], list[tuple[Source, str]]]:
-    """The files that are new, with what a look at the warehouse adds to their warnings; and the doubts."""
+    """Return the files that are new, with what a look at the warehouse adds to their warnings; and the doubts."""
     new, doubts = {}, []
     with reading(folder) as con:
         limit_memory(con)

@@ -16,7 +16,7 @@ _US_NOTICE = (
 
 
 def read_universe(given: str | Path) -> Universe:
-    """The firms in a file of tickers or CIKs, or for the text `us` the built-in list."""
+    """Return the firms in a file of tickers or CIKs, or for the text `us` the built-in list."""
     if isinstance(given, str) and given.lower() == "us":
         lines = files("pdwatch.data.feeds").joinpath("us_firms.txt").read_text(encoding="utf-8").splitlines()
         tickers = sorted(ticker for line in lines if not line.startswith("#") for ticker in line.split())

@@ -20,7 +20,7 @@ _APPLE_TICKER, _APPLE_CIK = "AAPL", 320193
 
 
 def try_feeds(folder: Folder) -> Iterator[tuple[str, bool, str]]:
-    """Each feed's name, whether it works, and what it said."""
+    """Yield each feed's name, whether it works, and what it said."""
     pull = Pull(folder, None)
     trials: dict[str, Callable[[Pull], str]] = {FEED: try_industry_returns} if pull.settings.industry_returns else {}
     if pull.settings.contact is not None:

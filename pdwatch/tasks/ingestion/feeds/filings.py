@@ -95,7 +95,7 @@ class _Filings:
             pull.keep("sec", firm_id, filer, **tables)
 
     def _identify(self, member: Member) -> Filer:
-        """A firm keeps the CIK that it first had, since its ticker may lapse or pass to another."""
+        """Find the firm's CIK. It keeps the one that it first had, since its ticker may lapse or pass to another."""
         firm_id = member.firm_id
         known = self._pull.memory.filers.get(firm_id)
         if known and known.cik not in member.former_ciks and member.cik not in (None, known.cik):

@@ -82,7 +82,7 @@ def _survey(known: Known, memory: Memory, universe: Universe) -> tuple[int, dict
 
 
 def _was_not_listed(memory: Memory, firm_id: str, as_of: date) -> bool:
-    """Only the SEC's filings excuse a firm, since a failed price feed looks just like a firm that is not listed."""
+    """Say whether the SEC's filings excuse a firm. Prices can't, since a failed feed looks just the same."""
     filer = memory.filers.get(firm_id)
     if filer is None or filer.listed_through is None:
         return False

@@ -80,7 +80,7 @@ def _compare_with_public_floats(pull: Pull, firms: list[str]) -> None:
 
 
 def _can_be_valued(pull: Pull, member: Member) -> bool:
-    """A price is stored with its share count for good, so it waits until the firm's filings are up to date."""
+    """Say whether the firm's filings are up to date, since a price is stored with its share count for good."""
     filer = pull.memory.filers.get(member.firm_id)
     if filer is None or member.cik not in (None, filer.cik):
         return False
@@ -88,7 +88,7 @@ def _can_be_valued(pull: Pull, member: Member) -> bool:
 
 
 def _continued(pull: Pull, member: Member) -> Listing | None:
-    """The history to add to, unless the user now asks for another."""
+    """Return the history to add to, unless the user now asks for another."""
     listing = pull.memory.listings.get(member.firm_id)
     if listing is None or (listing.ticker, listing.adr_ratio) != (member.ticker, member.adr_ratio):
         return None
@@ -159,7 +159,7 @@ def _ticker_to_ask_for(member: Member, filer: Filer) -> str:
 
 
 def _require_a_join(before: Listing, quotes: list[Quote], ticker: str) -> None:
-    """Closes as traded never change, so a different one means another security or a missed split."""
+    """Refuse quotes that change a stored close, which means another security or a missed split."""
     close = next((quote.close for quote in quotes if quote.day == before.last), None)
     if close is None or not 1 / _SAME_PRICE < close / before.last_close < _SAME_PRICE:
         now = "none" if close is None else f"{close:g}"

@@ -134,7 +134,7 @@ class Pull:
             self.problems.append(Problem(piece.feed, piece.subject, message))
 
     def _store(self, pieces: list[_Piece]) -> None:
-        """The rows, then the progress. After a crash between the two, the rows are fetched again and dropped."""
+        """Store the rows, then the progress. After a crash between the two, the rows are fetched again and dropped."""
         new = {}
         with reading(self.folder) as con:
             for table in sorted({table for piece in pieces for table in piece.tables}):
