@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pdwatch.data.carrying import stored
 from pdwatch.data.dating import Dating
@@ -35,11 +36,14 @@ class Inputs:
         """Keep only the rows for which this SQL holds too. It must keep all the rows about a subject, or none."""
         return replace(self, firms=f"{self.firms} AND ({firms})")
 
+    def evidence(self) -> str:
+        """Return a subquery of days `known_on` on which a `firm` had a statement, price, exposure or score."""
+        return f"""(SELECT firm, known_on FROM internal.batch_firms WHERE {self.dating.in_use} AND {self.firms}
+            UNION ALL SELECT firm, known_on FROM {self.dated(STATEMENTS)})"""
+
     def first_seen(self) -> str:
-        """Return a subquery of each firm, with the day `known_on` of its first statement, price, exposure or score."""
-        return f"""(SELECT firm, min(known_on) AS known_on FROM (
-            SELECT firm, known_on FROM internal.batch_firms WHERE {self.dating.in_use} AND {self.firms}
-            UNION ALL SELECT firm, known_on FROM {self.dated(STATEMENTS)}) GROUP BY firm)"""
+        """Return a subquery of each firm, with the first of those days."""
+        return f"(SELECT firm, min(known_on) AS known_on FROM {self.evidence()} GROUP BY firm)"
 
     def days(self, table: Table) -> str:
         """Return a subquery of each `date`, `available_on` and `known_on` that a batch of the table has.
@@ -78,11 +82,14 @@ class Inputs:
         )
 
 
+def preference(table: Table) -> tuple[str, ...]:
+    """Return the columns that decide among the rows about one subject. The highest wins."""
+    return ("known_on", "batch_id", "position") if table.subject != table.key else ("batch_id", "known_on", "position")
+
+
 def precedence(table: Table) -> str:
-    """Return the order of the rows about one subject, the winner first."""
-    if table.subject != table.key:
-        return "known_on DESC, batch_id DESC, position DESC"
-    return "batch_id DESC, known_on DESC, position DESC"
+    """Return SQL for the order of the rows about one subject, the winner first."""
+    return ", ".join(f"{name} DESC" for name in preference(table))
 
 
 @dataclass(frozen=True)
@@ -118,15 +125,23 @@ class Known:
     def large_frame(self, query: str) -> pd.DataFrame:
         return large_frame(self.con, self.expand(query))
 
+    def arrow(self, query: str) -> pa.Table:
+        return self.con.sql(self.expand(query)).to_arrow_table()
+
     def scalar(self, query: str) -> Any:
         return scalar(self.con, self.expand(query))
 
     def by_day(self, rows: pd.DataFrame, index: str | None = None) -> list[pd.DataFrame]:
         """Split rows that are in the order of `as_of` into a frame for each of the days."""
-        ends = np.searchsorted(rows["as_of"].to_numpy("datetime64[D]"), np.array(self.days, "datetime64[D]"), "right")
         rest = rows.drop(columns="as_of")
         rest = rest.set_index(index) if index else rest
-        return [rest.iloc[start:end] for start, end in pairwise([0, *ends])]
+        return [rest.iloc[own] for own in self.of_each_day(rows)]
+
+    def of_each_day(self, rows: pd.DataFrame) -> list[slice]:
+        """Return where each day's rows are, among rows that are in the order of `as_of`."""
+        as_of = rows["as_of"].to_numpy("datetime64[ms]")
+        ends = np.searchsorted(as_of, np.array(self.days, as_of.dtype), "right")
+        return [slice(start, end) for start, end in pairwise([0, *ends])]
 
     def expand(self, query: str) -> str:
         """Return the query with its `known_` tables defined.

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
-from pdwatch.data.known import Known, precedence
+from pdwatch.data.known import Known
 from pdwatch.data.sql import literal
+from pdwatch.data.standing import Standing, firm_and
 from pdwatch.data.tables import PRICES, with_derived
 from pdwatch.models.market.equity_paths import MAX_PRICE_AGE_DAYS
 from pdwatch.months import add_months
 
 _PRICES_AT_ONCE = 3_000_000
+_DAYS_BEFORE = 14
+_FIGURES = ("firm", "batch_id", "market_cap", "close", "total_return", "adj_close")
 
 
 @dataclass(frozen=True)
@@ -23,27 +25,32 @@ class Quote:
     value: float
 
 
-def price_windows(known: Known) -> Iterator[pd.DataFrame]:
-    """Yield the prices of the year up to each `as_of`, by firm and date. `age` is days before that `as_of`.
+def price_windows(known: Known) -> Iterator[Iterator[pd.DataFrame]]:
+    """Yield, for some firms at a time, the prices of the year up to each of the days, by firm and date.
 
-    They come for some firms at a time, since a year of a large market's prices takes gigabytes to work on. Two weeks
+    A year of all a large market's prices takes gigabytes to work on. `age` is days before the month's end. Two weeks
     before the year are included, with `in_window` false, so that its first days can be judged like any others.
     """
     start = literal(add_months(known.days[0], -12))
     count = known.scalar(f"SELECT sum(rows) FROM {known.inputs.days(PRICES)} WHERE date BETWEEN {start} AND $as_of")
     parts = math.ceil((count or 1) / _PRICES_AT_ONCE)
+    columns = [*_FIGURES, "(date - DATE '1970-01-01')::INTEGER AS day"]
+    year = f"(SELECT {with_derived(PRICES)} FROM $prices WHERE date > {start} - {_DAYS_BEFORE} AND date <= $as_of)"
     for part in range(parts):
-        # This is `known_prices`, but one sort serves both to order the rows and to find each key's winner.
-        rows = known.among(f"firm % {parts} = {part}").frame(
-            f"""SELECT as_of, firm, (as_of - date)::INTEGER AS age, date > start AS in_window, batch_id,
-                (date - DATE '1970-01-01')::INTEGER AS day, market_cap, close, total_return, adj_close
-            FROM (SELECT {with_derived(PRICES)} FROM $prices WHERE date > {start} - 14 AND date <= $as_of)
-            JOIN (SELECT as_of, last_day(as_of - INTERVAL 12 MONTH) AS start FROM days)
-                ON known_on <= as_of AND date > start - 14
-            ORDER BY as_of, firm, date, {precedence(PRICES)}"""
+        yield _years(
+            Standing.read(known.among(f"firm % {parts} = {part}"), PRICES, firm_and("date"), columns, year), known
         )
-        wins = np.any([np.diff(rows[name].to_numpy(np.int64), prepend=-1) for name in ("as_of", "firm", "age")], axis=0)
-        yield rows if wins.all() else rows[wins]
+
+
+def _years(prices: Standing, known: Known) -> Iterator[pd.DataFrame]:
+    days = prices.column("day")
+    for as_of in known.days:
+        start, end = ((day - date(1970, 1, 1)).days for day in (add_months(as_of, -12), as_of))
+        places = prices.at(as_of)
+        places = places[days[places] > start - _DAYS_BEFORE]
+        own, rows = days[places], prices.order[places]
+        figures = {name: prices.rows[name].to_numpy()[rows] for name in _FIGURES}
+        yield pd.DataFrame(figures | {"day": own, "age": end - own, "in_window": own > start}, copy=False)
 
 
 def firms_whose_price_stopped(known: Known) -> list[int]:

@@ -5,11 +5,14 @@ from dataclasses import replace
 import pandas as pd
 
 from pdwatch.data.known import Known
+from pdwatch.data.standing import firm_and
 from pdwatch.data.tables import STATEMENTS, with_derived
 from pdwatch.models.queries import Query
 
 BOOK_VALUE = "nullif(greatest(equity, total_assets / 10, 0), 0)"
 """SQL for what a statement says the shares might be worth. A firm with little or no equity still has some value."""
+STATEMENT_NUMBER = f"({firm_and('period_end')} * 25 + months)"
+"""SQL for a number that sorts statements by firm, end and length, which is 24 months at most."""
 
 _SIZE = "nullif(greatest(total_assets, total_liabilities, 0), 0)"
 _TIMES_OFF = 60  # A statement that is 100 times off also has a year's growth or decline in it.
@@ -64,7 +67,7 @@ def without_misscaled(known: Known) -> Known:
         )
         SELECT as_of, firm, period_end, months, size, last_size, size_is_believed, latest >= {oldest} AND (
                 size_is_believed OR period_end = latest OR period_end + {_YEAR} >= latest_annual AND months = 12
-            ) IS TRUE AS matters
+            ) IS TRUE AS matters, {STATEMENT_NUMBER} AS subject
         FROM rejected QUALIFY row_number() OVER (PARTITION BY as_of, firm, period_end, months ORDER BY last_size) = 1
         ORDER BY as_of, firm, period_end, months"""
     )

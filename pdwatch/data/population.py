@@ -1,17 +1,24 @@
 """Who is there at a month's end: the firms, the book, and those in default."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from pdwatch.data.dating import ALWAYS
 from pdwatch.data.known import Known
 from pdwatch.data.sectors import NAICS, SIC
 from pdwatch.data.settings import Data
 from pdwatch.data.sql import is_in, literal
+from pdwatch.data.standing import Standing, is_first, order_by
 from pdwatch.data.tables import EXPOSURES, FIRMS
+from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.lookup import places_of, take
 
 NO_SECTOR = "Unassigned"
+_NEVER = np.datetime64("NaT", "D")
 
 
 def counted_defaults(settings: Data) -> str:
@@ -49,45 +56,74 @@ def region_of(settings: Data) -> str:
 
 def population(known: Known) -> pd.DataFrame:
     """Return a row for each `as_of` and each firm that is in the book or has not left, in firm_id order."""
-    return known.large_frame(
-        f"""
-        WITH seen AS (SELECT as_of, firm, TRUE AS seen FROM {known.inputs.first_seen()} JOIN days ON known_on <= as_of),
-        exposed AS (SELECT DISTINCT as_of, firm, TRUE AS exposed FROM known_exposures),
-        defaulted AS (
-            SELECT DISTINCT as_of, firm, TRUE AS defaulted
-            FROM {counted_defaults(known.inputs.settings)} WHERE cured_on IS NULL
-        ), everyone AS (
-            SELECT as_of, firm, firm_id, {sector_of()} AS sector, {region_of(known.inputs.settings)} AS region,
-                country, source,
-                (as_of - founded) / 365.25 AS age_years,
-                coalesce(exited_on < as_of, FALSE) AS exited,
-                coalesce(role = 'reference', FALSE) AS reference,
-                under_offer_from IS NOT NULL AS under_offer,
-                exposed IS NOT NULL AS exposed, defaulted IS NOT NULL AS in_default, seen IS NOT NULL AS seen
-            FROM seen FULL JOIN known_firms USING (as_of, firm) JOIN internal.firm_keys USING (firm)
-            LEFT JOIN exposed USING (as_of, firm) LEFT JOIN defaulted USING (as_of, firm)
-            WHERE seen.seen OR coalesce(founded <= as_of, TRUE)
-        ), placed AS (
-            SELECT *, CASE
-                WHEN as_of >= (SELECT min(known_on) FROM {known.inputs.days(EXPOSURES)}) THEN exposed
-                WHEN bool_or(NOT reference AND seen) OVER same_day THEN NOT exited AND NOT reference
-                ELSE NOT exited END AS in_book
-            FROM everyone WINDOW same_day AS (PARTITION BY as_of)
-        )
-        SELECT * EXCLUDE (exposed, reference, seen) FROM placed WHERE in_book OR NOT exited ORDER BY as_of, firm_id"""
-    )
+    ids = _firms_in_order(known)
+    keys, settings = ids["firm"].to_numpy(), known.inputs.settings
+    texts = {"sector": sector_of(), "region": region_of(settings), "country": "country", "source": "source"}
+    dates = ("founded", "exited_on", "under_offer_from")
+    columns = [
+        *(f"{value} AS {name}" for name, value in texts.items()),
+        *dates,
+        "role IS NOT DISTINCT FROM 'reference' AS reference",
+    ]
+    # The first row in order is that of a firm about which no details are known.
+    blank = f"SELECT -1 AS firm, {literal(ALWAYS)} AS known_on, 0 AS batch_id, 0 AS position"
+    details = Standing.read(known, FIRMS, "firm::BIGINT", columns, f"(FROM $firms UNION ALL BY NAME {blank})")
+    founded, exited_on, offered_on, reference = map(details.column, (*dates, "reference"))
+    first_seen = known.arrow(f"FROM {known.inputs.first_seen()}")
+    seen_on = take(first_seen["known_on"].to_numpy(), places_of(keys, first_seen["firm"].to_numpy()), _NEVER)
+    first_snapshot = known.scalar(f"SELECT min(known_on) FROM {known.inputs.days(EXPOSURES)}") or date.max
+    exposed = _on_each_day(known, "known_exposures", keys)
+    defaulted = _on_each_day(known, f"{counted_defaults(settings)} WHERE cured_on IS NULL", keys)
+
+    months = []
+    for as_of, is_exposed, in_default in zip(known.days, exposed, defaulted, strict=True):
+        day, standing = np.datetime64(as_of), details.at(as_of)[1:]
+        own = take(standing, places_of(keys, details.subject[standing]), 0)
+        seen, exited, is_borrower = seen_on <= day, exited_on[own] < day, ~reference[own]
+        in_book = is_exposed if as_of >= first_snapshot else ~exited & (is_borrower | ~(is_borrower & seen).any())
+        kept = np.flatnonzero((seen | (own > 0) & ~(founded[own] > day)) & (in_book | ~exited))
+        own = own[kept]
+        state = {"age_years": (day - founded[own]) / np.timedelta64(1, "D") / 365.25, "exited": exited[kept]}
+        state |= {"under_offer": offered_on[own] <= day, "in_default": in_default[kept], "in_book": in_book[kept]}
+        months.append({"as_of": np.full(len(kept), day, "datetime64[ms]"), "id": kept, "details": own} | state)
+    rows = {name: np.concatenate([month[name] for month in months]) for name in months[0]}
+    named, described = ids.take(rows.pop("id")), details.rows.select(texts).take(details.order[rows.pop("details")])
+    first = {"as_of": rows.pop("as_of")} | dict(named.to_pandas().items()) | dict(described.to_pandas().items())
+    return pd.DataFrame(first | rows, copy=False)
+
+
+def _firms_in_order(known: Known) -> pa.Table:
+    return known.arrow(f"SELECT firm, firm_id FROM internal.firm_keys WHERE {known.inputs.firms} ORDER BY firm_id")
+
+
+def _on_each_day(known: Known, rows: str, firms: Ints) -> Iterator[Bools]:
+    """Say for each of the days which of these firms are among the rows."""
+    found = known.arrow(f"SELECT as_of, firm FROM {rows}")
+    as_of, keys = (column.to_numpy() for column in found.columns)
+    return (places_of(firms, keys[as_of == np.datetime64(day)]) >= 0 for day in known.days)
 
 
 def exposures(known: Known, assumed_lgd: float) -> pd.DataFrame:
     """Return each firm's `ead` in each portfolio's latest snapshot, and that times its LGD as `at_risk`."""
-    # A fixed order keeps the last digit, and so the results' hash, the same on every run.
-    return known.large_frame(
-        f"""SELECT * EXCLUDE (firm_id) FROM (
-            SELECT as_of, portfolio, firm, list_sum(list_sort(list(ead))) AS ead, bool_or(lgd IS NULL) AS assumed_lgd,
-                list_sum(list_sort(list(ead * coalesce(lgd, {literal(assumed_lgd)})))) AS at_risk
-            FROM known_exposures GROUP BY as_of, portfolio, firm)
-        JOIN internal.firm_keys USING (firm) ORDER BY as_of, portfolio, firm_id"""
+    rows = known.arrow(
+        f"""SELECT as_of, portfolio, firm, ead, lgd IS NULL AS assumed_lgd, snapshot,
+            ead * coalesce(lgd, {literal(assumed_lgd)}) AS at_risk
+        FROM $exposures JOIN (SELECT *, row_number() OVER (ORDER BY as_of, portfolio) AS snapshot
+            FROM {known.snapshots()}) USING (portfolio, date, batch_id)"""
     )
+    firms = _firms_in_order(known)["firm"].to_numpy()
+    holding = rows["snapshot"].to_numpy() * len(firms) + places_of(rows["firm"].to_numpy(), firms)
+    order = np.argsort(holding)
+    first = is_first(holding[order])
+    totals, number = rows.select(["as_of", "portfolio", "firm"]).take(order[first]), np.cumsum(first) - 1
+
+    def total(name: str) -> Floats:
+        # Adding from the smallest up keeps the last digit, and so the results' hash, the same on every run.
+        amounts = rows[name].to_numpy().astype(float)
+        return np.bincount(number, amounts[order_by(holding, -amounts)]).astype(float)
+
+    held = totals.to_pandas(date_as_object=False)
+    return held.assign(ead=total("ead"), assumed_lgd=total("assumed_lgd") > 0, at_risk=total("at_risk"))
 
 
 def snapshot_dates(known: Known) -> dict[date, dict[str, date]]:
@@ -105,12 +141,16 @@ def default_records(known: Known, earlier_batches: Sequence[int]) -> pd.DataFram
     A reference firm's default is not `of_the_book`, since it says nothing about whether the borrowers' have been
     loaded. An `unknown_firm` has no other data. A default is `newly_loaded` if none of `earlier_batches` had it.
     """
+    ever_reference = "firm IN (SELECT firm FROM internal.firms WHERE role = 'reference')"
+    first_borrower = f"SELECT min(known_on) FROM {known.inputs.among(f'NOT {ever_reference}').evidence()}"
+    known = known.among(f"{ever_reference} OR firm IN (SELECT firm FROM internal.defaults)")
     seen, firms = known.inputs.first_seen(), known.inputs.dated(FIRMS)
     return known.large_frame(
         f"""WITH seen AS MATERIALIZED (FROM {seen}),
         reference AS MATERIALIZED (SELECT as_of, firm, role FROM known_firms WHERE role = 'reference'),
         with_borrowers AS (
-            SELECT DISTINCT as_of FROM seen JOIN days ON known_on <= as_of ANTI JOIN reference USING (as_of, firm)),
+            SELECT as_of FROM seen JOIN days ON known_on <= as_of ANTI JOIN reference USING (as_of, firm)
+            UNION FROM days WHERE as_of >= ({first_borrower})),
         described AS (FROM seen UNION ALL SELECT firm, known_on FROM {firms})
         SELECT as_of, firm, firm_id, date, cured_on, type, known_on, role IS NOT NULL AS reference,
             role IS NULL OR as_of NOT IN (FROM with_borrowers)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,8 @@ import pyarrow.compute as pc
 
 from pdwatch.data.results import RESULTS, ResultTable
 from pdwatch.data.warehouse import Connection
+from pdwatch.models.arrays import Ints
+from pdwatch.models.lookup import places_of
 
 
 def results_hash(con: Connection, run_id: int) -> str:
@@ -37,24 +40,36 @@ def hash_of_rows(tables: Mapping[str, pa.Table], firms: pa.Table) -> str:
             # An empty column adds nothing, so a later format can add tables and columns.
             if column.null_count < len(column):
                 digest.update(f"{table.name}.{name}:{len(column)}".encode())
-                digest.update(np.packbits(column.is_null().to_numpy(zero_copy_only=False)).tobytes())
-                digest.update(_as_bytes(column.drop_null()))
+                for part in _as_bytes(column):
+                    digest.update(part)
     return digest.hexdigest()
 
 
 def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> Iterator[tuple[str, pa.Array]]:
     """A table about firms sorts by its key, with firms in the order of their ids, and any other by every column."""
-    keys = {name: rows[name] for name in table.key or rows.column_names}
     if table.key:
-        keys["firm"] = pc.index_in(rows["firm"], firms["firm"]).combine_chunks()
-    places = pc.sort_indices(pa.table(keys).combine_chunks(), [(name, "ascending") for name in keys])
-    if table.key:
-        yield "firm_id", firms["firm_id"].combine_chunks().take(keys["firm"].take(places))
+        by_id = places_of(rows["firm"].fill_null(0), firms["firm"])
+        places = np.lexsort([by_id if name == "firm" else _ranks(rows[name]) for name in reversed(table.key)])
+        yield "firm_id", firms["firm_id"].combine_chunks().take(pa.array(by_id, mask=by_id < 0).take(places))
+    else:
+        places = pc.sort_indices(rows.combine_chunks(), [(name, "ascending") for name in rows.column_names])
     yield from ((name, rows[name].combine_chunks().take(places)) for name in rows.column_names if name != "firm")
 
 
-def _as_bytes(column: pa.Array) -> bytes:
-    if not pa.types.is_string(column.type):
-        return bytes(column.to_numpy(zero_copy_only=False).astype("<f8").tobytes())
-    [joined] = pc.binary_join(pa.ListArray.from_arrays([0, len(column)], column), "")
-    return bytes(pc.binary_length(column).to_numpy().astype("<i4").tobytes() + joined.as_buffer().to_pybytes())
+def _ranks(column: pa.ChunkedArray) -> Ints:
+    """Return small numbers that sort as the column does, with its gaps last."""
+    coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
+    ranks = pc.rank(coded.dictionary).to_numpy().astype(np.min_scalar_type(len(coded.dictionary)))
+    return np.asarray(ranks[coded.indices.to_numpy()])
+
+
+def _as_bytes(column: pa.Array) -> Iterator[Any]:
+    """Yield which rows are empty, and then the others: as doubles, or as the texts' lengths and their bytes."""
+    yield np.packbits(column.is_null().to_numpy(zero_copy_only=False))
+    given = column.drop_null() if column.null_count else column
+    if pa.types.is_string(given.type):
+        _, offsets, text = given.buffers()
+        ends = np.frombuffer(offsets, "<i4", len(given) + 1, 4 * given.offset)
+        yield from (np.diff(ends), text[ends[0] : ends[-1]])
+    else:
+        yield given.to_numpy(zero_copy_only=False).astype("<f8", copy=False)

@@ -5,15 +5,18 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from pdwatch.data.known import Known
-from pdwatch.data.misscaled import BOOK_VALUE
+from pdwatch.data.misscaled import BOOK_VALUE, STATEMENT_NUMBER
 from pdwatch.data.settings import Settings
 from pdwatch.data.sql import identifier, literal
+from pdwatch.data.standing import Standing, is_first
 from pdwatch.data.tables import RATING_NOTCHES, STATEMENT_ITEMS, STATEMENTS, with_derived
-from pdwatch.models.arrays import Floats
+from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.formulas import frame_name
+from pdwatch.models.lookup import places_of, take
 from pdwatch.models.scope import folded_names
 from pdwatch.months import add_months
 
@@ -47,36 +50,70 @@ def latest_balance_sheets(known: Known) -> pd.DataFrame:
     )
 
 
-def scoring_statements(known: Known, items: Iterable[str], *, prefer_annual: bool = True) -> pd.DataFrame:
-    """Return each firm's statement for scoring, beside the one a year before it, with flows annualised.
+class KnownStatements:
+    """The statements that a PD may rest on, read once for all the days, with these items and their flows annualised."""
 
-    That is the latest recent one of twelve months, or failing that the latest of another length. A firm
-    whose statements are all too old has a row with `recent` false.
-    Without `prefer_annual` it is the latest of any length.
-    """
-    # The statements are chosen on their keys alone, and only then are their items read.
-    annual_first = "months = 12 DESC," if prefer_annual else ""
-    key = "firm, period_end, months, batch_id, position"
-    stored = f"SELECT {with_derived(STATEMENTS)} FROM {known.inputs.items(STATEMENTS)}"
-    rows = _without_superseded(known).large_frame(
-        f"""
-        WITH keys AS MATERIALIZED (SELECT as_of, {key}, known_on FROM known_statements), latest AS MATERIALIZED (
-            SELECT *, {_is_recent(known)} AS recent,
-                period_end < max(period_end) OVER (PARTITION BY as_of, firm) AS newer_interim FROM keys
-            QUALIFY row_number() OVER (
-                PARTITION BY as_of, firm ORDER BY recent DESC, {annual_first} period_end DESC, months DESC) = 1
-        ), earlier AS (
-            SELECT keys.* FROM keys JOIN latest USING (as_of, firm, months)
-            WHERE latest.period_end - keys.period_end BETWEEN {_YEAR_APART[0]} AND {_YEAR_APART[1]}
-            QUALIFY row_number() OVER (PARTITION BY as_of, firm ORDER BY keys.period_end DESC) = 1
-        ),
-        this AS (FROM ({stored}) JOIN latest USING ({key})), before AS (FROM ({stored}) JOIN earlier USING ({key}))
-        SELECT as_of, firm, this.period_end, this.months, this.recent, this.months <> 12 AS short_period, this.audited,
-            this.newer_interim,
-            this.known_on, this.batch_id, before.batch_id AS previous_batch_id, {", ".join(item_columns(items))}
-        FROM this LEFT JOIN before USING (as_of, firm)"""
-    )
-    return rows.astype(dict.fromkeys(("recent", "short_period", "audited", "newer_interim"), "boolean"))
+    def __init__(self, known: Known, items: Iterable[str]) -> None:
+        self._known, self._items = known, sorted(items)
+        columns = ["firm", "period_end", "months", "audited"]
+        columns += [f"{_annualised('this', item)} AS item_{n}" for n, item in enumerate(self._items)]
+        source = f"(SELECT {with_derived(STATEMENTS)} FROM $statements) this"
+        self._all = Standing.read(_without_superseded(known), STATEMENTS, STATEMENT_NUMBER, columns, source)
+        self._firm, self._end, self._months = map(self._all.column, ("firm", "period_end", "months"))
+
+    def beside(self, firms: pd.DataFrame, *, prefer_annual: bool = True) -> pd.DataFrame:
+        """Add the statement for scoring, and the one a year before it, to each row of an `as_of` and a `firm`.
+
+        That is the latest recent one of twelve months, or failing that the latest of another length. A firm whose
+        statements are all too old has `recent` false, and one with none has no `recent`.
+        Without `prefer_annual` it is the latest of any length. The rows must be in the order of `as_of`.
+        """
+        known, keys = self._known, firms["firm"].to_numpy()
+        chosen = np.full((4, len(firms)), -1)
+        for day, own in zip(known.days, known.of_each_day(firms), strict=True):
+            if len(keys[own]) and len(places := self._sound_at(day)):
+                found = self._choose(day, places, prefer_annual)
+                of_firm = places_of(keys[own], self._firm[found[0]])
+                chosen[:, own] = [take(row, of_firm, -1) for row in found]
+        this, before = (take(self._all.order, places, -1) for places in chosen[:2])
+        is_missing, rows = this < 0, self._all.rows
+
+        def flag(holds: Bools) -> pd.arrays.BooleanArray:
+            return pd.arrays.BooleanArray(holds, is_missing.copy())
+
+        def stored(name: str, places: Ints = this) -> pd.Series:
+            return rows[name].take(pa.array(places, mask=places < 0)).to_pandas(date_as_object=False)
+
+        columns = {name: stored(name) for name in ("period_end", "months")}
+        columns |= {"recent": flag(chosen[2] > 0), "short_period": flag(columns["months"].to_numpy() != 12)}
+        columns["audited"] = pd.BooleanDtype().__from_arrow__(rows["audited"].take(pa.array(this, mask=is_missing)))
+        columns |= {"newer_interim": flag(chosen[3] > 0), "known_on": stored("known_on")}
+        columns |= {"batch_id": stored("batch_id"), "previous_batch_id": stored("batch_id", before)}
+        for n, item in enumerate(self._items):
+            values = np.append(rows[f"item_{n}"].to_numpy(), np.nan)
+            columns |= {frame_name(item): values[this], f"previous_{frame_name(item)}": values[before]}
+        return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
+
+    def _sound_at(self, day: date) -> Ints:
+        """Return the statements that stand on a day and are not misscaled, by firm, end and length."""
+        places, misscaled = self._all.at(day), self._known.misscaled
+        if misscaled is None or misscaled.empty:
+            return places
+        left_out = misscaled["subject"].to_numpy()[misscaled["as_of"].to_numpy() == np.datetime64(day)]
+        return places[~np.isin(self._all.subject[places], left_out)]
+
+    def _choose(self, day: date, places: Ints, prefer_annual: bool) -> Ints:
+        """Return four rows: each firm's statement, the one a year before or −1, `recent` and `newer_interim`."""
+        end, months, first = self._end[places], self._months[places], is_first(self._firm[places])
+        starts, number = np.flatnonzero(first), np.arange(len(places))
+        recent = end >= np.datetime64(add_months(day, -self._known.inputs.settings.statement_max_age_months))
+        merit = 2 * recent + (prefer_annual & (months == 12))
+        this = np.maximum.reduceat(merit * len(places) + number, starts) % len(places)
+        own = this[np.cumsum(first) - 1]
+        gap = (end[own] - end).astype(np.int64)
+        year_apart = (months == months[own]) & (gap >= _YEAR_APART[0]) & (gap <= _YEAR_APART[1])
+        before = np.maximum.reduceat(np.where(year_apart, places, -1), starts)
+        return np.array([places[this], before, recent[this], np.minimum.reduceat(gap, starts) < 0])
 
 
 def year_before(known: Known, wanted: pd.DataFrame, items: Iterable[str]) -> pd.DataFrame:
@@ -88,12 +125,6 @@ def year_before(known: Known, wanted: pd.DataFrame, items: Iterable[str]) -> pd.
         WHERE wanted.period_end::DATE - before.period_end BETWEEN {_YEAR_APART[0]} AND {_YEAR_APART[1]}
         QUALIFY row_number() OVER (PARTITION BY firm ORDER BY before.period_end DESC) = 1"""
     )
-
-
-def interim_statements(known: Known, items: Iterable[str]) -> pd.DataFrame:
-    """Return the latest statement of any length, as for scoring, of each firm that has any but annual ones."""
-    reporting = known.among("firm IN (SELECT firm FROM internal.statements WHERE months <> 12)")
-    return scoring_statements(reporting, items, prefer_annual=False)
 
 
 def price_indices(known: Known) -> pd.DataFrame:

@@ -70,8 +70,7 @@ def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Ite
 
     `older` accepts a format that has yet to be migrated.
     """
-    keeper = _keeper.get()
-    if keeper and keeper.folder.root == folder.root and not sealed:
+    if not sealed and (keeper := _keeper_of(folder)):
         with keeper.lend() as con:
             yield con
     else:
@@ -81,13 +80,18 @@ def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Ite
 
 @contextmanager
 def cached_reads(folder: Folder) -> Iterator[None]:
-    """Within the block, reading connections share one cache, and cost nothing to open."""
-    with closing(_Keeper(folder)) as keeper:
+    """Within the block, reading connections share one cache, and cost nothing to open. A write starts it afresh."""
+    with closing(_keeper_of(folder) or _Keeper(folder)) as keeper:
         token = _keeper.set(keeper)
         try:
             yield
         finally:
             _keeper.reset(token)
+
+
+def _keeper_of(folder: Folder) -> "_Keeper | None":
+    keeper = _keeper.get()
+    return keeper if keeper and keeper.folder.root == folder.root else None
 
 
 class _Keeper:
@@ -119,6 +123,8 @@ class _Keeper:
 @contextmanager
 def writing(folder: Folder, *, older: bool = False) -> Iterator[Connection]:
     """Open one transaction, committed only if the block ends normally. The caller holds the folder's lock."""
+    if keeper := _keeper_of(folder):
+        keeper.close()
     with _connected(folder, read_only=False, sealed=False, older=older) as con:
         con.begin()
         yield con

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.lookup import Labels
 from pdwatch.models.modes import CYCLE_ADJUSTED, MODES
 
 FIRM_CAUSES = ("statements", "cycle", "handover", "market", "outside_scores", "model", "override")
@@ -23,17 +24,19 @@ def firm_changes(firms: Mapping[str, Any]) -> dict[str, Floats]:
     one and the workspace's own. Where the earlier source gives none it is NaN, and the whole move is the handover's.
     `model_after`, if given, is `after` but for an override. Where it is NaN, the rest of the move is the override's.
     """
-    mode, before, after, same, fso_before, fso_same, cca_same = (
-        np.asarray(firms[name]) for name in ("mode", "before", "after", "same", "fso_before", "fso_same", "cca_same")
+    before, after, same, fso_before, fso_same, cca_same = (
+        np.asarray(firms[name], float) for name in ("before", "after", "same", "fso_before", "fso_same", "cca_same")
     )
-    is_cca = np.isin(mode, CYCLE_ADJUSTED) & ~np.isnan(fso_same)
+    mode = Labels(firms["mode"])
+    is_cca = mode.among(CYCLE_ADJUSTED) & ~np.isnan(fso_same)
     # New statements are valued at the earlier month's point in the cycle.
+    own = np.where(is_cca | np.isnan(same), before, same)
+    new = np.flatnonzero(is_cca & (fso_same != fso_before))
     with np.errstate(invalid="ignore"):
-        restated = np.where(fso_same == fso_before, before, ndtr(ndtri(fso_same) + ndtri(before) - ndtri(fso_before)))
-    own = np.where(is_cca, restated, np.where(np.isnan(same), before, same))
+        own[new] = ndtr(ndtri(fso_same[new]) + ndtri(before[new]) - ndtri(fso_before[new]))
     cycled = np.where(is_cca, np.where(np.isnan(same), fso_same, same), np.where(np.isnan(cca_same), own, cca_same))
     parts = {
-        cause: (own - before) * np.isin(mode, [code for code in MODES if MODES[code].cause == cause])
+        cause: (own - before) * mode.among([code for code in MODES if MODES[code].cause == cause])
         for cause in FIRM_CAUSES
     }
     same_source = np.asarray(firms.get("same_source", same))
@@ -44,39 +47,40 @@ def firm_changes(firms: Mapping[str, Any]) -> dict[str, Floats]:
     return parts | {"model": model_after - cycled, "override": after - model_after}
 
 
-def portfolio_changes(book: pd.DataFrame) -> pd.DataFrame:
+def portfolio_changes(firms: Mapping[str, Any]) -> pd.DataFrame:
     """Return the `change` in one portfolio's PD and the `loss_change` in its expected loss, by cause.
 
-    `book` has a row for each firm with a PD in either month: `before` and `after` (NaN in a month without), `ead_`
+    `firms` has a figure for each firm with a PD in either month: `before` and `after` (NaN in a month without), `ead_`
     and `at_risk_` before and after, `defaulted`, and the firm's own changes. Each month must have some firm.
     `by_override`, if given, marks the firms that stayed, and gained or lost their only PD with an override.
     """
-    before, after = book["before"].to_numpy(), book["after"].to_numpy()
+    book = {name: np.asarray(column) for name, column in firms.items()}
+    before, after = book["before"], book["after"]
     was, is_now = ~np.isnan(before), ~np.isnan(after)
-    by_override = book["by_override"].to_numpy() if "by_override" in book else np.zeros(len(book), dtype=bool)
-    stayed, survived = was & (is_now | by_override), was & (is_now | ~book["defaulted"].to_numpy())
+    by_override = book.get("by_override", np.zeros(len(before), dtype=bool))
+    stayed, survived = was & (is_now | by_override), was & (is_now | ~book["defaulted"])
     steps: list[tuple[Bools, Floats, str]] = [(was, before, "before"), (survived, before, "before")]
     steps.append((stayed, before, "before"))
     moved = before
     for cause in FIRM_CAUSES[:-1]:
-        moved = moved + np.where(by_override, 0, book[cause].to_numpy())
+        moved = moved + np.where(by_override, 0, book[cause])
         steps.append((stayed, moved, "before"))
-    has_override = by_override.any() or book["override"].to_numpy()[stayed].any()
+    has_override = by_override.any() or book["override"][stayed].any()
     kept = is_now & (was | by_override)
     steps.append((kept, after if has_override else moved, "before"))
     steps += [(kept, after, "after"), (is_now, after, "after")]
 
     levels: list[float] = []
     losses = []
-    for rows, pds, when in steps:
-        ead = book[f"ead_{when}"].to_numpy()[rows]
+    for rows, every, when in steps:
+        pds, ead = every[rows], book[f"ead_{when}"][rows]
         weights = ead if ead.sum() > 0 else np.ones(len(ead))
         # Where no firm is left the PD stands as it was, and the entries then take the whole change.
-        levels.append((pds[rows] * weights).sum() / weights.sum() if rows.any() else levels[-1])
-        losses.append((pds[rows] * book[f"at_risk_{when}"].to_numpy()[rows]).sum())
-    has_money = not any(np.isnan(book[f"ead_{when}"].to_numpy()).all() for when in ("before", "after"))
+        levels.append((pds * weights).sum() / weights.sum() if rows.any() else levels[-1])
+        losses.append((pds * book[f"at_risk_{when}"][rows]).sum())
+    has_money = not any(np.isnan(book[f"ead_{when}"]).all() for when in ("before", "after"))
     changes = {"cause": CAUSES, "change": np.diff(levels), "loss_change": np.diff(losses) if has_money else np.nan}
     parts = pd.DataFrame(changes)
     # A handover and an override are rare, and only a month in which they move a PD has a row for them.
-    is_shown = {"handover": book["handover"].to_numpy()[stayed & is_now].any(), "override": has_override}
+    is_shown = {"handover": book["handover"][stayed & is_now].any(), "override": has_override}
     return parts[np.array([is_shown.get(cause, True) for cause in CAUSES], dtype=bool)]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from pdwatch.models.arrays import Bools, Ints, Texts
 
@@ -15,9 +16,9 @@ def join_flags(flags: Mapping[str, Bools | bool], rows: int) -> Texts:
 
 def distinct_flags(flags: Mapping[str, Bools | bool], rows: int) -> tuple[list[str], Ints]:
     """Return the few different texts that `join_flags` would give, and each row's position among them."""
-    names = sorted(flags)
-    codes = np.zeros(rows, dtype=np.int64)
+    names = sorted(name for name, holds in flags.items() if np.any(holds))
+    codes = np.zeros(rows, dtype=np.min_scalar_type(1 << len(names)))
     for bit, name in enumerate(names):
-        codes |= np.asarray(flags[name], dtype=np.int64) << bit
-    distinct, position = np.unique(codes, return_inverse=True)
+        codes |= np.asarray(flags[name], dtype=codes.dtype) << bit
+    position, distinct = pd.factorize(codes)
     return [",".join(name for bit, name in enumerate(names) if code >> bit & 1) for code in distinct.tolist()], position

@@ -50,8 +50,9 @@ def column(statements: "pd.DataFrame", name: str) -> Floats:
     """Return a numeric column. An absent one is all missing, and so is an amount that is not finite."""
     if name not in statements:
         return np.full(len(statements), np.nan)
-    values = statements[name].to_numpy(dtype=np.float64, na_value=np.nan)
-    return np.where(np.isfinite(values), values, np.nan)
+    given = statements[name]
+    values = given.to_numpy() if given.dtype == np.float64 else given.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.where(np.isinf(values), np.nan, values)
 
 
 def _divide(numerator: Floats, denominator: Floats) -> Floats:

@@ -1,9 +1,8 @@
 """A column that a file lacks leaves the earlier value alone."""
 
 from pdwatch.data.folder import Folder
-from pdwatch.data.statements import scoring_statements
 from pdwatch.data.warehouse import writing
-from tests.data.test_known import at, fingerprint, value
+from tests.data.test_known import at, fingerprint, scoring_statements, value
 
 BALANCE = "firm_id,period_end,total_assets,staff\nA,2021-12-31,900,7"
 INCOME = "firm_id,period_end,sales,orders\nA,2021-12-31,1000,3"

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date, datetime
 
+import numpy as np
 import pytest
 
 from pdwatch.data.batches import ReadOptions, Source, active_batches, store_batch
@@ -12,15 +13,21 @@ from pdwatch.data.fingerprint import InputHashes
 from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.population import population
-from pdwatch.data.statements import scoring_statements
-from pdwatch.data.tables import STATEMENTS
+from pdwatch.data.standing import Standing, firm_and
+from pdwatch.data.statements import KnownStatements
+from pdwatch.data.tables import PRICES, STATEMENTS
 from pdwatch.data.warehouse import reading, writing
+from pdwatch.months import month_range
 
 
 def at(desk, day, read):
     folder = Folder.open(desk.path)
     with reading(folder) as con:
         return read(Known(con, Inputs.of(con, active_batches(con), folder.settings.data), date.fromisoformat(day)))
+
+
+def scoring_statements(known, items):
+    return KnownStatements(known, items).beside(population(known)).dropna(subset="recent")
 
 
 def value(desk, day, query):
@@ -130,6 +137,29 @@ def test_months_read_together_equal_the_same_months_read_one_by_one(desk):
     assert [a for a, _ in together] == [[2, 1, 1], [2, 1, 0], [3, 1, 0], [4, 0, 1]]
     assert [b for _, b in together] == [[5, 0, 1]] * 4
     assert together == [at(desk, str(day), read)[0] for day in days]
+
+
+@pytest.mark.parametrize("table", [STATEMENTS, PRICES], ids=lambda table: table.name)
+def test_the_rows_that_stand_in_arrays_are_those_that_sql_finds(desk, table):
+    rng, item = np.random.default_rng(3), "total_assets" if table is STATEMENTS else "market_cap"
+    for load in range(3):
+        rows = [
+            f"{firm},2020-01-{day},2020-0{rng.integers(2, 6)}-15,{100 + load}"
+            for firm in "ABCDE"
+            for day in (10, 20, 30)
+            if rng.random() < 0.7
+        ]
+        desk.give(table.name, "\n".join([f"firm_id,{table.day},available_on,{item}", *rows]))
+
+    def compare(known):
+        rows = Standing.read(known, table, firm_and(table.day), [item], f"${table.name}")
+        by_sql = known.frame(f"SELECT as_of, {item} FROM known_{table.name} ORDER BY as_of, firm, {table.day}")
+        for day, expected in zip(known.days, known.by_day(by_sql), strict=True):
+            assert rows.column(item)[rows.at(day)].tolist() == expected[item].tolist()
+        return set(by_sql[item])
+
+    earlier = tuple(month_range(date(2020, 1, 31), date(2020, 4, 30)))
+    assert at(desk, "2020-05-31", lambda known: compare(replace(known, earlier=earlier))) == {100, 101, 102}
 
 
 def test_a_firm_is_in_default_until_it_is_cured_and_a_technical_default_does_not_count(desk):

@@ -12,7 +12,7 @@ import pytest
 from pdwatch import InputError, PdwatchError
 from pdwatch.data.folder import Folder
 from pdwatch.data.settings import Settings
-from pdwatch.data.warehouse import reading, writing
+from pdwatch.data.warehouse import cached_reads, reading, scalar, writing
 
 
 @contextmanager
@@ -61,6 +61,17 @@ def test_a_transaction_that_fails_leaves_nothing(desk):
     with pytest.raises(duckdb.Error):
         fail_midway()
     assert desk.value("SELECT count(*) FROM ledger") == 3
+
+
+def test_a_write_among_cached_reads_does_not_wait_for_them_and_the_next_read_sees_it(desk):
+    folder, counts = Folder.open(desk.path), []
+    with cached_reads(folder), cached_reads(folder):
+        for firm in (1, 2):
+            with writing(folder) as con:
+                con.execute("INSERT INTO internal.firm_keys VALUES (?, 'A')", [firm])
+            with reading(folder) as con:
+                counts.append(scalar(con, "SELECT count(*) FROM internal.firm_keys"))
+    assert counts == [1, 2]
 
 
 def test_an_analysts_writable_session_is_named(desk):

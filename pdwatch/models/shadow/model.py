@@ -85,7 +85,7 @@ class ShadowModel(AccountsModel):
 
     def inputs(self, statements: "pd.DataFrame") -> Floats:
         """Return a matrix of firms × variables, from statements in the model's currency."""
-        return np.column_stack([input_values(variable, statements) for variable in self.variables])
+        return np.array([input_values(variable, statements) for variable in self.variables]).T
 
     def pds(self, logits: Floats, sovereign_notch: Floats) -> tuple[Floats, Floats]:
         """Return the one- and five-year PDs, no better than one notch above the sovereign where that is known."""

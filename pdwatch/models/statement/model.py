@@ -35,9 +35,9 @@ def evaluate_formulas(formulas: Iterable[str], statements: "pd.DataFrame") -> Ev
     """Evaluate the formulas, into arrays of firms × formulas."""
     results = [parse_formula(formula).evaluate(statements) for formula in formulas]
     return Evaluation(
-        values=np.column_stack([result.values for result in results]),
-        negative_denominator=np.column_stack([result.negative_denominator for result in results]),
-        nominal=np.column_stack([result.nominal for result in results]),
+        values=np.array([result.values for result in results]).T,
+        negative_denominator=np.array([result.negative_denominator for result in results]).T,
+        nominal=np.array([result.nominal for result in results]).T,
     )
 
 

@@ -10,9 +10,10 @@ import pandas as pd
 from pdwatch.data.booked import OVERRIDE, MarketPds, published_booked_pds, published_holdings
 from pdwatch.data.runs import standing_runs
 from pdwatch.data.warehouse import reading
-from pdwatch.models.arrays import Bools
+from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.attribution import FIRM_CAUSES, firm_changes, portfolio_changes
 from pdwatch.models.factors import FactorHistory
+from pdwatch.models.lookup import Labels, places_of, take
 from pdwatch.models.modes import MODES, TESTED_ON_ALL_LISTED
 from pdwatch.models.supplied_factors import Supplied
 from pdwatch.months import add_months
@@ -46,7 +47,8 @@ def read_month_before(snapshot: Snapshot, as_of: date) -> BookedMonth:
 
 def attribute(inputs: MonthInputs, scored: Scored, last_month: BookedMonth) -> pd.DataFrame:
     """Return the change in each portfolio's PD and expected loss, by cause."""
-    earlier, now = last_month.pds[last_month.pds["in_book"].to_numpy()], scored.booked
+    earlier, now = last_month.pds, scored.booked
+    earlier = earlier if earlier["in_book"].all() else earlier[earlier["in_book"].to_numpy()]
     if earlier.empty or now.empty:
         return pd.DataFrame()
     rescored = scored.replaced | scored.by_scorer
@@ -57,15 +59,16 @@ def attribute(inputs: MonthInputs, scored: Scored, last_month: BookedMonth) -> p
     overridden, parts = _overridden(earlier).append(_overridden(now)), []
     for name in sorted(held_before.keys() & held_now.keys()):
         before, after = held_before[name], held_now[name]
-        firms = before.index.append(after.index[~after.index.isin(before.index)])
+        firms = pd.Index(np.append(before["firm"], after["firm"][places_of(after["firm"], before["firm"]) < 0]))
         book = figures_of(changes, firms, FIRM_CAUSES)
         for when, held in (("before", before), ("after", after)):
-            own = figures_of(held, firms, ["pd_1y", "ead", "at_risk"])
-            book |= {when: own["pd_1y"], f"ead_{when}": own["ead"], f"at_risk_{when}": own["at_risk"]}
+            places = places_of(firms, held["firm"])
+            book[when] = take(held["pd_1y"], places, np.nan)
+            book |= {f"{amount}_{when}": take(held[amount], places, np.nan) for amount in ("ead", "at_risk")}
         book["defaulted"] = figures_of(inputs.firms, firms, ["in_default"])["in_default"] == 1
         if len(overridden):
             book |= _pds_by_override(name, firms, book, overridden, last_month.holdings, inputs.holdings)
-        parts.append(portfolio_changes(pd.DataFrame(book, copy=False)).assign(portfolio=name))
+        parts.append(portfolio_changes(book).assign(portfolio=name))
     return pd.concat(parts) if parts else pd.DataFrame()
 
 
@@ -87,13 +90,15 @@ def _pds_by_override(
     return {"by_override": marked} | {f"{name}_before": amounts for name, amounts in earlier.items()}
 
 
-def _portfolios(holdings: pd.DataFrame, booked: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Return each portfolio's `pd_1y`, `ead` and `at_risk` by firm, for the firms that have a PD."""
-    firms, (portfolio, names) = pd.Index(holdings["firm"]), holdings["portfolio"].factorize()
-    held = figures_of(booked, firms, ["pd_1y"]) | {name: holdings[name].to_numpy() for name in ("ead", "at_risk")}
-    rows = {name: (portfolio == number) & ~np.isnan(held["pd_1y"]) for number, name in enumerate(names)}
-    everything = pd.DataFrame(held, index=firms, copy=False)
-    return {name: everything[own] for name, own in rows.items() if own.any()}
+def _portfolios(holdings: pd.DataFrame, booked: pd.DataFrame) -> dict[str, dict[str, Floats]]:
+    """Return each portfolio's `firm`, `pd_1y`, `ead` and `at_risk`, for the firms that have a PD."""
+    held, portfolio = (
+        {name: holdings[name].to_numpy() for name in ("firm", "ead", "at_risk")},
+        Labels(holdings["portfolio"]),
+    )
+    held |= figures_of(booked, held["firm"], ["pd_1y"])
+    rows = {name: portfolio.among([name]) & ~np.isnan(held["pd_1y"]) for name in portfolio.names}
+    return {name: {column: values[own] for column, values in held.items()} for name, own in rows.items() if own.any()}
 
 
 def pds_by_source(inputs: MonthInputs, history: FactorHistory) -> dict[bool, Pds]:
@@ -107,7 +112,8 @@ def pds_by_source(inputs: MonthInputs, history: FactorHistory) -> dict[bool, Pds
 
 
 def _is_supplied(rows: pd.DataFrame) -> Bools:
-    return np.asarray(rows["flags"].str.contains("supplied_factor", regex=False), dtype=bool)
+    flags = Labels(rows["flags"])
+    return flags.among([text for text in flags.names if "supplied_factor" in text])
 
 
 def changes_since(
@@ -118,20 +124,28 @@ def changes_since(
     `earlier` and `now` have the booked PDs by firm, and `rescored` what the earlier versions give now. `by_source`
     parts a handover of factors from the cycle's own move. It is costly, so give it only once a handover has shown.
     """
-    mode, version = earlier["mode"].to_numpy(object), earlier["version"].to_numpy(np.int64, na_value=0)
-    modes_now = now["model_mode"].fillna(now["mode"]) if "model_mode" in now else now["mode"]
-    model, mode_now = earlier["model"].to_numpy(object), modes_now.reindex(earlier.index).to_numpy(object)
+    mode, model, version = (
+        Labels(earlier["mode"]),
+        Labels(earlier["model"]),
+        earlier["version"].to_numpy(np.int64, na_value=0),
+    )
+    modes_now, place_now = (
+        now["model_mode"].fillna(now["mode"]) if "model_mode" in now else now["mode"],
+        places_of(earlier.index, now.index),
+    )
+    mode_now = Labels(modes_now)
+
+    def is_now(code: str) -> Bools:
+        return take(mode_now.among([code]), place_now, False)
+
     found = {name: np.full(len(earlier), np.nan) for name in ("same", "fso_same", "cca_same", "same_source")}
     was_supplied = _is_supplied(earlier)
     for scorer, rows in rescored.items():
-        uses = {
-            "same": mode == scorer.mode,
-            "same_source": mode == scorer.mode,
-            "fso_same": np.isin(mode, [code for code, one in MODES.items() if one.adjusted_from == scorer.mode]),
-            "cca_same": (mode == MODES[scorer.mode].adjusted_from) & (mode_now == scorer.mode),
-        }
+        uses = dict.fromkeys(("same", "same_source"), mode.among([scorer.mode]))
+        uses["fso_same"] = mode.among([code for code, one in MODES.items() if one.adjusted_from == scorer.mode])
+        uses["cca_same"] = mode.among([MODES[scorer.mode].adjusted_from]) & is_now(scorer.mode)
         of_version, pds = (
-            (model == scorer.model) & (version == (scorer.version or 0)),
+            model.among([scorer.model]) & (version == (scorer.version or 0)),
             pds_of_firms(rows, earlier.index),
         )
         for name, applies in uses.items():
@@ -144,15 +158,18 @@ def changes_since(
                     np.copyto(found["same_source"], pds_of_firms(stayed, earlier.index), where=switched)
     ends = {"before": earlier["pd_1y"].to_numpy(), "after": figures_of(now, earlier.index, ["pd_1y"])["pd_1y"]}
     # A last market PD is not rescored. While its version stays the same, whatever moved it was the market.
-    if (carried := np.isnan(found["same"]) & np.isin(mode, TESTED_ON_ALL_LISTED)).any():
+    if (carried := np.isnan(found["same"]) & mode.among(TESTED_ON_ALL_LISTED)).any():
         rows, still = np.flatnonzero(carried), now.reindex(earlier.index[carried])
-        same_model = still["model"].to_numpy(object) == model[rows]
+        same_model = still["model"].to_numpy(object) == earlier["model"].array[rows].to_numpy(object)
         rows = rows[same_model & (still["version"].to_numpy(np.int64, na_value=0) == version[rows])]
         found["same"][rows] = ends["after"][rows]
     if len(starting := _overridden(now)) + len(ending := _overridden(earlier)):
         by_model = figures_of(now, earlier.index, ["model_pd_1y"])["model_pd_1y"] if len(starting) else np.nan
         by_model = np.where(earlier.index.isin(starting), by_model, ends["after"])
-        np.copyto(found["same"], by_model, where=earlier.index.isin(starting) & carried & (mode_now == mode))
+        same_mode = np.any([mode.among([code]) & is_now(code) for code in TESTED_ON_ALL_LISTED], axis=0)
+        np.copyto(found["same"], by_model, where=earlier.index.isin(starting) & carried & same_mode)
         found["model_after"] = np.where(earlier.index.isin(ending), np.nan, by_model)
-    causes = firm_changes(ends | found | {"mode": mode, "fso_before": earlier["unadjusted_1y"].to_numpy(float)})
+    causes = firm_changes(
+        ends | found | {"mode": earlier["mode"], "fso_before": earlier["unadjusted_1y"].to_numpy(float)}
+    )
     return pd.DataFrame(ends | causes, index=earlier.index, copy=False)

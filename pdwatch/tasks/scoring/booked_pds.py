@@ -4,8 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pdwatch.models.arrays import Floats
+from pdwatch.models.lookup import places_of, take
 from pdwatch.models.modes import MODES
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import Version
@@ -53,14 +55,14 @@ def booked_pds(pds: Pds) -> pd.DataFrame:
     return pd.concat(parts or [pd.DataFrame(none)]).set_index("firm")
 
 
-def figures_of(rows: pd.DataFrame, firms: pd.Index, names: Iterable[str]) -> dict[str, Floats]:
+def figures_of(rows: pd.DataFrame, firms: ArrayLike, names: Iterable[str]) -> dict[str, Floats]:
     """Return these columns of a frame that is indexed by firm, for each of `firms`, with NaN for one that it lacks."""
-    place = rows.index.get_indexer(firms)
-    return {name: np.append(rows[name].to_numpy(float), np.nan)[place] for name in names}
+    places = places_of(firms, rows.index)
+    return {name: take(rows[name].to_numpy(float), places, np.nan) for name in names}
 
 
 def pds_of_firms(rows: pd.DataFrame | None, firms: pd.Index) -> Floats:
     """Return each firm's one-year PD among a scorer's rows, or NaN."""
     if rows is None:
         return np.full(len(firms), np.nan)
-    return np.asarray(np.append(rows["pd_1y"].to_numpy(), np.nan)[pd.Index(rows["firm"]).get_indexer(firms)])
+    return take(rows["pd_1y"].to_numpy(), places_of(firms, rows["firm"].to_numpy()), np.nan)

@@ -14,8 +14,9 @@ _MATERIAL_FACTOR, _MATERIAL_GAP = 3, 0.01
 def interim_queries(booked: pd.DataFrame, interim: Pds) -> Iterator[Query]:
     """Yield a query where the model that gave the booked PD would give a far different one on the interim accounts."""
     for scorer, rows in interim.items():
-        own = booked[(booked["model"] == scorer.model) & (booked["mode"] == scorer.mode)]
-        annual, newer = own["pd_1y"].reindex(rows["firm"]).to_numpy(), rows["pd_1y"].to_numpy()
+        own = booked[["model", "mode", "pd_1y"]].reindex(rows["firm"])
+        annual = own["pd_1y"].where((own["model"] == scorer.model) & (own["mode"] == scorer.mode)).to_numpy()
+        newer = rows["pd_1y"].to_numpy()
         low, high = np.minimum(annual, newer), np.maximum(annual, newer)
         for n in np.flatnonzero((high >= _MATERIAL_FACTOR * low) & (high - low >= _MATERIAL_GAP)):
             yield Query(

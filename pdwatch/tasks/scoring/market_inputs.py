@@ -44,7 +44,7 @@ class _Paths:
 
 def read_markets(known: Known, population: pd.DataFrame, assumed_rate: float | None) -> list[Market]:
     """Return the market at each of the days, for the firms that `population` has on that day."""
-    parts = [[_paths_of(prices) for prices in known.by_day(window)] for window in price_windows(known)]
+    parts = [list(map(_paths_of, years)) for years in price_windows(known)]
     priced = np.concatenate([one.firms.index for part in parts for one in part])
     listed = population.loc[population["firm"].isin(priced), _OF_THE_FIRM]
     sheets = latest_balance_sheets(without_misscaled(known.of_listed_firms()))

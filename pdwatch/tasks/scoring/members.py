@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from pdwatch.data.standing import is_first, order_by
 from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.lookup import places_of, take
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.validation.benchmarks import benchmark_risks
 
@@ -16,18 +18,20 @@ def describe_firms(inputs: MonthInputs) -> pd.DataFrame:
     firms, holdings = inputs.statements, inputs.holdings
     recent = firms["recent"].to_numpy(bool, na_value=False)
     figures = {name: firms[name].to_numpy(float, na_value=np.nan) for name in ("audited", "total_assets", "sales")}
-    by_size = np.argsort(-holdings["ead"].to_numpy(), kind="stable")
-    held, first = np.unique(holdings["firm"].to_numpy()[by_size], return_index=True)
-    largest = np.append(by_size[first], -1)[pd.Index(held).get_indexer(firms.index)]
-    exposures = holdings.groupby("firm")["ead"].sum(min_count=1)
+    held, ead = holdings["firm"].to_numpy(), holdings["ead"].to_numpy()
+    order = order_by(held, np.nan_to_num(ead), -np.arange(len(held)))
+    order = order[is_first(held[order])]
+    largest = take(order, places_of(firms.index, held[order]), -1)
+    exposures = holdings.groupby("firm", sort=False)["ead"].sum(min_count=1)
     columns = {
         "firm": firms.index,
         **{name: firms[name].array for name in ("in_book", "in_default", "sector", "region", "country", "source")},
         "portfolio": holdings["portfolio"].array.take(largest, allow_fill=True),
         **{name: _if_recent(values, recent) for name, values in (figures | benchmark_risks(firms)).items()},
-        "agency_notch": inputs.agency_notches.reindex(firms.index).to_numpy(float),
-        "spread_bp": inputs.spreads.reindex(firms.index).to_numpy(float),
-        "ead": exposures.reindex(firms.index).to_numpy(float),
+    }
+    by_firm = {"agency_notch": inputs.agency_notches, "spread_bp": inputs.spreads, "ead": exposures}
+    columns |= {
+        name: take(one.to_numpy(float), places_of(firms.index, one.index), np.nan) for name, one in by_firm.items()
     }
     return pd.DataFrame(columns, copy=False)
 

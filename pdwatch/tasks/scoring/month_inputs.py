@@ -130,18 +130,13 @@ def read_inputs(
         items = BENCHMARK_ITEMS.union(["sales"], *(read_model(version.document).items for version in used))
 
         everyone = population.population(known)
-        accounts = everyone.merge(statements.scoring_statements(known, items), how="left", on=["as_of", "firm"])
-        behind = accounts[accounts["newer_interim"].to_numpy(bool, na_value=False) & accounts["in_book"].to_numpy()]
+        markets = read_markets(known if prices else known.among("FALSE"), everyone, settings.market.assumed_risk_free)
+        accounts, interims = _accounts(known, settings, everyone, items)
         defaults = population.default_records(known, first.batches if first else snapshot.inputs.batches)
         defaults["newly_loaded"] &= defaults["as_of"] == pd.Timestamp(months[0])
-        firms, accounts = (
-            known.by_day(everyone, "firm"),
-            known.by_day(statements.with_settings(settings, accounts), "firm"),
-        )
-        interims = known.by_day(statements.with_settings(settings, _interims(known, everyone, behind, items)), "firm")
+        firms = known.by_day(everyone, "firm")
         snapshot_dates, rates = population.snapshot_dates(known), risk_free(known)
         indices = known.by_day(statements.price_indices(known))
-        markets = read_markets(known if prices else known.among("FALSE"), everyone, settings.market.assumed_risk_free)
         exposures = known.by_day(population.exposures(known, settings.portfolio.assumed_lgd))
         snapshots = read_snapshots(known, settings.ratings) if versions is None else {}
         scores, notches, spreads, exits = (
@@ -178,11 +173,14 @@ def read_inputs(
     ]
 
 
-def _interims(known: Known, everyone: pd.DataFrame, behind: pd.DataFrame, items: Iterable[str]) -> pd.DataFrame:
-    """Return the latest interim statement of each firm and month in `behind`, whose scored statement is older."""
-    if behind.empty:
-        return behind
-    return behind[everyone.columns].merge(statements.interim_statements(known, items), on=["as_of", "firm"])
+def _accounts(
+    known: Known, settings: Settings, everyone: pd.DataFrame, items: Iterable[str]
+) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
+    """Return each month's `statements` and `interims`."""
+    read, everyone = statements.KnownStatements(known, items), statements.with_settings(settings, everyone)
+    accounts = read.beside(everyone)
+    behind = accounts["newer_interim"].to_numpy(bool, na_value=False) & accounts["in_book"].to_numpy()
+    return known.by_day(accounts, "firm"), known.by_day(read.beside(everyone[behind], prefer_annual=False), "firm")
 
 
 def _versions_of(con: Connection, snapshot: Snapshot, months: Sequence[date]) -> list[list[Version]]:

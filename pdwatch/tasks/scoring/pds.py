@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pdwatch.data.booked import MarketPds
 from pdwatch.data.pd_history import marks_of
@@ -11,6 +12,7 @@ from pdwatch.data.statements import price_index_near
 from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.factors import FactorHistory, Factors
 from pdwatch.models.flags import distinct_flags
+from pdwatch.models.lookup import places_of
 from pdwatch.models.protocol import Model, Scores
 from pdwatch.models.queries import Query
 from pdwatch.registry.documents import read_model
@@ -72,6 +74,7 @@ class Scored:
 
 def score_firms(inputs: MonthInputs, distances: Distances, factors: Factors) -> Scored:
     """Return every PD of the month, with the one to book for each firm."""
+    inputs = replace(inputs, statements=_of_the_book(inputs.statements))
 
     def pds_of(versions: list[Version]) -> Pds:
         return merged([score_version(inputs, version, distances, factors) for version in versions])
@@ -145,14 +148,18 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
 
 def model_inputs(inputs: MonthInputs, model: Model) -> pd.DataFrame:
     """Return the firms of the book that the model's spec selects, with all that it reads."""
-    in_book, holdings = inputs.statements["in_book"].to_numpy(), inputs.holdings
-    book = inputs.statements if in_book.all() else inputs.statements[in_book]
+    book, holdings = _of_the_book(inputs.statements), inputs.holdings
     added: dict[str, object] = {"base_cpi": price_index_near(inputs.price_index, model.price_base_date)[1]}
     for name in model.portfolios:
         held = holdings.loc[(holdings["portfolio"] == name) & holdings["ead"].notna(), "firm"]
         added[f"portfolio:{name}"] = book.index.isin(held)
     firms = book.assign(**added)
     return firms if model.selects_all else firms[model.selects(firms)]
+
+
+def _of_the_book(firms: pd.DataFrame) -> pd.DataFrame:
+    in_book = firms["in_book"].to_numpy()
+    return firms if in_book.all() else firms[in_book]
 
 
 def outside_pds(inputs: MonthInputs) -> Pds:
@@ -184,11 +191,12 @@ def pd_rows(
     pd_1y, pd_5y = (pds[kept] for pds in with_margin)
     flags: dict[str, Bools | bool] = {name: holds[kept] for name, holds in scores.flags.items()}
     flags |= marks | {"margin": pd_1y > scores.pd_1y[kept]}
-    place, scale = inputs.firms.index.get_indexer(firms[kept]), inputs.settings.ratings.scale
+    place, scale = places_of(firms, inputs.firms.index)[kept], inputs.settings.ratings.scale
     in_book, (texts, position) = inputs.firms["in_book"].to_numpy()[place], distinct_flags(flags, len(kept))
-    flagged = pd.array(texts, "str").take(position)
-    grades, notches = pd.array(scale.names, "str"), scale.notches_by_horizon(pd_1y, pd_5y)
-    ratings = {column: grades.take(places, allow_fill=True) for column, places in notches.items()}
+    distinct = pd.array(texts, "str")
+    marks_in, marks_out = (marks_of(distinct, np.full(len(texts), held))[position] for held in (True, False))
+    grades, notches = pd.array([*scale.names, None], "str"), scale.notches_by_horizon(pd_1y, pd_5y)
+    ratings = {column: grades.take(places) for column, places in notches.items()}
     columns = {
         "firm": firms[kept].to_numpy(np.int32),
         "model": _repeated(scorer.model, len(kept)),
@@ -198,16 +206,16 @@ def pd_rows(
         "pd_5y": pd_5y,
         "rating": ratings[f"rating_{scale.years}y"],
         "is_primary": np.zeros(len(kept), dtype=bool),
-        "flags": flagged,
+        "flags": distinct.take(position),
         "sector": inputs.firms["sector"].array.take(place),
         "in_book": in_book,
         "margin_1y": pd_1y - scores.pd_1y[kept],
         "margin_5y": pd_5y - scores.pd_5y[kept],
         "risk": scores.risk[kept],
-        "marks": marks_of(flagged, in_book),
+        "marks": np.where(in_book, marks_in, marks_out),
     }
     return pd.DataFrame(columns | ratings, copy=False)
 
 
 def _repeated(text: str, rows: int) -> pd.api.extensions.ExtensionArray:
-    return pd.array([text], "str").take(np.zeros(rows, np.int64))
+    return pd.array(pa.repeat(pa.scalar(text, pa.large_string()), rows), "str")

@@ -1,5 +1,6 @@
 """Rolls the booked PDs up to portfolios."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,9 @@ import pandas as pd
 
 from pdwatch.data.booked import OVERRIDE
 from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.lookup import Labels, places_of, take
 from pdwatch.tasks.scoring.attribution import BookedMonth, attribute
+from pdwatch.tasks.scoring.booked_pds import figures_of
 from pdwatch.tasks.scoring.members import describe_firms
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.tasks.scoring.pds import Scored
@@ -31,16 +34,15 @@ def add_up_portfolios(inputs: MonthInputs, scored: Scored, last_month: BookedMon
 
 def roll_up(inputs: MonthInputs, booked: pd.DataFrame) -> pd.DataFrame:
     """Return each portfolio's totals. Firms in default and firms with no PD are shown apart from its PD and loss."""
-    holdings = inputs.holdings
-    book = booked[["pd_1y", "margin_1y", "flags"]].reindex(holdings["firm"])
-    book = book.assign(
-        in_default=inputs.firms["in_default"].reindex(book.index).to_numpy(),
-        **{name: holdings[name].to_numpy() for name in ("ead", "at_risk", "assumed_lgd")},
-    )
-    portfolio, names = holdings["portfolio"].factorize()
-    return pd.DataFrame(
-        [{"portfolio": name, **_totals(book[portfolio == number])} for number, name in enumerate(names)]
-    )
+    holdings, flags = inputs.holdings, Labels(booked["flags"])
+    firms, portfolio = holdings["firm"].to_numpy(), Labels(holdings["portfolio"])
+    book = {name: holdings[name].to_numpy() for name in ("ead", "at_risk", "assumed_lgd")}
+    book |= figures_of(booked, firms, ["pd_1y", "margin_1y"]) | figures_of(inputs.firms, firms, ["in_default"])
+    book["flags"], totals = take(flags.codes, places_of(firms, booked.index), -1), []
+    for name in portfolio.names:
+        rows = np.flatnonzero(portfolio.among([name]))
+        totals.append({"portfolio": name, **_totals({column: book[column][rows] for column in book}, flags.names)})
+    return pd.DataFrame(totals)
 
 
 def mean_pd(pds: Floats, ead: Floats) -> float:
@@ -50,11 +52,11 @@ def mean_pd(pds: Floats, ead: Floats) -> float:
     return float((pds * ead).sum() / ead.sum() if ead.sum() > 0 else pds.mean())
 
 
-def _totals(book: pd.DataFrame) -> dict[str, object]:
-    ead, at_risk, pds, margin = (book[name].to_numpy(float) for name in ("ead", "at_risk", "pd_1y", "margin_1y"))
-    scored, defaulted = ~np.isnan(pds), book["in_default"].to_numpy(bool)
+def _totals(book: Mapping[str, np.ndarray], flag_texts: list[str]) -> dict[str, object]:
+    ead, at_risk, pds, margin = (book[name] for name in ("ead", "at_risk", "pd_1y", "margin_1y"))
+    scored, defaulted = ~np.isnan(pds), book["in_default"] != 0
     unscored = ~scored & ~defaulted
-    carried = {flag for flags in book["flags"].dropna().unique() for flag in flags.split(",")}
+    carried = {flag for code in pd.unique(book["flags"]) if code >= 0 for flag in flag_texts[code].split(",")}
     flags = carried & {"hindsight", "margin", OVERRIDE, "starter"}
     flags |= {name for name, rows in (("assumed_lgd", book["assumed_lgd"]), ("incomplete", unscored)) if rows.any()}
 
@@ -62,7 +64,7 @@ def _totals(book: pd.DataFrame) -> dict[str, object]:
         return np.nan if np.isnan(ead).all() else float(amounts[rows].sum())
 
     return {
-        "firms": len(book),
+        "firms": len(pds),
         "ead": ead.sum(),
         "pd_1y": mean_pd(pds[scored], ead[scored]),
         "margin_1y": mean_pd(margin[scored], ead[scored]),

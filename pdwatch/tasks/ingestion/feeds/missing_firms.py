@@ -56,7 +56,7 @@ def require_market_data(folder: Folder, universe: Universe, as_of: date) -> None
 
 def _survey(known: Known, memory: Memory, universe: Universe) -> tuple[int, dict[str, list[str]]]:
     """Return how many firms should have a distance to default, and those that can't, by cause."""
-    parts, sheets = map(equity_paths, price_windows(known)), latest_balance_sheets(known)
+    parts, sheets = (equity_paths(year) for [year] in price_windows(known)), latest_balance_sheets(known)
     unpriced = {firm: cause for part in parts for firm, cause in zip(part.firms.tolist(), part.reason, strict=True)}
     with_sheet = set(sheets.loc[sheets["recent"] & sheets["total_liabilities"].notna(), "firm"])
     defaulted = set(known.frame(f"FROM {counted_defaults(known.inputs.settings)} WHERE cured_on IS NULL")["firm"])

@@ -1,0 +1,35 @@
+"""Look-ups by whole numbers, which cost a large book far less than hashing its firms or comparing its texts."""
+
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pdwatch.models.arrays import Bools, Ints
+
+
+class Labels:
+    """A column of few different texts, as each row's place among them. A gap has the place −1."""
+
+    def __init__(self, texts: Any) -> None:
+        self.codes, names = pd.factorize(texts)
+        self.names: list[str] = names.tolist()
+
+    def among(self, wanted: Container[str | None]) -> Bools:
+        """Say which rows have one of these texts."""
+        return np.asarray(np.array([*(name in wanted for name in self.names), False])[self.codes])
+
+
+def places_of(wanted: ArrayLike, firms: ArrayLike) -> Ints:
+    """Return the place of each wanted firm's key among `firms`, or −1."""
+    wanted, firms = np.asarray(wanted, np.int64), np.asarray(firms, np.int64)
+    places = np.zeros(1 + max(wanted.max(initial=0), firms.max(initial=0)), np.int64)
+    places[firms] = np.arange(1, len(firms) + 1)
+    return np.asarray(places[wanted] - 1)
+
+
+def take(values: np.ndarray, places: Ints, otherwise: ArrayLike) -> np.ndarray:
+    """Return the values at these places, and `otherwise` where a place is −1."""
+    return np.asarray(np.append(values, otherwise)[places])
