@@ -77,15 +77,16 @@ def _window(table: Table, site: Site | None) -> _Window:
                 page = min(max(int(asked), 1), math.ceil(len(table.rows) / size))
             table, start = _sorted(table, sort), (page - 1) * size
     shown = replace(table, rows=table.rows.iloc[start : start + size]).completed().rows
+    values = {name: column.tolist() for name, column in shown.items()}
     # A column that no row fills is left out, such as the exposure of a book without any. A download keeps it.
-    columns = [one for one in table.columns if _fills(shown, one.name) or _fills(table.rows, one.name)]
-    cells = list(zip(*(shown[one.name].tolist() for one in columns), strict=True))
-    evidence = [text(place) for place in shown.get("evidence", [None] * len(shown))]
+    columns = [one for one in table.columns if any(map(text, values.get(one.name, ()))) or _fills(table.rows, one.name)]
+    cells = list(zip(*(values[one.name] for one in columns), strict=True))
+    evidence = list(map(text, values.get("evidence", [None] * len(shown))))
     return _Window(columns, cells, evidence, start + 1, len(table.rows), sort, page)
 
 
 def _fills(rows: pd.DataFrame, name: str) -> bool:
-    return name in rows and any(value != "" for value in rows[name].dropna().unique())
+    return name in rows and any(map(text, rows[name].unique()))
 
 
 def _sorted(table: Table, sort: str) -> Table:

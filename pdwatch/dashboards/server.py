@@ -3,6 +3,7 @@
 import io
 import socket
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from threading import Lock
 from typing import Protocol
@@ -41,6 +42,9 @@ class Content(Protocol):
     def get(self, path: str, query: Mapping[str, str]) -> Shown | bytes | None:
         """Return a page, a stored HTML document, or None where there is neither."""
 
+    def one_request(self) -> AbstractContextManager[None]:
+        """Return a block within which a request's reads share their connections."""
+
 
 def application(content: Content) -> Starlette:
     # One request at a time, or readers could overlap without end and keep a run from committing.
@@ -53,7 +57,7 @@ def application(content: Content) -> Starlette:
             return Response(script, media_type="text/javascript", headers=_HEADERS | {"Cache-Control": "max-age=86400"})
         download = query.pop("csv", None)
         try:
-            with turn:
+            with turn, content.one_request():
                 return _response(content.get(path, query), download)
         except PdwatchError as error:
             return PlainTextResponse(str(error), 400 if isinstance(error, InputError) else 503, _HEADERS)

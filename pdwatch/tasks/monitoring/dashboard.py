@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from datetime import date
 from urllib.parse import urlencode
 
@@ -34,6 +35,9 @@ class Dashboard:
         self._months: LRUCache[date, tuple[MonthPages, list[Selector]]] = LRUCache(4)
         self._pages: LRUCache[tuple[object, ...], Page] = LRUCache(24)
 
+    def one_request(self) -> AbstractContextManager[None]:
+        return cached_reads(self.folder)
+
     def get(self, path: str, query: Mapping[str, str]) -> Shown | bytes | None:
         name = path or "index"
         if name not in PAGES:
@@ -62,8 +66,7 @@ class Dashboard:
             addresses = Addresses(
                 lambda entry, file: f"/evidence/{entry['entry']}/{file}", lambda file: f"/drift/{as_of:%Y-%m}/{file}"
             )
-            with cached_reads(self.folder):
-                self._pages[key] = pages.page(name, addresses, firm, **chosen)
+            self._pages[key] = pages.page(name, addresses, firm, **chosen)
         shown = {key: value for key, value in query.items() if key != "firm" or firm} | {"month": f"{as_of:%Y-%m}"}
         return Shown(self._pages[key], Site(links, PAGES[name], f"/{PLOTLY}", shown, selectors))
 
