@@ -9,8 +9,8 @@ from tests.conftest import Desk
 ROOT = Path(__file__).resolve().parents[2]
 FORMAT_1 = Path(__file__).with_name("format-1.zip")
 """2024-01 to 2024-03 are published, the last by version 2 of `statement`. The inputs reach 2024-12."""
-FORMAT_1_RED = FORMAT_1.with_name("format-1-red.zip")
-"""Release 8dbfb0d published 2018-12 to 2020-01 of a `vendor_book` of 600 firms, whose scores are shuffled."""
+FORMAT_1_FITTED = FORMAT_1.with_name("format-1-fitted.zip")
+"""Release 8dbfb0d fitted and approved two models in it, and its vendor is red. See scripts/make_fitted_workspace.py."""
 
 
 def environment(**more):
@@ -24,7 +24,9 @@ def contents(folder):
 
 @pytest.fixture(scope="session")
 def restored(tmp_path_factory):
-    return Desk(tmp_path_factory.mktemp("format-1") / "ws").restore(FORMAT_1)
+    desk = Desk(tmp_path_factory.mktemp("format-1") / "ws").restore(FORMAT_1)
+    desk.status()  # migrates it once, for all the copies
+    return desk
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import duckdb
+import pandas as pd
 import pytest
 
 from pdwatch.data.folder import Folder
@@ -16,7 +17,7 @@ from pdwatch.tasks.workspaces.backups import MANIFEST
 from pdwatch.tasks.workspaces.creation import open_workspace
 from scripts.make_format_workspace import LARGEST, ROOT, traces
 from tests.conftest import Desk
-from tests.recovery.conftest import FORMAT_1, FORMAT_1_RED, contents
+from tests.recovery.conftest import FORMAT_1, FORMAT_1_FITTED, contents
 
 
 def alter(desk, statements):
@@ -29,6 +30,17 @@ def layout(desk):
         """SELECT schema_name, table_name, column_name, data_type FROM duckdb_columns()
         WHERE NOT internal ORDER BY 1, 2, column_index"""
     )
+
+
+def views(desk):
+    """Read every view without pdwatch, which would migrate the workspace."""
+    with duckdb.connect(desk.path / "warehouse.duckdb", read_only=True) as con:
+        names = con.execute("SELECT view_name FROM duckdb_views() WHERE schema_name = 'main' AND NOT internal")
+        return {name: con.execute(f"FROM {name}").df() for (name,) in names.fetchall()}
+
+
+def sort(frame):
+    return frame.sort_values(list(frame.columns), ignore_index=True)
 
 
 def test_format_1_opens_with_the_tables_of_a_new_workspace_and_passes_audit(restored, blank):
@@ -82,24 +94,44 @@ def test_format_1_runs_its_next_month(small):
 
 
 @pytest.mark.slow
-def test_format_1_keeps_its_ledger_and_its_standing_red_becomes_an_issue_at_the_next_run(tmp_path):
-    desk = Desk(tmp_path / "ws").restore(FORMAT_1_RED)
-    assert format_of(Folder.open(desk.path)) == 1
-    with duckdb.connect(desk.path / "warehouse.duckdb", read_only=True) as con:
-        before = con.execute("SELECT entry, hash FROM ledger").fetchall()
-        [(first_red,)] = con.execute("SELECT min(as_of) FROM findings WHERE status = 'red'").fetchall()
-    assert desk.issues().empty
-    assert desk.rows("SELECT entry, hash FROM ledger") == before
+def test_the_first_releases_fitted_workspace_opens_whole_passes_audit_and_goes_on(tmp_path, monkeypatch):
+    import mlflow
 
-    [red] = [row for row in desk.run(as_of="2020-02").issues if row["severity"] == "red"]
-    assert (red["model"], red["test"], red["finding"]) == ("vendor", "accuracy_ratio", "red")
-    assert red["opened"] <= first_red
-    assert desk.rows("SELECT entry, hash FROM ledger")[: len(before)] == before
+    desk = Desk(tmp_path / "ws").restore(FORMAT_1_FITTED)
+    assert format_of(Folder.open(desk.path)) == 1
+    before, reports = views(desk), contents(desk.path / "reports")
+    desk.status()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{desk.path / 'mlflow.db'}")
+    champion = mlflow.pyfunc.load_model("models:/statement@champion")
+    assert 0 < champion.predict(champion.input_example)["pd_1y"].item() < 1
     assert desk.audit().problems == []
+    for name, after in views(desk).items():
+        if name in before:
+            pd.testing.assert_frame_equal(sort(after[before[name].columns]), sort(before.pop(name)), obj=name)
+    assert (before, contents(desk.path / "reports")) == ({}, reports)
+
+    made = desk.models().set_index(["model", "version"])
+    assert (
+        made.loc[[("statement", 2), ("shadow", 2)], ["made_as", "state"]].values.tolist() == [["fit", "in force"]] * 2
+    )
+    again = desk.audit(recompute="2024-11")
+    assert again.problems == []
+    assert not again.notes or "No booked one-year PD changes." in again.notes[0]
+
+    assert desk.issues().empty
+    first_red = desk.value("SELECT min(as_of) FROM findings WHERE model = 'vendor' AND status = 'red'")
+    issues = desk.run(as_of="2024-12").issues
+    [red] = [row for row in issues if (row["model"], row["test"]) == ("vendor", "accuracy_ratio")]
+    assert (red["severity"], str(red["opened"]) <= first_red) == ("red", True)
+    scored = "SELECT DISTINCT model, version FROM {} WHERE as_of = '2024-12-31' AND mode <> 'outside' ORDER BY 1"
+    assert desk.rows(scored.format("pds")) == [("shadow", 2), ("statement", 2)]
+    assert desk.rows(scored.format("candidate_pds")) == [("statement", 3)]
+    assert desk.approve("statement", 3, by="Bo", reason="Agreed.", override=True).action == "approve"
+    assert desk.audit(recompute="2024-12").problems == []
 
 
 def test_format_1_is_small_and_does_not_say_where_it_was_made():
-    for backup in (FORMAT_1, FORMAT_1_RED):
+    for backup in (FORMAT_1, FORMAT_1_FITTED):
         assert backup.stat().st_size < LARGEST
         assert traces(backup, [ROOT, Path("/tmp"), Path("/home"), Path("/Users")], "root") == []
     assert {"mlflow.db", "internal.batches"} <= {

@@ -125,4 +125,5 @@ def _back_up_and_migrate(folder: Folder, migrations: Migrations) -> None:
             write_backup(folder, backup)
             log.info("Migrating from format %d to %d. The workspace as it was is in %s", found, FORMAT_VERSION, backup)
             drop_pdwatch_from_requirements(folder)
+            folder.unmirrored.touch()  # a store that an older MLflow made is then rebuilt at once
             migrate(folder, steps)
