@@ -25,7 +25,7 @@ from pdwatch.validation.cohorts import EARLIEST, NEVER, BookedOverrides, Cohorts
 from pdwatch.validation.findings import Scorer
 from pdwatch.validation.outcomes import Outcomes
 from pdwatch.validation.rating_records import RatingRecords
-from pdwatch.validation.stacking import FIRM_COLUMNS, MARKS, PD_COLUMNS, stack_cohorts
+from pdwatch.validation.stacking import FIRM_COLUMNS, MARKS, PD_COLUMNS, categories, stack_cohorts
 
 ROWS_IN_MEMORY = 4_000_000
 """How many published PDs are held in memory, at about 70 bytes each. Six years of a large book would not fit."""
@@ -311,14 +311,15 @@ def _places(firms: Ints) -> Ints:
 
 
 def _firms_by_model(rows: pd.DataFrame) -> dict[str, Ints]:
-    firms = rows["firm"].to_numpy(np.int32)
-    groups = rows.groupby("model").indices if "model" in rows else {}
-    return {str(model): firms[places] for model, places in groups.items()}
+    if "model" not in rows:
+        return {}
+    firms, (codes, models) = rows["firm"].to_numpy(np.int32), rows["model"].array.factorize()
+    return {str(model): firms[codes == code] for code, model in enumerate(models)}
 
 
 def _arrays(rows: pd.DataFrame, types: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        name: _labels(pa.array(rows[name].astype("str"))) if kind == "category" else rows[name].to_numpy(kind)
+        name: _labels(pa.array(rows[name].astype("str").array)) if kind == "category" else rows[name].to_numpy(kind)
         for name, kind in types.items()
     }
 
@@ -327,5 +328,10 @@ def _from_arrow(column: pa.ChunkedArray, kind: Any) -> Any:
     return _labels(column) if kind == "category" else column.to_numpy().astype(kind, copy=False)
 
 
-def _labels(texts: pa.Array | pa.ChunkedArray) -> Any:
-    return texts.dictionary_encode().to_pandas().array
+def _labels(texts: pa.Array | pa.ChunkedArray) -> pd.Categorical:
+    """Return the texts as categories in their sorted order, which most months then have in common."""
+    coded = pa.chunked_array([texts]).dictionary_encode().combine_chunks()
+    names = coded.dictionary.to_pylist()
+    places = np.append(np.argsort(np.argsort(np.array(names, dtype=object))), -1).astype(np.int32)
+    codes = places[coded.indices.fill_null(-1).to_numpy()]
+    return pd.Categorical.from_codes(codes, dtype=categories(tuple(sorted(names))), validate=False)

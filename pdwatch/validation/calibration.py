@@ -48,19 +48,21 @@ class LevelTest:
 
 
 def level_test(pds: Floats, defaults: int, correlation: float) -> LevelTest:
-    ordered = np.sort(pds)
-    return LevelTest(len(pds), float(ordered.sum()), defaults, _distribution(ordered, correlation))
+    predicted, distribution = _predicted(np.ascontiguousarray(pds), correlation)
+    return LevelTest(len(pds), predicted, defaults, distribution)
 
 
 # A cohort is tested again in each of the next four years, and a backfill need not work it out afresh.
 @cached(
-    LRUCache(32 << 20, getsizeof=lambda distribution: distribution.nbytes),
-    key=lambda pds, correlation: (hashlib.blake2b(pds.tobytes()).digest(), correlation),
+    LRUCache(32 << 20, getsizeof=lambda predicted: predicted[1].nbytes),
+    key=lambda pds, correlation: (hashlib.sha256(pds).digest(), correlation),
     lock=Lock(),
 )
-def _distribution(pds: Floats, correlation: float) -> Floats:
-    distribution = default_count_distribution(pds, correlation)
-    return distribution[: np.flatnonzero(distribution > 1e-17)[-1] + 1].copy()
+def _predicted(pds: Floats, correlation: float) -> tuple[float, Floats]:
+    """Return the expected number of defaults, and its distribution."""
+    ordered = np.sort(pds)
+    distribution = default_count_distribution(ordered, correlation)
+    return float(ordered.sum()), distribution[: np.flatnonzero(distribution > 1e-17)[-1] + 1].copy()
 
 
 def total_of(tests: Sequence[LevelTest]) -> LevelTest:

@@ -65,7 +65,8 @@ def price_spreads(cohorts: Cohorts, policy: Policy) -> pd.DataFrame:
 def _median_of_others(values: Floats, counted: Bools, keys: tuple[Ints, ...], fewest: int) -> Floats:
     """Return for each row the median over the other `counted` rows of its group, if there are enough."""
     medians = np.full(len(values), np.nan)
-    for rows in pd.Series(values).groupby(list(keys)).indices.values():
+    order = np.lexsort(keys)
+    for rows in np.split(order, np.flatnonzero(np.diff(np.array(keys)[:, order]).any(axis=0)) + 1):
         ordered, own = np.sort(values[rows[counted[rows]]]), counted[rows]
         if len(ordered) >= fewest:
             others = len(ordered) - own

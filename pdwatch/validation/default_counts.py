@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from pdwatch.errors import InputError
 from pdwatch.models.arguments import as_floats
-from pdwatch.models.arrays import Floats, Ints
+from pdwatch.models.arrays import Floats
 
 # The number of shocks to integrate over grows without bound as the correlation nears 1.
 _MAX_CORRELATION = 0.999
@@ -18,7 +18,7 @@ _MAX_CORRELATION = 0.999
 _NEGLIGIBLE = 36.0
 _WIDEST_SHOCK = 9.0
 _POINTS_BEYOND = np.array([1.0, 2, 4, 8, 16, 64])
-_SHOCKS_AT_ONCE = 32
+_SHOCKS_AT_ONCE = 24
 _MOST_EXACT_PDS = 128
 _BIN_WIDTH = 0.05
 _FULL_BIN = 8
@@ -45,12 +45,8 @@ def default_count_distribution(pds: ArrayLike, correlation: float) -> Floats:
     shocks, weights = _shocks(loading, thresholds, firms)
     for start in range(0, len(shocks), _SHOCKS_AT_ONCE):
         batch = slice(start, start + _SHOCKS_AT_ONCE)
-        # An unlikely shock adds little, so half the digits are enough for it.
-        negligible = max(_NEGLIGIBLE + math.log(weights[batch].sum()), _NEGLIGIBLE / 2)
-        shocked = thresholds - loading * shocks[batch, None]
-        firsts, windows = _independent_counts(shocked, firms, len(uncertain), negligible)
-        for first, window in zip(firsts.tolist(), windows * weights[batch, None], strict=True):
-            counts[first : first + len(window)] += window
+        first, window = _mixed_counts(thresholds - loading * shocks[batch, None], weights[batch], firms, len(uncertain))
+        counts[first : first + len(window)] += window
     # Rounding in the Fourier transform can leave an impossible count just below zero.
     return np.clip(distribution, 0, 1)
 
@@ -123,21 +119,23 @@ def _shocks(loading: float, thresholds: Floats, firms: Floats) -> tuple[Floats, 
     return shocks, density / density.sum()
 
 
-def _independent_counts(thresholds: Floats, firms: Floats, total: int, negligible: float) -> tuple[Ints, Floats]:
-    """Return for each row of thresholds the first count that matters, and the probabilities from there on."""
+def _mixed_counts(thresholds: Floats, weights: Floats, firms: Floats, total: int) -> tuple[int, Floats]:
+    """Return the first count that matters, and the probabilities from there on, summed over these shocks' rows."""
+    # Unlikely shocks add little, so half the digits are enough for them.
+    negligible = max(_NEGLIGIBLE + math.log(weights.sum()), _NEGLIGIBLE / 2)
     pds = ndtr(thresholds)
     mean, variance = (pds * firms).sum(axis=1), (pds * (1 - pds) * firms).sum(axis=1)
     # Bernstein's inequality bounds how far a sum of independent defaults can stray from its mean.
-    reach = negligible / 3 + math.sqrt(negligible**2 / 9 + 2 * negligible * variance.max())
-    width = min(2 * math.ceil(reach) + 2, total + 1)
-    firsts = np.clip(np.floor(mean - reach), 0, total + 1 - width).astype(np.int64)
+    reach = negligible / 3 + np.sqrt(negligible**2 / 9 + 2 * negligible * variance)
+    first = max(math.floor((mean - reach).min()), 0)
+    width = min(math.ceil((mean + reach).max()), total) + 1 - first
 
     length = next_fast_len(width, real=True)
     angles = 2 * np.pi / length * np.arange(length // 2 + 1)
     # The characteristic function is at most exp(−variance·(1 − cos t)), so a large book needs few angles.
     angles = angles[variance.min() * (1 - np.cos(angles)) <= negligible]
-    spectrum = np.exp(_log_characteristic(pds, firms, angles, negligible) + 1j * np.outer(firsts, angles))
-    return firsts, irfft(spectrum, length)[:, :width]
+    spectra = np.exp(_log_characteristic(pds, firms, angles, negligible) + 1j * first * angles)
+    return first, irfft((spectra * weights[:, None]).sum(axis=0), length)[:width]
 
 
 def _log_characteristic(pds: Floats, firms: Floats, angles: Floats, negligible: float) -> NDArray[np.complex128]:

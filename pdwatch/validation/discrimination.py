@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from pdwatch.errors import InputError
 from pdwatch.models.arguments import as_floats
 from pdwatch.models.arrays import Bools, Floats, Ints
-from pdwatch.validation.placements import Pairs
+from pdwatch.validation.placements import Pairs, Placements
 
 _TAIL = 0.025
 
@@ -60,39 +61,64 @@ class CapCurve:
     defaults: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Scores, none of them missing, beside their outcomes. Their placements are found once, for any number of tests."""
+
+    risk: Floats
+    pairs: Pairs
+
+    @classmethod
+    def of(cls, scores: ArrayLike, defaulted: ArrayLike, clusters: ArrayLike | None = None) -> "Ranking":
+        """Rank the rows that have a score."""
+        [risk], pairs = _scored_rows({"scores": scores}, defaulted, clusters)
+        return cls(risk, pairs)
+
+    @cached_property
+    def placements(self) -> Placements:
+        return self.pairs.placements(self.risk)
+
+    def accuracy(self) -> AccuracyRatio:
+        pairs = self.pairs
+        rows, defaults, reason = pairs.rows, pairs.defaults, pairs.too_few
+        if not defaults or not pairs.survivors:
+            return AccuracyRatio(math.nan, math.nan, math.nan, math.nan, rows, defaults, reason)
+        value = pairs.accuracy(self.placements)
+        if reason:
+            return AccuracyRatio(value, math.nan, math.nan, math.nan, rows, defaults, reason)
+        std_error = pairs.std_error(self.placements)
+        return AccuracyRatio(value, std_error, *_interval(value, std_error, defaults, pairs.survivors), rows, defaults)
+
+    def compare(self, second: Floats) -> Comparison:
+        """Compare with a second score, which each of the rows must have."""
+        pairs = self.pairs
+        rows, defaults, reason, nan = pairs.rows, pairs.defaults, pairs.too_few, math.nan
+        if not defaults or not pairs.survivors:
+            return Comparison(nan, nan, nan, nan, rows, defaults, nan, nan, reason)
+        one, other = self.placements, pairs.placements(second)
+        values = pairs.accuracy(one), pairs.accuracy(other)
+        difference = values[0] - values[1]
+        if reason:
+            return Comparison(difference, nan, nan, nan, rows, defaults, *values, reason)
+        std_error = pairs.std_error(one - other)
+        if not std_error and difference:
+            return Comparison(difference, nan, nan, nan, rows, defaults, *values, "no variation to judge by")
+        p_value = 2 * float(ndtr(-abs(difference) / std_error)) if std_error else 1.0
+        reach = float(ndtri(1 - _TAIL)) * std_error
+        return Comparison(difference, difference - reach, difference + reach, p_value, rows, defaults, *values)
+
+
 def accuracy_ratio(scores: ArrayLike, defaulted: ArrayLike, clusters: ArrayLike | None = None) -> AccuracyRatio:
     """Return the accuracy ratio of the rows that have a score, with errors clustered as given."""
-    [risk], pairs = _scored_rows({"scores": scores}, defaulted, clusters)
-    rows, defaults, reason = len(risk), pairs.defaults, pairs.too_few
-    if not defaults or not pairs.survivors:
-        return AccuracyRatio(math.nan, math.nan, math.nan, math.nan, rows, defaults, reason)
-    placements = pairs.placements(risk)
-    value = pairs.accuracy(placements)
-    if reason:
-        return AccuracyRatio(value, math.nan, math.nan, math.nan, rows, defaults, reason)
-    std_error = pairs.std_error(placements)
-    return AccuracyRatio(value, std_error, *_interval(value, std_error, defaults, pairs.survivors), rows, defaults)
+    return Ranking.of(scores, defaulted, clusters).accuracy()
 
 
 def compare_accuracy(
     first: ArrayLike, second: ArrayLike, defaulted: ArrayLike, clusters: ArrayLike | None = None
 ) -> Comparison:
     """Compare two scores' accuracy ratios by DeLong's paired test, clustered as in `accuracy_ratio`."""
-    risks, pairs = _scored_rows({"first": first, "second": second}, defaulted, clusters)
-    rows, defaults, reason, nan = len(risks[0]), pairs.defaults, pairs.too_few, math.nan
-    if not defaults or not pairs.survivors:
-        return Comparison(nan, nan, nan, nan, rows, defaults, nan, nan, reason)
-    one, other = map(pairs.placements, risks)
-    values = pairs.accuracy(one), pairs.accuracy(other)
-    difference = values[0] - values[1]
-    if reason:
-        return Comparison(difference, nan, nan, nan, rows, defaults, *values, reason)
-    std_error = pairs.std_error(one - other)
-    if not std_error and difference:
-        return Comparison(difference, nan, nan, nan, rows, defaults, *values, "no variation to judge by")
-    p_value = 2 * float(ndtr(-abs(difference) / std_error)) if std_error else 1.0
-    reach = float(ndtri(1 - _TAIL)) * std_error
-    return Comparison(difference, difference - reach, difference + reach, p_value, rows, defaults, *values)
+    [one, other], pairs = _scored_rows({"first": first, "second": second}, defaulted, clusters)
+    return Ranking(one, pairs).compare(other)
 
 
 def chance_of_so_low(result: AccuracyRatio, floor: float) -> float:
@@ -126,7 +152,7 @@ def _scored_rows(
             raise InputError(
                 f"{name} has shape {np.shape(values)}, but there are {len(risks[0])} scores. Give one per score."
             )
-    missing = np.logical_or.reduce([np.isnan(risk) for risk in risks])
+    missing = reduce(np.logical_or, map(np.isnan, risks))
     scored = ~missing if missing.any() else slice(None)
     risks, outcome = [risk[scored] for risk in risks], outcome[scored]
     if not is_flags and not ((outcome == 0) | (outcome == 1)).all():

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pdwatch.models.arrays import Floats
 from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.cohorts import YEAR, Cohorts
-from pdwatch.validation.discrimination import AccuracyRatio, accuracy_ratio, chance_of_so_low, compare_accuracy
+from pdwatch.validation.discrimination import AccuracyRatio, accuracy_ratio, chance_of_so_low
 from pdwatch.validation.drift import judge_drift, measure_window
 from pdwatch.validation.findings import Finding, Status, counted, too_few
-from pdwatch.validation.plan import MatureSample
+from pdwatch.validation.plan import MatureSample, Paired
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.segments import segments
 
@@ -40,8 +41,12 @@ def drift_findings(sample: MatureSample) -> list[Finding]:
         first = max(history.months[0] if history.began is None else history.began, history.since)
         earliest = history.mature().between(first, first + 11)
         baseline = measure_window(earliest) if len(earliest) else None
-    known = sample.accuracy if recent is cohorts else None
-    now = measure_window(recent, known, benchmarks=sample.plan.runs("accuracy_comparison"))
+    known, benchmarks = sample.accuracy if recent is cohorts else None, sample.plan.runs("accuracy_comparison")
+    if benchmarks and known and known.n == len(cohorts):  # the paired tests then measure each on all of its rows
+        ratios: dict[str, Any] = {name: one.result.second for name, one in sample.against_benchmarks.items()}
+        now = replace(measure_window(recent, known, benchmarks=False), **ratios)
+    else:
+        now = measure_window(recent, known, benchmarks=benchmarks)
     return [recent.dated(replace(judge_drift(now, baseline, sample.policy), n=len(recent)), YEAR)]
 
 
@@ -58,14 +63,17 @@ def period_findings(sample: MatureSample) -> list[Finding]:
 
 def comparison_findings(sample: MatureSample) -> list[Finding]:
     """Run paired tests against the benchmarks, ratings, spreads and challengers, wherever they share rows."""
-    cohorts, policy = sample.cohorts, sample.policy
-    found = [compare_with(cohorts, title, cohorts.once(name), policy) for name, title in RANKING_COLUMNS.items()]
+    cohorts = sample.cohorts
+    paired = [
+        (title, sample.against_benchmarks.get(name) or sample.against(cohorts.once(name)))
+        for name, title in RANKING_COLUMNS.items()
+    ]
     for name, challenger in sample.plan.challengers.items():
         other = challenger.mature().between(cohorts.months[0], cohorts.months[-1])
         risk = cohorts.matched(other, other["risk"])
         del other  # a large book's would double the memory of the test
-        found.append(compare_with(cohorts, name, risk, policy))
-    return [finding for finding in found if finding.n]
+        paired.append((name, sample.against(risk)))
+    return [_judge_pair(name, one, sample.policy) for name, one in paired if one.result.n]
 
 
 def measure(cohorts: Cohorts, horizon: int) -> AccuracyRatio:
@@ -143,14 +151,12 @@ def bailout_findings(cohorts: Cohorts, policy: Policy) -> list[Finding]:
     return [rest.dated(replace(finding, segment_by="default_type", segment="without bailouts"), YEAR)]
 
 
-def compare_with(cohorts: Cohorts, other: str, risk: Floats, policy: Policy) -> Finding:
-    """Run a paired test against another score.
+def _judge_pair(other: str, paired: Paired, policy: Policy) -> Finding:
+    """Judge a paired test against another score.
 
     Only a benchmark sets a status: a model may well trail a challenger that knows more, such as the market.
     """
-    common = cohorts.where(has_both := ~(np.isnan(risk) | np.isnan(cohorts["risk"])))
-    result = compare_accuracy(common["risk"], risk[has_both], common.defaulted(YEAR), common["firm"])
-    events = common.events(YEAR)
+    result, events = paired.result, paired.draft.defaults or 0
     shared = counted(events, "shared default")
     seen = f"On {shared} the accuracy ratio is {result.first:.2f}, and {result.second:.2f} for {other}"
     status: Status = "not_evaluated"
@@ -167,8 +173,8 @@ def compare_with(cohorts: Cohorts, other: str, risk: Floats, policy: Policy) -> 
         if is_benchmark:
             status = "amber" if verdict == "worse" else "green"
         message = f"{seen}: {verdict}{', so review the model' if status == 'amber' else ''}."
-    figures = result.difference, result.low, result.high, result.second, result.p_value, result.n, events
-    return common.dated(Finding("accuracy_comparison", status, message, *figures, subject=other), YEAR)
+    judged = replace(paired.draft, status=status, message=message, subject=other, p_value=result.p_value)
+    return replace(judged, value=result.difference, low=result.low, high=result.high, expected=result.second)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

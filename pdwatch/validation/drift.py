@@ -16,12 +16,15 @@ from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination import AccuracyRatio, accuracy_ratio
 from pdwatch.validation.findings import Finding, Status, too_few
+from pdwatch.validation.placements import count_of_each, slots_among
 from pdwatch.validation.policy import Policy
 
 # How far a sound model's accuracy ratio moves with the economy alone: against its expected one, between two
 # windows; and plainly, in each window.
 ECONOMY_SPREAD, PLAIN_SPREAD = 0.035, 0.045
 _STEP, _REACH = 0.002, 6.0
+_EDGES = ndtr((np.arange(round(2 * _REACH / _STEP)) + 0.5) * _STEP - _REACH)
+"""The PDs that lie midway between the steps of the probit scale."""
 _Z_95 = float(ndtri(0.975))
 
 
@@ -51,8 +54,7 @@ def expected_accuracy(pds: Floats, defaults: int) -> float:
     """Return the accuracy ratio that these PDs imply, once shifted on the probit scale to add up to the defaults."""
     if not 0 < defaults < len(pds):
         return math.nan
-    places = np.rint((np.clip(ndtri(pds), -_REACH, _REACH) + _REACH) / _STEP).astype(np.int64)
-    counts = np.bincount(places)
+    counts = count_of_each(slots_among(_EDGES, pds), 2 * len(_EDGES) + 2).reshape(-1, 2).sum(axis=1)
     probits, firms = np.flatnonzero(counts) * _STEP - _REACH, counts[counts > 0]
     shift = brentq(lambda shift: firms @ ndtr(probits + shift) - defaults, -3 * _REACH, 3 * _REACH)
     bad = firms * ndtr(probits + shift)
@@ -62,16 +64,16 @@ def expected_accuracy(pds: Floats, defaults: int) -> float:
 
 def measure_window(cohorts: Cohorts, power: AccuracyRatio | None = None, *, benchmarks: bool = True) -> Window:
     """Measure cohorts that have rows. Give their `power` if it is already known."""
-    defaulted = cohorts.defaulted(YEAR)
-    power = power or accuracy_ratio(cohorts["risk"], defaulted, cohorts["firm"])
+    defaulted, firm = cohorts.defaulted(YEAR), cohorts["firm"]
+    power = power or accuracy_ratio(cohorts["risk"], defaulted, firm)
     return Window(
         numbered_month(cohorts.months[0]),
         numbered_month(cohorts.months[-1]),
         power.value,
         power.std_error,
-        expected_accuracy(cohorts.once("pd_1y"), int(defaulted.sum())),
+        expected_accuracy(cohorts.once("pd_1y"), int(np.count_nonzero(defaulted))),
         cohorts.events(YEAR),
-        **{name: accuracy_ratio(cohorts.once(name), defaulted).value for name in BENCHMARKS if benchmarks},
+        **{name: accuracy_ratio(cohorts.once(name), defaulted, firm).value for name in BENCHMARKS if benchmarks},
     )
 
 

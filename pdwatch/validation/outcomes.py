@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,31 +34,37 @@ class Outcomes:
     def __init__(self, events: pd.DataFrame, complete_from: date | None = None) -> None:
         self.since = month_number(complete_from) - 1 if complete_from else EARLIEST
         """The first cohort whose horizon lies within the records."""
-        self.events = events.sort_values(["firm", "date"], ignore_index=True)
-        self.firm = self.events["firm"].to_numpy(np.int64)
-        self.month = month_numbers(self.events["date"])
-        self.bailout = self.events["type"].to_numpy(object) == "bailout"
+        firm, day = events["firm"].to_numpy(np.int64), events["date"].to_numpy("datetime64[s]")
+        self._given, self._order = events, np.lexsort((day, firm))
+        self.firm, self.month = firm[self._order], month_numbers(day[self._order])
+        self.bailout = np.asarray(events["type"].array == "bailout", dtype=bool)[self._order]
         self._has_event = np.zeros(self.firm.max(initial=0) + 2, dtype=bool)
         self._has_event[self.firm] = True
         self._keys = self.firm * _MONTHS_APART + self.month
         # Keys rise with the firm, so a running maximum never carries one firm's cure over to the next.
-        self._cured = np.maximum.accumulate(self.firm * _MONTHS_APART + month_numbers(self.events["cured_on"]))
+        cured = month_numbers(events["cured_on"])[self._order]
+        self._cured = np.maximum.accumulate(self.firm * _MONTHS_APART + cured)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """The events in the order of their firm and date."""
+        return self._given.iloc[self._order].reset_index(drop=True)
 
     def __len__(self) -> int:
-        return len(self.events)
+        return len(self.firm)
 
     def after(self, month: NDArray[Any] | int, firm: Ints) -> TimeToDefault:
         """Return what followed for each firm after the end of its month."""
         wait, event = np.full(len(firm), NEVER, dtype=np.int16), np.full(len(firm), -1, dtype=np.int32)
         already = np.zeros(len(firm), dtype=bool)
         if len(rows := np.flatnonzero(self._has_event.take(firm, mode="clip"))):
-            own, months = firm[rows].astype(np.int64), np.broadcast_to(month, len(firm))
-            keys = own * _MONTHS_APART + months[rows]
+            own, months = firm[rows].astype(np.int64), month[rows] if isinstance(month, np.ndarray) else month
+            keys = own * _MONTHS_APART + months
             following = np.searchsorted(self._keys, keys, side="right")
             already[rows] = (following > 0) & (self._cured[following - 1] > keys)
             has_one = (following < len(self)) & (self.firm.take(following, mode="clip") == own)
             rows, following = rows[has_one], following[has_one]
-            wait[rows], event[rows] = self.month[following] - months[rows], following
+            wait[rows], event[rows] = self._keys[following] - keys[has_one], following
         return TimeToDefault(wait, event, already)
 
 
@@ -69,7 +76,7 @@ def before_the_first_default(day: date) -> str:
     )
 
 
-def month_numbers(days: pd.Series) -> Ints:
+def month_numbers(days: pd.Series | NDArray[np.datetime64]) -> Ints:
     """Return each day's month number, and `NEVER` for a missing day."""
-    months = days.to_numpy("datetime64[s]").astype("datetime64[M]")
+    months = np.asarray(days, "datetime64[s]").astype("datetime64[M]")
     return np.where(np.isnat(months), NEVER, months.astype(np.int64))

@@ -2,6 +2,8 @@
 
 A row's placement is kept as twice the number of rows of the other outcome that it is rightly ordered against, a
 tie counting half. These are whole numbers, so their sums are exact in any order.
+
+The compiled passes are imported where they are used, since loading the compiler takes longer than most commands do.
 """
 
 import math
@@ -36,7 +38,7 @@ class Pairs:
         self._bad, self.rows = np.flatnonzero(is_default), len(is_default)
         self._cluster = np.ascontiguousarray(np.arange(self.rows) if cluster is None else cluster, np.int32)
         self._bad_rows, self._good_rows = len(self._bad), self.rows - len(self._bad)
-        sizes = _counts(self._cluster, self._cluster.max(initial=0) + 1)
+        sizes = count_of_each(self._cluster, self._cluster.max(initial=0) + 1)
         self._clusters = int(np.count_nonzero(sizes))
         self._defaulters, self._place, self._bad_in = np.unique(
             self._cluster[self._bad], return_inverse=True, return_counts=True
@@ -58,18 +60,16 @@ class Pairs:
 
     def placements(self, risk: Floats) -> Placements:
         """Return the placements by this risk. There must be a default and a survivor."""
-        from pdwatch.validation import placement_kernel as kernel
+        from pdwatch.validation.placement_kernel import add_up
 
         # Only the defaults are sorted, and they are few.
-        levels, slot = np.unique(risk[self._bad]), np.empty(self.rows, np.int32)
-        starts = np.zeros(min(_BUCKETS_PER_LEVEL * len(levels), self.rows) + 3, np.int32)
-        padded = np.append(levels, [np.nan] * kernel.STEPS)
-        kernel.find_slots(np.ascontiguousarray(risk), padded, *_usual_range(levels), starts, slot)
+        levels = np.unique(risk[self._bad])
+        slot = slots_among(levels, risk)
         own, slots = slot[self._bad], 2 * len(levels) + 1
         bad_at = np.bincount(own, minlength=slots)
-        good_at = _counts(slot, slots) - bad_at
+        good_at = count_of_each(slot, slots) - bad_at
         as_survivor, good = 2.0 * (self._bad_rows - bad_at.cumsum()) + bad_at, np.zeros(len(self._good_in))
-        kernel.add_up(slot, self._cluster, as_survivor, good)
+        add_up(slot, self._cluster, as_survivor, good)
         good[self._defaulters] -= np.bincount(self._place, as_survivor[own])
         return Placements(np.bincount(self._place, (2.0 * good_at.cumsum() - good_at)[own]), good)
 
@@ -96,15 +96,20 @@ class Pairs:
         return math.sqrt(max(float(variance), 0.0)) / (self._bad_rows * self._good_rows)
 
 
-def _counts(group: Ints, groups: int) -> Ints:
-    # Loading the compiler takes longer than most commands do.
+def slots_among(levels: Floats, values: Floats) -> Ints:
+    """Return 2i + 1 for a value equal to the sorted level i, and 2i for one between that and the level before."""
+    from pdwatch.validation.placement_kernel import STEPS, find_slots
+
+    finite, slots = levels[np.isfinite(levels)], np.empty(len(values), np.int32)
+    # An outlier must not crowd the other levels into one bucket.
+    low, high = (finite[len(finite) // 500], finite[-1 - len(finite) // 50]) if len(finite) else (0.0, 0.0)
+    starts = np.zeros(min(_BUCKETS_PER_LEVEL * len(levels), len(values)) + 3, np.int32)
+    find_slots(np.ascontiguousarray(values, np.float64), np.append(levels, [np.nan] * STEPS), low, high, starts, slots)
+    return slots
+
+
+def count_of_each(group: Ints, groups: int) -> Ints:
     from pdwatch.validation.placement_kernel import count_rows
 
     count_rows(group, sizes := np.zeros(groups, np.int32))
     return sizes
-
-
-def _usual_range(levels: Floats) -> tuple[float, float]:
-    """Return the range of the sorted levels less their outliers, which would crowd the others into one bucket."""
-    finite = levels[np.isfinite(levels)]
-    return (finite[len(finite) // 500], finite[-1 - len(finite) // 50]) if len(finite) else (0.0, 0.0)

@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from pdwatch.models.arrays import Floats
 from pdwatch.models.modes import MODES
+from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.cohorts import EARLIEST, NEVER, YEAR, Cohorts
-from pdwatch.validation.discrimination import AccuracyRatio, accuracy_ratio
+from pdwatch.validation.discrimination import AccuracyRatio, Comparison, Ranking, compare_accuracy
 from pdwatch.validation.drift import Window
-from pdwatch.validation.findings import CORE_TESTS
+from pdwatch.validation.findings import CORE_TESTS, Finding
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.segments import MONTHLY_CUTS
 
@@ -61,6 +63,13 @@ def months_tested(through: int) -> set[int]:
 
 
 @dataclass(frozen=True)
+class Paired:
+    result: Comparison
+    draft: Finding
+    """Says which rows were compared, and has yet to be judged."""
+
+
+@dataclass(frozen=True)
 class MatureSample:
     """What a test is given: mature cohorts that have rows, at one horizon."""
 
@@ -72,9 +81,28 @@ class MatureSample:
     """All the scorer's cohorts, for a test that looks beyond the window."""
 
     @cached_property
-    def accuracy(self) -> AccuracyRatio:
+    def _ranking(self) -> Ranking:
         cohorts = self.cohorts
-        return accuracy_ratio(cohorts.risks(self.horizon), cohorts.defaulted(self.horizon), cohorts["firm"])
+        return Ranking.of(cohorts.risks(self.horizon), cohorts.defaulted(self.horizon), cohorts["firm"])
+
+    @cached_property
+    def accuracy(self) -> AccuracyRatio:
+        return self._ranking.accuracy()
+
+    @cached_property
+    def against_benchmarks(self) -> dict[str, Paired]:
+        return {name: self.against(self.cohorts.once(name)) for name in BENCHMARKS}
+
+    def against(self, other: Floats) -> Paired:
+        """Compare the ranking with another score's, on the rows that have both."""
+        risk, horizon = self.cohorts.risks(self.horizon), self.horizon
+        common = self.cohorts.where(has_both := ~(np.isnan(other) | np.isnan(risk)))
+        if common is self.cohorts:
+            result = self._ranking.compare(other)
+        else:
+            result = compare_accuracy(common.risks(horizon), other[has_both], common.defaulted(horizon), common["firm"])
+        draft = Finding("accuracy_comparison", "not_evaluated", "", n=result.n, defaults=common.events(horizon))
+        return Paired(result, common.dated(draft, horizon))
 
     @cached_property
     def calibrated(self) -> Cohorts:

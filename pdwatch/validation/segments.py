@@ -8,6 +8,7 @@ import pandas as pd
 from pdwatch.models.arrays import Bools
 from pdwatch.models.scope import FINANCIAL_SECTORS
 from pdwatch.validation.cohorts import Cohorts
+from pdwatch.validation.stacking import categories
 
 MONTHLY_CUTS = ("sector", "size", "portfolio", "scope", "segment")
 ALL_CUTS = (*MONTHLY_CUTS, "financial", "year", "country", "source", "audited", "complete", "rated")
@@ -20,10 +21,10 @@ _UNKNOWN = "unknown"
 def segments(cohorts: Cohorts, cut: str) -> Iterator[tuple[str, Cohorts]]:
     """Yield the cohorts' segments under one cut. There are none if the cut leaves them whole."""
     labels = _labels(cohorts, cut)
-    codes, names = labels.codes + 1, [_UNKNOWN, *labels.categories]
-    counts = np.bincount(codes, minlength=len(names))
-    if np.count_nonzero(counts) > 1:
-        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])
+    codes, names = labels.codes + 1, [_UNKNOWN, *labels.categories.tolist()]
+    if len(codes) and codes.min() < codes.max():
+        order = np.argsort(codes, kind="stable")
+        groups = np.split(order, np.searchsorted(codes, np.arange(1, len(names), dtype=codes.dtype), sorter=order))
         parts = [(str(name), rows) for name, rows in zip(names, groups, strict=True) if len(rows)]
         for name, rows in parts if cut in ("size", "grade") else sorted(parts, key=lambda part: part[0]):
             yield name, cohorts.where(rows)
@@ -37,13 +38,13 @@ def is_financial(cohorts: Cohorts) -> Bools:
 
 def _labels(cohorts: Cohorts, cut: str) -> pd.Categorical:
     def either(holds: object, yes: str, no: str) -> pd.Categorical:
-        return pd.Categorical.from_codes(np.asarray(holds, dtype=np.int8), [no, yes])
+        return pd.Categorical.from_codes(np.asarray(holds, dtype=np.int8), dtype=categories((no, yes)))
 
     match cut:
         case "size":
             dollars = cohorts.once("dollar_assets")
-            codes = np.where(np.isnan(dollars), -1, np.searchsorted(_SIZE_LIMITS, dollars, side="right"))
-            return pd.Categorical.from_codes(codes, _SIZES)
+            codes = sum((dollars >= np.float64(limit) for limit in _SIZE_LIMITS), -np.isnan(dollars).astype(np.int8))
+            return pd.Categorical.from_codes(codes, dtype=categories(_SIZES))
         case "financial":
             return either(is_financial(cohorts), "financial", "not financial")
         case "year":

@@ -91,12 +91,16 @@ class _Stack:
         kept = slice(None) if self.with_defaulted or not columns["already"].any() else ~columns["already"]
         return {name: values[kept] for name, values in columns.items()}, kept
 
+    @cached_property
+    def marks(self) -> Any:
+        return self.column("marks")
+
     def column(self, name: str) -> Any:
         keyed, kept = self.keyed
         if name in keyed:
             return keyed[name]
         if name in MARKS:
-            return (self.column("marks") >> MARKS.index(name) & 1).astype(bool)
+            return (self.marks & 1 << MARKS.index(name)).astype(bool)
         if name in ("model_pd_1y", "override_reason", "segment") or name.startswith(DRIVER):
             return self._recorded(name)
         match name:
@@ -124,29 +128,33 @@ class _Stack:
         if self.records:
             return pd.api.extensions.take(self.records[name], keyed["record"], allow_fill=True)
         if name in ("override_reason", "segment"):
-            return pd.Categorical.from_codes(np.full(len(keyed["firm"]), -1, np.int8), dtype=_NO_LABELS)
+            return self._missing(_NO_LABELS)
         return np.full(len(keyed["firm"]), np.nan)
+
+    def _missing(self, kind: pd.CategoricalDtype) -> pd.Categorical:
+        return pd.Categorical.from_codes(np.full(len(self.column("firm")), -1, np.int8), dtype=kind, validate=False)
 
     def _grades(self, name: str) -> Any:
         if self.records and self.records.grades:
             return self._recorded(name)
-        pds = (self.column("pd_1y"), self.column("pd_5y")) if name == "grade" else None
-        notches = self.scale.notches(*pds) if pds else np.full(len(self.column("firm")), -1)
-        return pd.Categorical.from_codes(notches, dtype=_categories(self.scale.names, ordered=True))
+        kind = categories(self.scale.names, ordered=True)
+        if name == "model_grade":
+            return self._missing(kind)
+        return pd.Categorical.from_codes(self.scale.notches(self.column("pd_1y"), self.column("pd_5y")), dtype=kind)
 
     def _overrides(self) -> pd.Categorical:
         """Compare the final grade with the model's, or where one is missing, the final PD with the model's."""
-        change = np.full(len(self.column("firm")), np.nan)
-        if self.records:
-            final, model = (self._grades(name).codes.astype(np.int16) for name in ("grade", "model_grade"))
-            by_pd = np.round(self.column("pd_1y") - self.column("model_pd_1y"), 10)
-            change = np.where((final >= 0) & (model >= 0), final - model, by_pd)
+        if not self.records:
+            return self._missing(_OVERRIDES)
+        final, model = (self._grades(name).codes.astype(np.int16) for name in ("grade", "model_grade"))
+        by_pd = np.round(self.column("pd_1y") - self.column("model_pd_1y"), 10)
+        change = np.where((final >= 0) & (model >= 0), final - model, by_pd)
         codes = np.nan_to_num(np.sign(change) + 1, nan=-1).astype(np.int8)
         return pd.Categorical.from_codes(codes, dtype=_OVERRIDES)
 
 
 @lru_cache(maxsize=64)
-def _categories(names: tuple[str, ...], *, ordered: bool = False) -> pd.CategoricalDtype:
+def categories(names: tuple[str, ...], *, ordered: bool = False) -> pd.CategoricalDtype:
     return pd.CategoricalDtype(pd.Index(names, dtype="str"), ordered)
 
 
@@ -154,9 +162,9 @@ def _joined(parts: Iterable[Any], kind: Any) -> Any:
     if kind != "category":
         return np.concatenate([np.empty(0, kind), *parts])
     parts = list(parts)
-    labels = [part.categories.tolist() for part in parts]
-    place = {name: code for code, name in enumerate(sorted(set().union(*labels)))}
-    codes = (
-        np.array([*map(place.get, own), -1], np.int32)[part.codes] for own, part in zip(labels, parts, strict=True)
-    )
-    return pd.Categorical.from_codes(_joined(codes, np.int32), dtype=_categories(tuple(place)), validate=False)
+    labels = {id(part.dtype): part.dtype for part in parts}  # months mostly share theirs
+    names = {key: own.categories.tolist() for key, own in labels.items()}
+    place = {name: code for code, name in enumerate(sorted(set().union(*names.values())))}
+    recoded = {key: np.array([*map(place.get, own), -1]) for key, own in names.items() if own != list(place)}
+    codes = (recoded[id(part.dtype)][part.codes] if id(part.dtype) in recoded else part.codes for part in parts)
+    return pd.Categorical.from_codes(_joined(codes, np.int8), dtype=categories(tuple(place)), validate=False)

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import bdtrc, betainc, chdtrc, ndtr
 
 from pdwatch.models.arrays import Bools, Floats, Ints
-from pdwatch.validation.calibration import rates_by_group
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,8 @@ def binomial(firms: int, defaults: int, mean_pd: float) -> float:
 
 def hosmer_lemeshow(group: Ints, pds: Floats, defaulted: Bools) -> Statistic:
     """Run the test with a degree of freedom for each group, since the PDs were not fitted on these outcomes."""
-    table = rates_by_group(group, pds, defaulted)
-    firms, mean_pd, hits = (table[name].to_numpy() for name in ("n", "mean_pd", "defaulted"))
+    firms, total, hits = (np.bincount(group, weights) for weights in (None, pds, defaulted))
+    mean_pd = total / np.maximum(firms, 1)
     gap, variance = hits - firms * mean_pd, firms * mean_pd * (1 - mean_pd)
     uncertain = variance > 0
     if gap[~uncertain].any():

@@ -22,7 +22,7 @@ class MonthCohorts:
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        return Outcomes(self.inputs.defaults[["firm", "date", "cured_on", "type"]], self.inputs.defaults_from)
+        return Outcomes(self.inputs.defaults, self.inputs.defaults_from)
 
     @property
     def through(self) -> int:
