@@ -74,6 +74,8 @@ class PdHistory:
     """The overrides that replaced a model's PD, by `month`, if there are any."""
     _added: frozenset[int] = frozenset()
     _held: Mapping[int, _HeldMonth] = field(default_factory=dict)
+    _rank: list[Ints] = field(default_factory=list)
+    """Each firm's place in firm_id order, by its key. It is read once for all the histories made from this one."""
 
     @classmethod
     def read(cls, folder: Folder, before_run: int | None = None, before_month: int = NEVER) -> "PdHistory":
@@ -216,6 +218,10 @@ class PdHistory:
                 held[month] = _HeldMonth(own, firms["firm"][firms["in_book"]], without_pd)
         return replace(self, _held=held)
 
+    def fits(self, months: Iterable[int]) -> bool:
+        """Say whether all these months can be in memory together."""
+        return len(self._fitting(wanted := set(months))) == len(wanted)
+
     def _fitting(self, months: set[int]) -> list[int]:
         latest_first = sorted(months, reverse=True)
         rows = np.cumsum([sum(sizes.get(month, 0) for sizes in self.sizes.values()) for month in latest_first])
@@ -232,13 +238,11 @@ class PdHistory:
 
     def order(self, firms: Ints) -> Ints:
         """Return the positions that put these firms in firm_id order."""
-        return np.argsort(self._rank[firms], kind="stable")
-
-    @cached_property
-    def _rank(self) -> Ints:
-        """Each firm's place in firm_id order, by its key."""
-        with reading(self.folder) as con:
-            return _places(con.execute("SELECT firm FROM internal.firm_keys ORDER BY firm_id").fetchnumpy()["firm"])
+        if not self._rank:
+            with reading(self.folder) as con:
+                keys = con.execute("SELECT firm FROM internal.firm_keys ORDER BY firm_id").fetchnumpy()["firm"]
+            self._rank.append(_places(keys))
+        return np.argsort(self._rank[0].take(firms), kind="stable")
 
     def _firms(self, month: int, table: str, where: str) -> Ints:
         return np.asarray(self._read(month, f"internal.{table}", where, {"firm": np.int32})["firm"])
@@ -265,10 +269,10 @@ class _WithFirms:
 
     @cached_property
     def places(self) -> Ints:
-        return np.asarray(_places(self.members["firm"])[self.pds["firm"]])
+        return np.asarray(_places(self.members["firm"]).take(self.pds["firm"]))
 
     def __getitem__(self, name: str) -> Any:
-        return self.pds[name] if name in self.pds else self.members[name][self.places]
+        return self.pds[name] if name in self.pds else self.members[name].take(self.places)
 
 
 @dataclass(frozen=True)
@@ -291,7 +295,8 @@ class _StoredPds:
             where = listed if MODES[self.scorer.mode].tested_on_all_listed else "in_book"
             members = _with_exposures(history._run(self.month)) if name == "ead" else "internal.members"
             rows = history._read(self.month, members, where, {"firm": np.int32, name: FIRM_COLUMNS[name]})
-        return rows[name][_places(rows["firm"])[self.firm]]
+        is_in_order = np.array_equal(rows["firm"], self.firm)  # as a run stores them
+        return rows[name] if is_in_order else rows[name].take(_places(rows["firm"]).take(self.firm))
 
     @property
     def own(self) -> str:

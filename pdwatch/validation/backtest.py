@@ -122,19 +122,23 @@ def mature_sample(cohorts: Cohorts, policy: Policy, plan: Plan, horizon: int = Y
 
 def backtest(cohorts: Cohorts, policy: Policy, plan: Plan | None = None) -> list[Finding]:
     """Run the table's tests on the plan's mature cohorts. Without a plan, it is the monthly backtest."""
-    plan, scorer, findings = plan or Plan(), cohorts.scorer, []
-    policy = policy.for_model(scorer.model) if scorer else policy
-    for horizon in plan.horizons:
-        tests = [test for test in TESTS if plan.runs(test.code) and (test.every_horizon or horizon == YEAR)]
-        tests = [test for test in tests if plan.thorough or test.page != THOROUGH]
-        sample = mature_sample(cohorts, policy, plan, horizon)
-        if len(sample.cohorts):
-            findings += [finding for test in tests if test.function for finding in test.function(sample)]
-        elif horizon == YEAR:
-            unknown = cohorts.through == NO_DEFAULTS
-            why = "No default is known: load the defaults." if unknown else "No cohort is mature yet."
-            if not unknown and cohorts.since > EARLIEST:
-                why += f" Defaults are on record only from {numbered_month(cohorts.since + 1):%Y-%m}."
-            core = (test.code for test in tests if test.function and test.code in CORE_TESTS)
-            findings += [Finding(code, "not_evaluated", why, horizon=YEAR) for code in core]
-    return scorer.own(findings) if scorer else findings
+    plan = plan or Plan()
+    policy = policy.for_model(cohorts.scorer.model) if cohorts.scorer else policy
+    return [one for horizon in plan.horizons for one in backtest_sample(mature_sample(cohorts, policy, plan, horizon))]
+
+
+def backtest_sample(sample: MatureSample) -> list[Finding]:
+    """Run the plan's tests at one horizon."""
+    plan, cohorts, findings = sample.plan, sample.history, []
+    tests = [test for test in TESTS if plan.runs(test.code) and (test.every_horizon or sample.horizon == YEAR)]
+    tests = [test for test in tests if plan.thorough or test.page != THOROUGH]
+    if len(sample.cohorts):
+        findings = [finding for test in tests if test.function for finding in test.function(sample)]
+    elif sample.horizon == YEAR:
+        unknown = cohorts.through == NO_DEFAULTS
+        why = "No default is known: load the defaults." if unknown else "No cohort is mature yet."
+        if not unknown and cohorts.since > EARLIEST:
+            why += f" Defaults are on record only from {numbered_month(cohorts.since + 1):%Y-%m}."
+        core = (test.code for test in tests if test.function and test.code in CORE_TESTS)
+        findings = [Finding(code, "not_evaluated", why, horizon=YEAR) for code in core]
+    return cohorts.scorer.own(findings) if cohorts.scorer else findings

@@ -108,7 +108,7 @@ def concentration(counts: Ints | Floats) -> Concentration:
     return Concentration(variation, 1 + math.log((variation**2 + 1) / grades) / math.log(grades))
 
 
-def migration_findings(start: Cohorts, end: Cohorts, scale: Scale) -> list[Finding]:
+def migration_findings(start: Cohorts, end: Cohorts, scale: Scale | None = None) -> list[Finding]:
     """Describe the grades' concentration and migration, which set no status. `end` must have rows."""
     names, grades = grades_of(end, scale)[0], grade_totals(end, scale=scale)
     if len(names) < 2 or not grades.any():

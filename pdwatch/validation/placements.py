@@ -13,7 +13,7 @@ import numpy as np
 
 from pdwatch.models.arrays import Bools, Floats, Ints
 
-_BUCKETS_PER_LEVEL = 4
+_BUCKETS_PER_LEVEL = 8
 
 
 @dataclass(frozen=True)

@@ -97,8 +97,8 @@ def _with_ties_apart(cuts: Floats) -> Floats:
 
 
 def _count(edges: Floats, values: Floats) -> Floats:
-    place = np.where(np.isnan(values), len(edges) + 1, np.searchsorted(edges, values))
-    return np.bincount(place, minlength=len(edges) + 2).astype(np.float64)
+    up_to = [np.count_nonzero(values <= edge) for edge in (*edges, np.inf)]
+    return np.diff([0, *up_to, len(values)]).astype(np.float64)
 
 
 def _values(given: ArrayLike, name: str) -> Floats:

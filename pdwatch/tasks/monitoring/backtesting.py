@@ -20,7 +20,7 @@ from pdwatch.tasks.monitoring.watchlist import compare_spreads, kept_on_watch, l
 from pdwatch.tasks.scoring.distances import Distances
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.tasks.scoring.pds import Scored
-from pdwatch.validation.backtest import backtest, mature_sample
+from pdwatch.validation.backtest import backtest, backtest_sample, mature_sample
 from pdwatch.validation.calibration_findings import speculative
 from pdwatch.validation.cohort_summaries import summarise_cohort
 from pdwatch.validation.cohorts import EARLIEST, YEAR, Cohorts
@@ -114,15 +114,19 @@ def _test_outcomes(month: MonthCohorts, history: History) -> _Tested:
         elif baseline is None and rows and len(earliest_year := cohorts[scorer].mature().between(began, began + 11)):
             baseline = measured[scorer, earliest_year.months[0]] = measure_window(earliest_year)
         plan = Plan(
-            horizons=HORIZONS if in_force else (YEAR,),
+            horizons=tuple(horizon for horizon in HORIZONS if horizon != YEAR),
             challengers={one.name: cohorts[one] for one in challengers_of(scorer, scorers, main)},
             baseline=baseline,
         )
-        found = backtest(cohorts[scorer], settings.policy, plan if scorer in main else plan.core())
-        findings += found if in_force else [replace(finding, in_force=False) for finding in found]
+        plan = plan if scorer in main else plan.core()
+        sample = mature_sample(cohorts[scorer], settings.policy.for_model(scorer.model), plan)
+        found = backtest_sample(sample)
         if rows and scorer in main:
-            sample = mature_sample(cohorts[scorer], settings.policy.for_model(scorer.model), plan)
             windows.append(summary_row(scorer, WINDOW, sample_figures(sample, map(vars, found))))
+        del sample  # a large book has room for one horizon's rows at a time
+        if in_force:
+            found += backtest(cohorts[scorer], settings.policy, plan)
+        findings += found if in_force else [replace(finding, in_force=False) for finding in found]
     return _Tested(findings, main, measured, windows)
 
 

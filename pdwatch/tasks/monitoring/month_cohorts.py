@@ -64,9 +64,12 @@ class MonthCohorts:
             return np.zeros_like(excused)
         return np.asarray(excused & inputs.statements["recent"].isna() & ~inputs.firms.index.isin(scored))
 
-    def year_before(self, scorer: Scorer) -> Cohorts:
-        """Return the model's cohort of twelve months ago, which may be of another version or mode."""
-        then = self.inputs.number - YEAR
-        related = [other for other in self.pds.scorers(then, then) if other.model == scorer.model]
-        nearest = min(related, key=lambda other: other.mode != scorer.mode, default=scorer)
-        return self.by_scorer[nearest].between(then, then)
+    @cached_property
+    def year_before(self) -> dict[Scorer, Cohorts]:
+        """For each of `current_main`, its model's cohort of twelve months ago, maybe of another version or mode."""
+        then, cohorts = self.inputs.number - YEAR, {}
+        for scorer in self.current_main:
+            related = [other for other in self.pds.scorers(then, then) if other.model == scorer.model]
+            nearest = min(related, key=lambda other: other.mode != scorer.mode, default=scorer)
+            cohorts[scorer] = self.by_scorer[nearest].between(then, then)
+        return cohorts

@@ -59,7 +59,7 @@ def check_stability(month: MonthCohorts, history: History) -> MonthStability:
         ]
         findings += scorer.own(found)
     for scorer, cohort in month.current_main.items():
-        findings += scorer.own(migration_findings(month.year_before(scorer), cohort, inputs.settings.ratings.scale))
+        findings += scorer.own(migration_findings(month.year_before[scorer], cohort))
     return MonthStability(findings, rows, spreads)
 
 

@@ -11,6 +11,7 @@ from pdwatch.validation import cds
 from pdwatch.validation.findings import Finding, Scorer
 from pdwatch.validation.watchlist import watch
 
+_SEVERITIES = pd.array(["rising", "high", "severe"], "str")
 _NOBODY = pd.DataFrame({"firm": np.empty(0, np.int32), "since": np.empty(0, "datetime64[s]"), "severity": ""})
 
 
@@ -39,7 +40,7 @@ def kept_on_watch(earlier: Mapping[str, pd.DataFrame], lost: pd.DataFrame) -> di
 
 
 def _watchlist(month: MonthCohorts, scorer: Scorer, before: pd.DataFrame) -> pd.DataFrame:
-    settings, cohort, year_before = month.inputs.settings, month.current[scorer], month.year_before(scorer)
+    settings, cohort, year_before = month.inputs.settings, month.current[scorer], month.year_before[scorer]
     book = cohort.where(cohort["in_book"])
     watched = watch(
         book, year_before, settings.ratings.scale, settings.policy, same_version=year_before.scorer == scorer
@@ -52,17 +53,18 @@ def _watchlist(month: MonthCohorts, scorer: Scorer, before: pd.DataFrame) -> pd.
     severe = rows["high"] & rows["rising"]
     # A firm that was not on the last list has the place −1, and so gets the value that is appended.
     place = pd.Index(before["firm"]).get_indexer(rows["firm"])
-    was_severe = np.append(before["severity"] == "severe", False)[place]
+    was_severe = np.append(before["severity"].array == "severe", False)[place]
     about = (rows[name].tolist() for name in ("percentile", "notches", "high", "rising"))
     return pd.DataFrame(
         rows
         | {
             "model": scorer.model,
-            "severity": np.select([severe, rows["high"]], ["severe", "high"], "rising"),
+            "severity": _SEVERITIES.take(rows["high"].astype(np.int64) + severe),
             "since": np.append(before["since"].to_numpy("datetime64[s]"), np.datetime64(month.inputs.as_of))[place],
             "is_new": (place < 0) | (severe & ~was_severe),
             "reason": pd.array(list(map(_reason, *about)), dtype="str"),
-        }
+        },
+        copy=False,
     )
 
 
