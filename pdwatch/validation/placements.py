@@ -71,7 +71,8 @@ class Pairs:
         as_survivor, good = 2.0 * (self._bad_rows - bad_at.cumsum()) + bad_at, np.zeros(len(self._good_in))
         add_up(slot, self._cluster, as_survivor, good)
         good[self._defaulters] -= np.bincount(self._place, as_survivor[own])
-        return Placements(np.bincount(self._place, (2.0 * good_at.cumsum() - good_at)[own]), good)
+        bad = np.bincount(self._place, (2.0 * good_at.cumsum() - good_at)[own])
+        return Placements(np.asarray(bad, np.float64), good)
 
     def accuracy(self, placements: Placements) -> float:
         pairs = self._bad_rows * self._good_rows
