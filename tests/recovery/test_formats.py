@@ -174,7 +174,7 @@ def test_an_older_format_is_backed_up_and_then_migrated_once(older, tmp_path):
     for _ in range(2):
         assert format_of(open_workspace(older.path)) == FORMAT_VERSION
     assert older.rows("SELECT DISTINCT code_version, method_revision FROM runs") == [("0.1.0", 1)]
-    [backup] = (older.path / "backups").iterdir()
+    [backup] = (older.path / "backups").glob("*.zip")
     assert format_of(Folder.open(Desk(tmp_path / "as-it-was").restore(backup).path)) == 1
 
 
