@@ -43,6 +43,7 @@ bench: install
 	$(UV) pip install --quiet --python $(PEERS) --group peers
 	$(PEERS)/bin/python -m benchmarks.distance_to_default
 	$(PEERS)/bin/python -m benchmarks.scorecards $(REAL_DATA)
+	$(BIN)/python -m benchmarks.statement_methods $(REAL_DATA)
 	$(BIN)/python -m benchmarks.statistics
 	$(BIN)/python -m benchmarks.commands $(REAL_DATA)
 	$(BIN)/python -m benchmarks.long_history

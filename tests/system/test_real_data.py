@@ -202,7 +202,7 @@ def whole(findings, **wanted):
     return [row for row in findings if (wanted | {"segment_by": "all"}).items() <= row.items()]
 
 
-def test_a_fit_on_annual_statements_beats_altman_out_of_sample(desk, real_data):
+def test_a_fit_on_annual_statements_beats_altman_and_matches_the_naive_score_out_of_sample(desk, real_data):
     desk.load(real_data / "us_annual")
     made = desk.json("fit", "statement", "--spec", "auto", "--until", "2011-12", "--by", "Ann")
     assert (made["model"], made["version"]) == ("statement", 2)
@@ -212,6 +212,8 @@ def test_a_fit_on_annual_statements_beats_altman_out_of_sample(desk, real_data):
     for basis in ("folds", "walk_forward"):
         assert metrics[f"ar_1y_{basis}_over_z_score"] > 0
         assert metrics[f"p_1y_{basis}_over_z_score"] < 0.01
+    for years in (1, 5):
+        assert metrics[f"ar_{years}y_walk_forward_over_naive_score"] >= 0
 
 
 def test_financial_firms_through_the_crisis(desk, real_data):

@@ -12,6 +12,7 @@ from pdwatch.models.currency import in_currency
 from pdwatch.models.cycle import PRIOR_1Y, PRIOR_5Y
 from pdwatch.models.development_sample import HORIZONS, Sample, select_sample, span
 from pdwatch.models.distribution import Distribution
+from pdwatch.models.fit_final_map import fit_final_map
 from pdwatch.models.formulas import Evaluation, column, parse_formula
 from pdwatch.models.scope import sectors_of
 from pdwatch.models.statement.calibration import calibrate_statement_model, stretched_to_five_years
@@ -23,6 +24,8 @@ from pdwatch.models.term_structure import LEAST_HAZARD_MULTIPLE
 
 LEAST_PRESENT = 0.25
 """The share of the sample in which a candidate must be present to be selected."""
+FEWEST_TO_RANK_FIVE_YEARS = 60
+"""With fewer defaults, the one-year score ranks five-year outcomes better in cross-validation than their own fit."""
 
 
 def fit_statement_model(rows: pd.DataFrame, spec: StatementSpec, cutoff: date) -> StatementModel:
@@ -42,25 +45,22 @@ def fit_statement_model(rows: pd.DataFrame, spec: StatementSpec, cutoff: date) -
     if spec.select:
         present = dict(zip(prepared.names, (~np.isnan(inputs.values[one.kept])).mean(axis=0), strict=True))
         groups = {v.name: v.group for v in spec.variables if present[v.name] >= LEAST_PRESENT}
-        prepared = prepared.selected(one.outcome[one.kept], groups)
+        prepared = prepared.selected(one.outcome[one.kept], groups, spec.least_gain)
         chosen = tuple(variable for variable in spec.variables if variable.name in prepared.names)
     card_1y = fitted(prepared, one)
     if not card_1y.terms:
         reasons = "; ".join(f"{gone.variable}: {gone.reason}" for gone in card_1y.dropped) or "none could be selected"
         raise InputError(f"No variable explains the defaults ({reasons}). Check the formulas and their shapes.")
     inputs = evaluate_formulas((variable.formula for variable in chosen), rows) if spec.select else inputs
-    card_5y = fitted(_prepare(chosen, inputs, five), five) if five.has_enough() else None
-    if card_5y is None or not card_5y.terms:
-        notes["five_years"] = (
-            f"The history is too short to fit five years ({five.defaults:,} defaults with a mature outcome). The "
-            "five-year PD follows from the one-year PD by a stated term structure, a Weibull curve of shape "
-            f"{spec.weibull_shape:g}, and is then moved to the five-year level if there is one."
-        )
-        card_5y = stretched_to_five_years(card_1y, spec.weibull_shape)
 
     def within(sample: Sample) -> tuple[Floats, Bools]:
         return inputs.values[sample.kept], inputs.negative_denominator[sample.kept]
 
+    card_5y = fitted(_prepare(chosen, inputs, five), five) if five.has_enough(FEWEST_TO_RANK_FIVE_YEARS) else None
+    five_years = f"{five.rows:,} and {five.defaults:,}" if five.has_enough() else "a stated term structure"
+    if card_5y is None or not card_5y.terms:
+        scores = card_1y.score(card_1y.transformed(*within(five)), rows[five.kept])
+        card_5y, notes["five_years"] = _five_years_by_the_one_year_score(card_1y, scores, five, spec)
     weights = card_1y.weights(*within(one)), card_5y.weights(*within(five if card_5y.rows else one))
     variables = tuple(
         Variable(
@@ -72,7 +72,6 @@ def fit_statement_model(rows: pd.DataFrame, spec: StatementSpec, cutoff: date) -
         for variable, weight_1y, weight_5y, values in zip(chosen, *weights, within(one)[0].T, strict=True)
     )
     price_base, money_notes = _money(rows[one.kept], spec, bool(inputs.nominal[one.kept].any()))
-    five_years = f"{five.rows:,} and {five.defaults:,}" if card_5y.rows else "a stated term structure"
     model = StatementModel(
         spec=spec,
         fitted_on=(
@@ -91,6 +90,24 @@ def fit_statement_model(rows: pd.DataFrame, spec: StatementSpec, cutoff: date) -
         five_years=Horizon(scorecard=card_5y, gamma=PRIOR_5Y, excluded=five.excluded),
     )
     return calibrate_statement_model(model, rows, one, five, refit_maps=False, refit_cycle=True)
+
+
+def _five_years_by_the_one_year_score(
+    one_year: Scorecard, scores: Floats, five: Sample, spec: StatementSpec
+) -> tuple[Scorecard, str]:
+    """Return a five-year scorecard that ranks firms as the one-year one does, and a note that says so."""
+    card = stretched_to_five_years(one_year, spec.weibull_shape)
+    if not five.has_enough():
+        return card, (
+            f"The history is too short to fit five years ({five.defaults:,} defaults with a mature outcome). The "
+            "five-year PD follows from the one-year PD by a stated term structure, a Weibull curve of shape "
+            f"{spec.weibull_shape:g}, and is then moved to the five-year level if there is one."
+        )
+    final_map = fit_final_map(scores, five.outcome[five.kept], five.rate)
+    return card.model_copy(update={"final_map": final_map}), (
+        f"The five-year map is fitted, but on the one-year transforms and weights: {five.defaults:,} defaults with a "
+        "mature outcome do not carry a five-year ranking of their own."
+    )
 
 
 def _prepare(variables: tuple[VariableSpec, ...], inputs: Evaluation, sample: Sample) -> Prepared:

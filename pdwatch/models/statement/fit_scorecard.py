@@ -43,12 +43,12 @@ class Prepared:
     columns: dict[str, Floats]
     dropped: tuple[Dropped, ...]
 
-    def selected(self, defaulted: Floats, groups: Mapping[str, str]) -> "Prepared":
+    def selected(self, defaulted: Floats, groups: Mapping[str, str], least_gain: float) -> "Prepared":
         """Keep only the candidates that forward selection takes, from among the names in `groups`."""
         names = [name for name in self.columns if name in groups]
         if names:
             columns = np.column_stack([self.columns[name] for name in names])
-            places = select_variables(columns, defaulted, [groups[name] for name in names], PRIOR_SPREAD)
+            places = select_variables(columns, defaulted, [groups[name] for name in names], least_gain, PRIOR_SPREAD)
             names = [names[place] for place in places]
         return Prepared(tuple(names), self.transforms, {name: self.columns[name] for name in names}, ())
 

@@ -9,11 +9,11 @@ from pdwatch.models.arrays import Floats
 from pdwatch.models.collinearity import VIF_AMBER, VIF_RED, correlations_of, inflation_factors
 
 MOST_VARIABLES = 14
-LEAST_GAIN = 3.0
-"""In log-likelihood. More than one parameter's worth, since each transform was fitted on the same outcomes."""
 
 
-def select_variables(transformed: Floats, defaulted: Floats, groups: Sequence[str], prior_spread: float) -> list[int]:
+def select_variables(
+    transformed: Floats, defaulted: Floats, groups: Sequence[str], least_gain: float, prior_spread: float
+) -> list[int]:
     """Return the chosen columns' positions: first the best of each group, then whatever still adds enough.
 
     No step may give a variable the wrong sign or bring a VIF to amber, though a group's only choice may pass amber.
@@ -50,7 +50,7 @@ def select_variables(transformed: Floats, defaulted: Floats, groups: Sequence[st
         others = [place for place in range(len(groups)) if place not in chosen]
         covered = {"other", *(groups[place] for place in chosen)}
         new = [place for place in others if groups[place] not in covered]
-        steps = ((new, VIF_AMBER, 0.0), (new, VIF_RED, 0.0), (others, VIF_AMBER, LEAST_GAIN))
+        steps = ((new, VIF_AMBER, 0.0), (new, VIF_RED, 0.0), (others, VIF_AMBER, least_gain))
         pick = next((found for step in steps if (found := best(*step)) is not None), None)
         if pick is None:
             break

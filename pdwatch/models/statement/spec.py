@@ -30,6 +30,11 @@ class StatementSpec(Spec):
     variables: tuple[VariableSpec, ...] = Field(min_length=1)
     select: bool = False
     """The variables are candidates, among which the fit chooses."""
+    least_gain: float = Field(default=3.0, ge=0)
+    """What a further candidate must add to the log-likelihood, once each group has a variable.
+
+    The default is more than one parameter's worth, since each transform was fitted on the same outcomes.
+    """
     currency: Currency = "workspace"
     price_base: date | None = None
     """The date of the constant money. Without one, that of the sample's first statement."""
