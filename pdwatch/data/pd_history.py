@@ -335,7 +335,7 @@ def _from_arrow(column: pa.ChunkedArray, kind: Any) -> Any:
 
 def _labels(texts: pa.Array | pa.ChunkedArray) -> pd.Categorical:
     """Return the texts as categories in their sorted order, which most months then have in common."""
-    coded = pa.chunked_array([texts]).dictionary_encode().combine_chunks()
+    coded = pa.chunked_array(getattr(texts, "chunks", [texts]), texts.type).dictionary_encode().combine_chunks()
     names = coded.dictionary.to_pylist()
     places = np.append(np.argsort(np.argsort(np.array(names, dtype=object))), -1).astype(np.int32)
     codes = places[coded.indices.fill_null(-1).to_numpy()]

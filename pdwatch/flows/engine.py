@@ -32,8 +32,8 @@ def _is_unexplained(task: object, run: object, state: State) -> bool:
 def _task_named(name: str, timeout_seconds: float | None) -> Any:
     """Nothing is hashed or persisted, since frames are large and the warehouse is the record."""
 
-    def run_step(title: str, work: Callable[[], object]) -> object:
-        return work()
+    def run_step(title: str, work: Callable[[], None]) -> None:
+        work()
 
     return task(
         name=name,
@@ -55,9 +55,12 @@ def as_task(function: Callable[P, R], *months: date, timeout_seconds: float | No
     title = " ".join([function.__name__, " to ".join(f"{month:%Y-%m}" for month in dict.fromkeys(months))]).strip()
 
     def call(*arguments: P.args, **options: P.kwargs) -> R:
-        # The arguments travel inside a function, or Prefect would take them apart in search of futures.
-        result: R = _task_named(function.__name__, timeout_seconds)(title, partial(function, *arguments, **options))
-        return result
+        # Prefect sees neither the arguments nor the result. It would take them apart in search of futures, and keep
+        # them in cycles of references, so that a backfill's months would pile up in memory.
+        steps, results = [partial(function, *arguments, **options)], list[R]()
+        _task_named(function.__name__, timeout_seconds)(title, lambda: results.append(steps[0]()))
+        steps.clear()
+        return results.pop()
 
     return call
 
