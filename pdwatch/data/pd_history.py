@@ -11,21 +11,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from pdwatch.data.booked import IS_CARRIED
+from pdwatch.data.column_arrays import frame_columns, read_columns
 from pdwatch.data.folder import Folder
 from pdwatch.data.overrides import overrides_to_test
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Bools, Ints
+from pdwatch.models.lookup import places_of
 from pdwatch.models.modes import MODES, TESTED_ON_ALL_LISTED
 from pdwatch.months import month_number, numbered_month
 from pdwatch.validation.cohorts import EARLIEST, NEVER, BookedOverrides, Cohorts, Columns
 from pdwatch.validation.findings import Scorer
 from pdwatch.validation.outcomes import Outcomes
 from pdwatch.validation.rating_records import RatingRecords
-from pdwatch.validation.stacking import FIRM_COLUMNS, MARKS, PD_COLUMNS, categories, stack_cohorts
+from pdwatch.validation.stacking import FIRM_COLUMNS, MARKS, PD_COLUMNS, stack_cohorts
 
 ROWS_IN_MEMORY = 4_000_000
 """How many published PDs are held in memory, at about 70 bytes each. Six years of a large book would not fit."""
@@ -167,10 +168,10 @@ class PdHistory:
 
         `book` is needed only where the members do not include all of its firms.
         """
-        firms, added = _arrays(members, _MEMBERS), {}
+        firms, added = frame_columns(members, _MEMBERS), {}
         for scorer, rows in pds.items():
             if (tested := is_tested(scorer, rows)).any():
-                own = _arrays(rows, PD_COLUMNS)
+                own = frame_columns(rows, PD_COLUMNS)
                 for years in ("1y", "5y"):
                     margin = rows[f"margin_{years}"].to_numpy(float, na_value=np.nan)
                     own[f"pd_{years}"] = own[f"pd_{years}"] - np.where(np.isnan(margin), 0, margin)
@@ -197,18 +198,9 @@ class PdHistory:
         if not wanted:
             return self
         chosen = f"WHERE {is_in('run_id', wanted)}"
-        with reading(self.folder) as con:
-            pds, members, unscored = (
-                con.sql(query).to_arrow_table()
-                for query in (
-                    f"SELECT run_id, model, mode, {', '.join(PD_COLUMNS)} FROM {ESTIMATES} {chosen}",
-                    f"SELECT run_id, {', '.join(_MEMBERS)} FROM {_with_exposures(is_in('run_id', wanted))} {chosen}",
-                    f"SELECT run_id, model, firm FROM internal.unscored {chosen}",
-                )
-            )
-        pd_rows = self._groups(pds, PD_COLUMNS, ["run_id", "model", "mode"])
-        member_rows = self._groups(members, _MEMBERS, ["run_id", "run_id"])
-        unscored_rows = self._groups(unscored, {"firm": np.int32}, ["run_id", "model"])
+        pd_rows = self._groups(f"{ESTIMATES} {chosen}", PD_COLUMNS, ["model", "mode"])
+        member_rows = self._groups(f"{_with_exposures(is_in('run_id', wanted))} {chosen}", _MEMBERS, ["run_id"])
+        unscored_rows = self._groups(f"internal.unscored {chosen}", {"firm": np.int32}, ["model"])
         held = dict(self._held)
         for run, month in wanted.items():
             if firms := member_rows.get((run, run)):
@@ -227,11 +219,13 @@ class PdHistory:
         rows = np.cumsum([sum(sizes.get(month, 0) for sizes in self.sizes.values()) for month in latest_first])
         return latest_first[: np.searchsorted(rows, ROWS_IN_MEMORY)]
 
-    def _groups(self, table: pa.Table, types: Mapping[str, Any], keys: list[str]) -> dict[Any, dict[str, Any]]:
-        """Split a table by its keys, with each group's rows in firm_id order."""
-        columns, groups = {name: _from_arrow(table[name], kind) for name, kind in types.items()}, {}
-        labels = table.select(list(dict.fromkeys(keys))).to_pandas(strings_to_categorical=True)
-        for key, rows in labels.groupby(keys, observed=True).indices.items():
+    def _groups(self, source: str, types: Mapping[str, Any], keys: list[str]) -> dict[Any, dict[str, Any]]:
+        """Read rows, and split them by run and by these keys, with each group's rows in firm_id order."""
+        with reading(self.folder) as con:
+            read = read_columns(con, source, {**dict.fromkeys(keys, "category"), "run_id": np.int32, **types})
+        columns, groups = {name: read[name] for name in types}, {}
+        labels = pd.DataFrame({name: read[name] for name in ("run_id", *keys)}, copy=False)
+        for key, rows in labels.groupby(["run_id", *keys], observed=True).indices.items():
             ordered = rows[self.order(columns["firm"][rows])]
             groups[key] = {name: values[ordered] for name, values in columns.items()}
         return groups
@@ -254,10 +248,7 @@ class PdHistory:
 
     def _read(self, month: int, table: str, where: str, types: Mapping[str, Any]) -> dict[str, Any]:
         with reading(self.folder) as con:
-            rows = con.sql(
-                f"SELECT {', '.join(types)} FROM {table} WHERE {self._run(month)} AND {where}"
-            ).to_arrow_table()
-        return {name: _from_arrow(rows[name], kind) for name, kind in types.items()}
+            return read_columns(con, f"{table} WHERE {self._run(month)} AND {where}", types)
 
 
 @dataclass(frozen=True)
@@ -284,28 +275,30 @@ class _StoredPds:
     month: int
 
     def __getitem__(self, name: str) -> Any:
-        if name == "firm":
-            return self.firm
-        history, own = self.history, self.own
-        if name in PD_COLUMNS:
-            rows = history._read(self.month, ESTIMATES, own, {"firm": np.int32, name: PD_COLUMNS[name]})
-        else:
-            # Listed firms are a small part of a large book.
-            listed = f"firm IN (SELECT firm FROM internal.pds WHERE {history._run(self.month)} AND {own})"
-            where = listed if MODES[self.scorer.mode].tested_on_all_listed else "in_book"
-            members = _with_exposures(history._run(self.month)) if name == "ead" else "internal.members"
-            rows = history._read(self.month, members, where, {"firm": np.int32, name: FIRM_COLUMNS[name]})
-        is_in_order = np.array_equal(rows["firm"], self.firm)  # as a run stores them
-        return rows[name] if is_in_order else rows[name].take(_places(rows["firm"]).take(self.firm))
+        if name in self.marked:
+            return self.marked[name]
+        history, firms = self.history, self.marked["firm"]
+        table, where = ESTIMATES, self.own
+        if name not in PD_COLUMNS:
+            table = _with_exposures(history._run(self.month)) if name == "ead" else "internal.members"
+            where = f"{name} IS NOT NULL"  # few of a large book's firms have a rating or a spread
+        rows = history._read(self.month, table, where, {"firm": np.int32, name: (PD_COLUMNS | FIRM_COLUMNS)[name]})
+        if np.array_equal(rows["firm"], firms):  # as a run stores them
+            return rows[name]
+        return pd.api.extensions.take(rows[name], places_of(firms, rows["firm"]), allow_fill=True)
 
     @property
     def own(self) -> str:
         return f"model = {literal(self.scorer.model)} AND mode = {literal(self.scorer.mode)}"
 
     @cached_property
-    def firm(self) -> Ints:
-        firms = self.history._read(self.month, ESTIMATES, self.own, {"firm": np.int32})["firm"]
-        return np.asarray(firms[self.history.order(firms)])
+    def marked(self) -> dict[str, Any]:
+        """The columns `firm` and `marks`, which are small, and which every test needs."""
+        rows = self.history._read(
+            self.month, ESTIMATES, self.own, {name: PD_COLUMNS[name] for name in ("firm", "marks")}
+        )
+        order = self.history.order(rows["firm"])
+        return {name: values.take(order) for name, values in rows.items()}
 
 
 def _places(firms: Ints) -> Ints:
@@ -320,23 +313,3 @@ def _firms_by_model(rows: pd.DataFrame) -> dict[str, Ints]:
         return {}
     firms, (codes, models) = rows["firm"].to_numpy(np.int32), rows["model"].array.factorize()
     return {str(model): firms[codes == code] for code, model in enumerate(models)}
-
-
-def _arrays(rows: pd.DataFrame, types: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: _labels(pa.array(rows[name].astype("str").array)) if kind == "category" else rows[name].to_numpy(kind)
-        for name, kind in types.items()
-    }
-
-
-def _from_arrow(column: pa.ChunkedArray, kind: Any) -> Any:
-    return _labels(column) if kind == "category" else column.to_numpy().astype(kind, copy=False)
-
-
-def _labels(texts: pa.Array | pa.ChunkedArray) -> pd.Categorical:
-    """Return the texts as categories in their sorted order, which most months then have in common."""
-    coded = pa.chunked_array(getattr(texts, "chunks", [texts]), texts.type).dictionary_encode().combine_chunks()
-    names = coded.dictionary.to_pylist()
-    places = np.append(np.argsort(np.argsort(np.array(names, dtype=object))), -1).astype(np.int32)
-    codes = places[coded.indices.fill_null(-1).to_numpy()]
-    return pd.Categorical.from_codes(codes, dtype=categories(tuple(sorted(names))), validate=False)

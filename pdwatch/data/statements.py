@@ -12,7 +12,7 @@ from pdwatch.data.known import Known
 from pdwatch.data.misscaled import BOOK_VALUE, STATEMENT_NUMBER
 from pdwatch.data.settings import Settings
 from pdwatch.data.sql import identifier, literal
-from pdwatch.data.standing import Standing, is_first
+from pdwatch.data.standing import Standing, firm_and, is_first
 from pdwatch.data.tables import RATING_NOTCHES, STATEMENT_ITEMS, STATEMENTS, with_derived
 from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.formulas import frame_name
@@ -32,9 +32,13 @@ def _is_recent(known: Known) -> str:
 def _without_superseded(known: Known) -> Known:
     """Leave out the statements that no day can need: too old, and well before an annual one that every day knew."""
     oldest = literal(add_months(known.days[0], -known.inputs.settings.statement_max_age_months))
-    annual = f"""SELECT max(period_end) FROM {known.inputs.dated(STATEMENTS, where="months = 12")} annual
-        WHERE annual.firm = statements.firm AND known_on <= {literal(known.days[0])}"""
-    return known.among(f"period_end + {_YEAR_APART[1]} >= least({oldest}, coalesce(({annual}), period_end))")
+    annual = f"""SELECT firm, max(period_end) AS latest FROM {known.inputs.dated(STATEMENTS, where="months = 12")}
+        WHERE known_on <= {literal(known.days[0])} GROUP BY firm"""
+    # A subquery that named the outer row would have DuckDB hold every column of every statement in memory.
+    reach, statement = f"period_end + {_YEAR_APART[1]}", firm_and("period_end")
+    still_needed = f"""SELECT {statement} FROM internal.statements LEFT JOIN ({annual}) USING (firm)
+        WHERE {known.inputs.firms} AND {reach} < {oldest} AND {reach} >= coalesce(latest, period_end)"""
+    return known.among(f"{reach} >= {oldest} OR {statement} IN ({still_needed})")
 
 
 def latest_balance_sheets(known: Known) -> pd.DataFrame:

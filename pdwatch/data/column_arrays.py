@@ -1,0 +1,49 @@
+"""Columns as the backtest takes them: plain arrays with NaN for a gap, and texts as categories in their sorted order.
+
+`types` gives each column's NumPy type, or "category".
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pdwatch.data.sql import literal
+from pdwatch.data.warehouse import Connection
+from pdwatch.validation.stacking import categories
+
+
+def read_columns(con: Connection, source: str, types: Mapping[str, Any]) -> dict[str, Any]:
+    """Read these columns of `source`. DuckDB numbers the texts, since fetching a million of them is slow."""
+    texts = {name: _distinct(con, source, name) for name, kind in types.items() if kind == "category"}
+    selected = [_codes(name, texts[name]) if name in texts else name for name in types]
+    rows = con.sql(f"SELECT {', '.join(selected)} FROM {source}").fetchnumpy()
+    return {
+        name: pd.Categorical.from_codes(rows[name], dtype=categories(texts[name]), validate=False)
+        if name in texts
+        else np.ma.filled(rows[name].astype(kind, copy=False), np.nan if np.dtype(kind).kind == "f" else 0)
+        for name, kind in types.items()
+    }
+
+
+def _distinct(con: Connection, source: str, name: str) -> tuple[str, ...]:
+    found = con.execute(f"SELECT DISTINCT {name} FROM {source}").fetchall()
+    return tuple(sorted(text for (text,) in found if text is not None))
+
+
+def _codes(name: str, texts: tuple[str, ...]) -> str:
+    return f"coalesce(list_position([{', '.join(map(literal, texts))}]::VARCHAR[], {name}) - 1, -1) AS {name}"
+
+
+def frame_columns(rows: pd.DataFrame, types: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: _labels(rows[name]) if kind == "category" else rows[name].to_numpy(kind) for name, kind in types.items()
+    }
+
+
+def _labels(texts: pd.Series) -> pd.Categorical:
+    codes, names = texts.astype("str").array.factorize()
+    order = np.argsort(np.array(names, dtype=object))
+    places = np.append(np.argsort(order), -1).astype(np.int32)
+    return pd.Categorical.from_codes(places[codes], dtype=categories(tuple(names[order])), validate=False)
