@@ -4,6 +4,7 @@ WHEEL = "the installed wheel"
 LONGEST = (
     "tests/flows/operations",
     WHEEL,
+    "tests/recovery/test_public_interface.py",
     "tests/system/test_demo.py",
     "tests/recovery/test_cut_tasks.py",
     "tests/recovery/test_cut_flows.py",

@@ -300,7 +300,7 @@ def use_the_functions():
     fell, firms = random.uniform(size=2000) < 0.2 * ratios["leverage"] ** 2, np.arange(2000) // 2
     ratio = pdwatch.accuracy_ratio(scores=ratios["leverage"], defaulted=fell, clusters=firms)
     assert has(ratio, "std_error reason").low < ratio.value < ratio.high
-    assert (ratio.n, ratio.defaults) == (2000, fell.sum())
+    assert (ratio.n, ratio.defaults) == (2000, len(set(firms[fell])))
     pair = pdwatch.compare_accuracy(first=ratios["leverage"], second=ratios["growth"], defaulted=fell, clusters=firms)
     assert 0 < has(pair, "p_value n defaults first second reason").low < pair.difference < pair.high
     shift = pdwatch.population_stability(reference=ratios["growth"], current=ratios["growth"][:500] + 1, bins=5)
@@ -463,7 +463,7 @@ def read_the_views(workspace, tables):
     views |= {name: ["batch_id", *table.columns.difference(["30 days late"])] for name, table in tables.items()}
     for name, columns in views.items():
         assert len(workspace.sql(query=f"SELECT {', '.join(columns)} FROM {name} LIMIT 1")) == 1, name
-    assert ask("sql FROM(runs)LIMIT(1)")[0]["as_of"]
+    assert ask('sql FROM"runs"')[0]["as_of"]
     refused(workspace.sql, "DELETE FROM runs")
 
     expected = {
@@ -471,7 +471,7 @@ def read_the_views(workspace, tables):
         ("pds", "rating"): "1 2 3 4",
         ("pds", "flags"): "starter margin carried under_offer sovereign_cap at_floor",
         ("sector_factors", "flags"): "short_history",
-        ("portfolios", "flags"): "assumed_lgd margin",
+        ("portfolios", "flags"): "assumed_lgd starter",
         ("attribution", "cause"): "defaults exits statements cycle market outside_scores model exposure entries",
         ("findings", "status"): "green amber red not_evaluated",
         ("findings", "test"): """accuracy_ratio accuracy_drift accuracy_comparison level psi cds_rank_correlation
