@@ -281,7 +281,8 @@ class _StoredPds:
         table, where = ESTIMATES, self.own
         if name not in PD_COLUMNS:
             table = _with_exposures(history._run(self.month)) if name == "ead" else "internal.members"
-            where = f"{name} IS NOT NULL"  # few of a large book's firms have a rating or a spread
+            # Few of a large book's firms have a rating or a spread, and its listed firms may have been loaded together.
+            where = f"{name} IS NOT NULL AND firm BETWEEN {firms.min()} AND {firms.max()}"
         rows = history._read(self.month, table, where, {"firm": np.int32, name: (PD_COLUMNS | FIRM_COLUMNS)[name]})
         if np.array_equal(rows["firm"], firms):  # as a run stores them
             return rows[name]

@@ -130,7 +130,7 @@ class Formula:
         negative = np.zeros(rows, dtype=bool)
         unindexed = np.zeros(rows, dtype=bool)
 
-        def walk(node: _Node) -> Floats:
+        def value_of(node: _Node, operands: list[Floats]) -> Floats:
             if node is _INFLATION:
                 rate = column(statements, "cpi") / column(statements, "previous_cpi") - 1
                 unindexed[np.isnan(rate)] = True
@@ -139,16 +139,21 @@ class Formula:
                 amount = column(statements, node.prefix + frame_name(node.name))
                 return np.where(nominal, amount, amount * deflators[node.prefix]) if node.real else amount
             if isinstance(node, _Operation):
-                operands = [walk(operand) for operand in node.operands]
                 if node.name == "/":
                     negative[operands[1] < 0] = True
                 return _OPERATIONS[node.name](*operands)
             return np.full(rows, node)
 
         with np.errstate(all="ignore"):
-            values = walk(self._root)
+            values = _from_the_leaves_up(self._root, value_of)
         present = ~np.isnan(values)
         return Evaluation(values, negative & present, (nominal | unindexed) & present)
+
+
+def _from_the_leaves_up(node: _Node, value_of: Callable[[_Node, list[Floats]], Floats]) -> Floats:
+    """Work out a formula. An inner function that called itself would keep the statements in memory afterwards."""
+    operands = node.operands if isinstance(node, _Operation) else ()
+    return value_of(node, [_from_the_leaves_up(operand, value_of) for operand in operands])
 
 
 def _deflator(statements: "pd.DataFrame", prefix: str) -> Floats:

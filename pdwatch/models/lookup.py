@@ -24,10 +24,10 @@ class Labels:
 
 def places_of(wanted: ArrayLike, firms: ArrayLike) -> Ints:
     """Return the place of each wanted firm's key among `firms`, or −1."""
-    wanted, firms = np.asarray(wanted, np.int64), np.asarray(firms, np.int64)
-    places = np.zeros(1 + max(wanted.max(initial=0), firms.max(initial=0)), np.int64)
-    places[firms] = np.arange(1, len(firms) + 1)
-    return np.asarray(places[wanted] - 1)
+    wanted, firms = np.asarray(wanted, np.intp), np.asarray(firms, np.intp)
+    places = np.full(1 + max(wanted.max(initial=0), firms.max(initial=0)), -1, np.int32)
+    places[firms] = np.arange(len(firms), dtype=np.int32)
+    return np.asarray(places.take(wanted))
 
 
 def take(values: np.ndarray, places: Ints, otherwise: ArrayLike) -> np.ndarray:

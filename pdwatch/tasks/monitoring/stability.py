@@ -11,7 +11,7 @@ from pdwatch.registry.documents import read_model
 from pdwatch.tasks.monitoring.history import History
 from pdwatch.tasks.monitoring.month_cohorts import MonthCohorts
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
-from pdwatch.tasks.scoring.pds import model_inputs
+from pdwatch.tasks.scoring.pds import selected_by
 from pdwatch.validation import stability_findings as judge
 from pdwatch.validation.cohorts import Cohorts
 from pdwatch.validation.data_findings import judge_missing
@@ -78,8 +78,9 @@ def current_inputs(inputs: MonthInputs, model: Model) -> list[Input]:
     """Return the variables of the performing firms that have a usable statement, even if it gives no PD."""
     if model.reads_distances:
         return []
-    firms = model_inputs(inputs, model)
+    firms = selected_by(model, inputs, inputs.statements)
     usable = firms["recent"].astype("boolean").to_numpy(bool, na_value=False) & ~firms["in_default"].to_numpy()
+    usable &= firms["in_book"].to_numpy()
     return [
         Input(one.name, one.reference, model.sample_rows, one.values[usable], one.is_growth)
         for one in model.monitored_inputs(firms)

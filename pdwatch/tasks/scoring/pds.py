@@ -33,6 +33,7 @@ __all__ = [
     "pd_rows",
     "score_firms",
     "score_version",
+    "selected_by",
 ]
 
 
@@ -148,12 +149,17 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
 
 def model_inputs(inputs: MonthInputs, model: Model) -> pd.DataFrame:
     """Return the firms of the book that the model's spec selects, with all that it reads."""
-    book, holdings = _of_the_book(inputs.statements), inputs.holdings
+    return selected_by(model, inputs, _of_the_book(inputs.statements))
+
+
+def selected_by(model: Model, inputs: MonthInputs, firms: pd.DataFrame) -> pd.DataFrame:
+    """Return those of these rows of the month's statements that the model's spec selects, with all that it reads."""
+    holdings = inputs.holdings
     added: dict[str, object] = {"base_cpi": price_index_near(inputs.price_index, model.price_base_date)[1]}
     for name in model.portfolios:
         held = holdings.loc[(holdings["portfolio"] == name) & holdings["ead"].notna(), "firm"]
-        added[f"portfolio:{name}"] = book.index.isin(held)
-    firms = book.assign(**added)
+        added[f"portfolio:{name}"] = firms.index.isin(held)
+    firms = firms.assign(**added)
     return firms if model.selects_all else firms[model.selects(firms)]
 
 
