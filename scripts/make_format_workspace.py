@@ -10,13 +10,11 @@ import sqlite3
 import sys
 import tempfile
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 from zipfile import ZipFile
 
 from pdwatch import Workspace
-from pdwatch.dashboards.pages import plotly_script
 from pdwatch.data.deployments import relocate_deployments
 from pdwatch.data.folder import Folder, replacing, system_account
 from pdwatch.data.simulation import simulate_economy
@@ -25,15 +23,9 @@ from pdwatch.data.warehouse import FORMAT_VERSION, connect, writing
 from pdwatch.registry.mirror import sync_mlflow
 from pdwatch.registry.recording import check_record
 from pdwatch.registry.relocation import relocate_mlflow
-from pdwatch.tasks.development import candidates
-from pdwatch.tasks.development.evidence import Challenger, gather_evidence
-from pdwatch.tasks.development.fit_requests import FitRequest, read_recipe
-from pdwatch.tasks.development.out_of_time import fit_out_of_time
-from pdwatch.tasks.development.samples import read_development_sample
 from pdwatch.tasks.governance.recomputation import compute_from_scratch
 from pdwatch.tasks.scoring.planning import plan_run, requested_months
 from pdwatch.tasks.scoring.publishing import publish
-from pdwatch.tasks.scoring.snapshot import Snapshot
 from pdwatch.tasks.workspaces.backups import back_up
 from pdwatch.tasks.workspaces.creation import create_workspace, open_workspace
 
@@ -60,16 +52,13 @@ def build(scratch: Path) -> Folder:
     workspace.load(scratch / "inputs", defaults_through="2024-12")
     folder = open_workspace(workspace.path)
     publish_months(folder, "2024-01", "2024-02")
-    snapshot, untested = Snapshot(folder), candidates.DevelopmentReport()
-    recipe = read_recipe(folder, FitRequest("statement", "level", "analyst", target_1y=0.02))
-    sample = read_development_sample(snapshot, recipe)
-    fits = candidates.fit_final_model(folder, recipe, sample), fit_out_of_time(folder, recipe, sample)
-    challenger = Challenger(*fits, sample, candidates.describe_origin(recipe, sample, untested))
-    evidence = gather_evidence(snapshot, challenger)
-    # The page's copy of the chart library would be three times the size of everything else.
-    evidence = replace(evidence, page=evidence.page.replace(plotly_script(), ""))
-    candidates.register_candidate(snapshot, recipe, challenger, evidence, untested)
+    workspace.recalibrate("statement", by="analyst", target_1y=0.02)
     workspace.approve("statement", 2, by="approver", reason="A simulated decision.", override=True)
+    firm = workspace.sql("SELECT min(firm_id) FROM pds WHERE in_book AND month(as_of) = 2").iloc[0, 0]
+    workspace.override(str(firm), pd=0.2, by="analyst", reason="A simulated override.", until="2024-12")
+    for waiting in workspace.confirm():
+        workspace.confirm(waiting.id, by="approver", reason="A simulated confirmation.")
+    workspace.issue("raise", by="validator", reason="A simulated issue.", model="statement", severity="amber")
     publish_months(folder, "2024-03", "2024-03")
     return folder
 
@@ -110,7 +99,8 @@ def main() -> None:
     os.environ["LOGNAME"] = ACCOUNT
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name).resolve()
-        with patch("os.geteuid", return_value=NOBODY):  # the ledger takes its account from the system
+        # The ledger takes its account from the system. A page's copy of the chart library would dwarf everything else.
+        with patch("os.geteuid", return_value=NOBODY), patch("pdwatch.dashboards.pages.get_plotlyjs", return_value=""):
             folder = build(scratch)
         forget_the_place(folder, scratch)
         made = back_up(folder, scratch / TARGET.name)

@@ -11,6 +11,8 @@ FORMAT_1 = Path(__file__).with_name("format-1.zip")
 """2024-01 to 2024-03 are published, the last by version 2 of `statement`. The inputs reach 2024-12."""
 FORMAT_1_FITTED = FORMAT_1.with_name("format-1-fitted.zip")
 """Release 8dbfb0d fitted and approved two models in it, and its vendor is red. See scripts/make_fitted_workspace.py."""
+FORMAT_2 = FORMAT_1.with_name("format-2.zip")
+"""Like `FORMAT_1`, with an override from 2024-03 and an issue."""
 
 
 def environment(**more):

@@ -17,7 +17,7 @@ from pdwatch.tasks.workspaces.backups import MANIFEST
 from pdwatch.tasks.workspaces.creation import open_workspace
 from scripts.make_format_workspace import LARGEST, ROOT, traces
 from tests.conftest import Desk
-from tests.recovery.conftest import FORMAT_1, FORMAT_1_FITTED, contents
+from tests.recovery.conftest import FORMAT_1, FORMAT_1_FITTED, FORMAT_2, contents
 
 
 def alter(desk, statements):
@@ -130,8 +130,20 @@ def test_the_first_releases_fitted_workspace_opens_whole_passes_audit_and_goes_o
     assert desk.audit(recompute="2024-12").problems == []
 
 
-def test_format_1_is_small_and_does_not_say_where_it_was_made():
-    for backup in (FORMAT_1, FORMAT_1_FITTED):
+@pytest.mark.slow
+def test_format_2_keeps_its_override_and_its_issue_passes_audit_and_runs_its_next_month(tmp_path, blank):
+    desk = Desk(tmp_path / "ws").restore(FORMAT_2)
+    assert desk.audit(recompute="2024-03").problems == []
+    assert layout(desk) == layout(blank), "A change of schema needs a new format, and a migration."
+    assert "A simulated issue." in desk.issues().to_csv()
+    desk.run(as_of="2024-04")
+    overridden = "SELECT month(as_of), pd_1y FROM pds WHERE mode = 'override' ORDER BY 1"
+    assert desk.rows(overridden) == [(3, 0.2), (4, 0.2)]
+    assert desk.audit(recompute="2024-04").problems == []
+
+
+def test_the_stored_workspaces_are_small_and_do_not_say_where_they_were_made():
+    for backup in (FORMAT_1, FORMAT_1_FITTED, FORMAT_2):
         assert backup.stat().st_size < LARGEST
         assert traces(backup, [ROOT, Path("/tmp"), Path("/home"), Path("/Users")], "root") == []
     assert {"mlflow.db", "internal.batches"} <= {
