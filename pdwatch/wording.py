@@ -1,4 +1,4 @@
-"""Lists of names and of months, as messages give them."""
+"""Counts, and lists of names and of months, as messages give them."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -18,3 +18,7 @@ def months_in_words(months: Sequence[date]) -> str:
     """Name one month, or count several and give the first and the last."""
     first, last = f"{months[0]:%Y-%m}", f"{months[-1]:%Y-%m}"
     return first if first == last else f"{len(months)} months, from {first} to {last}"
+
+
+def counted(count: int, what: str) -> str:
+    return f"{count:,} {what}{'' if count == 1 else 's'}"

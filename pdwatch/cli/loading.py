@@ -18,6 +18,7 @@ from pdwatch.cli.app import (
     workspace_at,
 )
 from pdwatch.cli.console import say, say_table
+from pdwatch.wording import counted
 
 if TYPE_CHECKING:
     from pdwatch.tasks.ingestion.storing import LoadedFile
@@ -111,7 +112,7 @@ def withdraw(
 ) -> None:
     """Stop using a batch's rows. Published months stand."""
     row = workspace_at(context.obj).withdraw(batch)
-    done = f"Withdrew batch {batch}: {row['rows']:,} rows from {row['file']}."
+    done = f"Withdrew batch {batch}: {counted(int(str(row['rows'])), 'row')} from {row['file']}."
     held = f"Batch {batch} stays in use until a second person confirms its withdrawal."
     show(row, lambda row: say(done if row["withdrawn_at"] else held), as_json)
 
@@ -125,9 +126,11 @@ def _show_load(files: list["LoadedFile"]) -> None:
         elif file.amends:
             say(f"Amended batch {file.amends} ({name}), by batch {file.batch_id}.")
         elif file.status == "loaded":
-            say(f"Loaded {name}: {file.rows:,} rows into {file.table}, as batch {file.batch_id}.{left_out}")
+            say(
+                f"Loaded {name}: {counted(file.rows or 0, 'row')} into {file.table}, as batch {file.batch_id}.{left_out}"
+            )
         elif file.status == "checked":
-            say(f"Would load {name}: {file.rows:,} rows into {file.table}.")
+            say(f"Would load {name}: {counted(file.rows or 0, 'row')} into {file.table}.")
             for line in file.read_as:
                 say(f"  {line}")
             if file.preview:

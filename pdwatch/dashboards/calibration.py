@@ -8,10 +8,10 @@ from pdwatch.dashboards.discrimination import ACCURACY_RATIO, with_auc
 from pdwatch.dashboards.findings import WHEN_BACKTESTED, findings_table, on_page, whole
 from pdwatch.dashboards.subject import Subject
 from pdwatch.validation.cohorts import YEAR
-from pdwatch.validation.findings import counted
 from pdwatch.validation.plan import tested_rows
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.sample_figures import groups_by_pd
+from pdwatch.wording import counted
 
 _PD_AND_RATE = [b.percent("mean_pd", "mean PD"), b.percent("rate", "default rate")]
 _RATES = [b.count("n", "observations"), b.count("defaults"), *_PD_AND_RATE]

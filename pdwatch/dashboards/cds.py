@@ -9,7 +9,8 @@ from pdwatch.dashboards.formats import words
 from pdwatch.dashboards.view import View
 from pdwatch.data.opinions import MAX_QUOTE_AGE_DAYS
 from pdwatch.data.selected_history import latest_inputs, quote_counts
-from pdwatch.validation.findings import Row, counted
+from pdwatch.validation.findings import Row
+from pdwatch.wording import counted
 
 _METHOD = (
     "The fair-value spread is LGD × −ln(1 − Q)/5, with Q = Φ(Φ⁻¹(five-year PD) + λ·√5). The price of risk λ is the "

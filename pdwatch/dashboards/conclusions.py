@@ -11,8 +11,9 @@ from pdwatch.dashboards.issue_words import issues_in_brief
 from pdwatch.dashboards.issues import issue_tables
 from pdwatch.data.settings import RESULT_SECTIONS, Settings
 from pdwatch.validation.backtest import title_of
-from pdwatch.validation.findings import PARTS_OF_LEVEL, Row, Scorer, counted, headlines, is_other_horizon
+from pdwatch.validation.findings import PARTS_OF_LEVEL, Row, Scorer, headlines, is_other_horizon
 from pdwatch.validation.verdict import verdict
+from pdwatch.wording import counted
 
 _IN_BRIEF = {
     "accuracy_ratio": "Discriminatory power",

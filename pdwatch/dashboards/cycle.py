@@ -10,7 +10,8 @@ from pdwatch.dashboards.formats import money, percent, scorer
 from pdwatch.dashboards.view import View
 from pdwatch.data.selected_history import ALL_LISTED_FIRMS, factor_history, firms_ever_selected, macro_history
 from pdwatch.models.modes import CYCLE_ADJUSTED, UNADJUSTED
-from pdwatch.validation.findings import Row, counted
+from pdwatch.validation.findings import Row
+from pdwatch.wording import counted
 
 _QUESTION = "Where does each sector stand in the credit cycle?"
 _METHOD = (

@@ -160,7 +160,8 @@ def about(finding: Mapping[str, Any], title: str = "") -> str:
     """Name a finding's test, by its code unless a title is given, with whatever qualifies it."""
     parts = [subject_name(finding["subject"])] if finding["subject"] else []
     if finding["segment_by"] != "all":
-        parts.append(f"{words(finding['segment_by'])}: {finding['segment']}")
+        cut, segment = words(finding["segment_by"]), finding["segment"]
+        parts.append(segment if segment in (cut, f"not {cut}") else f"{cut}: {segment}")
     if finding["horizon"] not in (None, 12):
         parts.append(f"{finding['horizon']} months")
     parts += [words(mark) for mark in ("provisional", "in_sample") if finding[mark]]

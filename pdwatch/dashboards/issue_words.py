@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from pdwatch.dashboards.formats import month
-from pdwatch.validation.findings import Row, counted
+from pdwatch.validation.findings import Row
+from pdwatch.wording import counted
 
 
 def issue_name(issue: Row) -> str:

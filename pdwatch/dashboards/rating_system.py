@@ -12,11 +12,12 @@ from pdwatch.validation import grades, since_initial
 from pdwatch.validation.backtest import FOR_INFORMATION, shown_status
 from pdwatch.validation.booked_overrides import as_booked
 from pdwatch.validation.cohorts import YEAR
-from pdwatch.validation.findings import SEVERITY, Row, counted
+from pdwatch.validation.findings import SEVERITY, Row
 from pdwatch.validation.migration import grade_totals
 from pdwatch.validation.overrides import overrides_table
 from pdwatch.validation.plan import MatureSample
 from pdwatch.validation.sample_figures import calibration_by_cut
+from pdwatch.wording import counted
 
 _COUNTS = [b.count("n", "observations"), b.count("defaults")]
 _RATES = [b.percent("mean_pd", "PD"), b.percent("rate", "default rate"), b.percent("low"), b.percent("high")]

@@ -117,7 +117,7 @@ class Ratings(Section):
 
 class Approval(Section):
     approvers: list[str] = Field(default=[])
-    """Who may approve, reject, roll back, retire and confirm. If the list is empty, anyone may, and a change of
+    """Who may approve, reject, roll back, retire, confirm and sign. If the list is empty, anyone may, and a change of
     settings or data needs no second person."""
     strict: bool = False
     """Whether a change waits for a second person, from another system account, before it applies. Turning it off
@@ -150,8 +150,8 @@ class Inventory(Section):
 
 class Notifications(Section):
     blocks: list[str] = Field(default=[], examples=[["slack-webhook/credit-risk"]])
-    """Prefect notification blocks, each as TYPE/NAME. They are notified of a failed run, a finding that turned
-    amber or red, and a candidate that awaits a decision."""
+    """Prefect notification blocks, each as TYPE/NAME. They are notified of a failed run, an issue that needs
+    attention, and a candidate that awaits a decision."""
 
 
 class Operations(Section):

@@ -29,8 +29,8 @@ from pdwatch.registry.confirmations import confirm_line, waiting_entries
 from pdwatch.registry.integrity import require_intact
 from pdwatch.registry.ledger import Entry
 from pdwatch.registry.settings_record import SettingsRecord
-from pdwatch.validation.findings import Row, counted
-from pdwatch.wording import first_few
+from pdwatch.validation.findings import Row
+from pdwatch.wording import counted, first_few
 
 ACTIONS = ("withdraw", "load")
 _NAMED = 3

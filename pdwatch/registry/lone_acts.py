@@ -14,8 +14,8 @@ from pdwatch.registry.confirmations import confirm_line, waiting_entries
 from pdwatch.registry.decisions import Decision
 from pdwatch.registry.issues import issue_entries
 from pdwatch.registry.settings_record import SettingsRecord
-from pdwatch.validation.findings import ABOUT_THE_RUN, Row, counted
-from pdwatch.wording import months_in_words
+from pdwatch.validation.findings import ABOUT_THE_RUN, Row
+from pdwatch.wording import counted, months_in_words
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,8 @@ def ask_about_decision(con: Connection, stated: Settings, decision: Decision) ->
     if decision.action in ("retire", "rollback") and SettingsRecord.read(con, stated).is_guarded:
         [(who, reason)] = con.execute("SELECT who, reason FROM ledger WHERE entry = ?", [decision.entry]).fetchall()
         said = f"{who} decided alone, for the reason {reason!r}, that {decision.message}"
-        _ask(con, who, said, {"subject": f"entry {decision.entry}", "loosens": decision.action == "retire"})
+        subject = f"the decision on {decision.model} in entry {decision.entry}"
+        _ask(con, who, said, {"subject": subject, "loosens": decision.action == "retire"})
 
 
 def ask_about_closure(con: Connection, issue: Row, who: str) -> None:

@@ -7,7 +7,8 @@ from pdwatch.data.settings import Settings
 from pdwatch.data.warehouse import Connection, now, scalar
 from pdwatch.registry.confirmations import Waiting, confirm_line, waiting_entries
 from pdwatch.registry.settings_record import SettingsRecord
-from pdwatch.validation.findings import Finding, Row, as_rows, counted
+from pdwatch.validation.findings import Finding, Row, as_rows
+from pdwatch.wording import counted
 
 TEST = "unconfirmed_change"
 SETTINGS = "settings"

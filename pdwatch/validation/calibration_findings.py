@@ -11,9 +11,10 @@ from pdwatch.models.ratings import AGENCY_SCALE, FIRST_SPECULATIVE
 from pdwatch.validation import supervisory
 from pdwatch.validation.calibration import LevelTest, equal_groups, level_test, total_of
 from pdwatch.validation.cohorts import YEAR, Cohorts
-from pdwatch.validation.findings import SEVERITY, Finding, Status, counted
+from pdwatch.validation.findings import SEVERITY, Finding, Status
 from pdwatch.validation.plan import MatureSample
 from pdwatch.validation.policy import Policy
+from pdwatch.wording import counted
 
 _Statistic = Callable[[Floats, Bools], supervisory.Statistic]
 

@@ -12,8 +12,9 @@ from pdwatch.models.ratings import FIRST_SPECULATIVE
 from pdwatch.months import numbered_month
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination_findings import measure
-from pdwatch.validation.findings import Finding, Status, counted, too_few
+from pdwatch.validation.findings import Finding, Status, too_few
 from pdwatch.validation.policy import Policy
+from pdwatch.wording import counted
 
 FEWEST_OTHERS, CLASS_QUOTES, LGD_QUOTES = 3, 10, 30
 _LGD_BOUNDS = (0.1, 1.0)

@@ -6,8 +6,9 @@ from datetime import date
 from typing import Any
 
 from pdwatch.months import months_between
-from pdwatch.validation.findings import Finding, Status, counted
+from pdwatch.validation.findings import Finding, Status
 from pdwatch.validation.policy import Policy
+from pdwatch.wording import counted
 
 _NAMED = 3
 _STALE_DEFAULTS_MONTHS = 12
@@ -27,7 +28,7 @@ def judge_coverage(without: int, firms: int, policy: Policy) -> Finding:
     status: Status = "amber" if without and without / firms >= policy.data_amber else "green"
     seen = f"{without:,} of {firms:,} performing firms have no PD"
     if status != "green":
-        seen += ": see the view unscored, or carry outside scores with data.carry_scores_months"
+        seen += ": the view unscored says why. If you load scores, data.carry_scores_months can carry them forward"
     return Finding("coverage", status, f"{seen}.", without / firms, n=firms)
 
 

@@ -12,10 +12,11 @@ from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination import AccuracyRatio, accuracy_ratio, chance_of_so_low
 from pdwatch.validation.drift import judge_drift, measure_window
-from pdwatch.validation.findings import Finding, Status, counted, too_few
+from pdwatch.validation.findings import Finding, Status, too_few
 from pdwatch.validation.plan import MatureSample, Paired
 from pdwatch.validation.policy import Policy
 from pdwatch.validation.segments import segments
+from pdwatch.wording import counted
 
 RANKING_COLUMNS = BENCHMARKS | {"agency_notch": "agency ratings", "spread_bp": "CDS spreads"}
 """The columns of cohorts that rank firms too, with their titles."""

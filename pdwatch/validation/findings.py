@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any, Literal
 
 from pdwatch.models.modes import TESTED_ON_ALL_LISTED, UNADJUSTED, model_label
+from pdwatch.wording import counted
 
 Status = Literal["green", "amber", "red", "not_evaluated"]
 Row = dict[str, Any]
@@ -78,10 +79,6 @@ def challengers_of(scorer: Scorer, scorers: list[Scorer], main: list[Scorer]) ->
     """Return the scorers to compare this one with: its own version's other mode, and the other models' main ones."""
     own = [other for other in scorers if (other.model, other.version) == (scorer.model, scorer.version)]
     return [other for other in own if other != scorer] + [other for other in main if other.model != scorer.model]
-
-
-def counted(count: int, what: str) -> str:
-    return f"{count:,} {what}{'' if count == 1 else 's'}"
 
 
 def too_few(count: int, required: int, what: str = "default", where: str = "") -> str:

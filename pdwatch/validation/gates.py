@@ -9,9 +9,10 @@ from pdwatch.validation.backtest import backtest
 from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.calibration import LevelTest, total_of
 from pdwatch.validation.cohorts import YEAR, Cohorts
-from pdwatch.validation.findings import Finding, counted
+from pdwatch.validation.findings import Finding
 from pdwatch.validation.plan import ALL_MONTHS, Plan
 from pdwatch.validation.policy import Policy
+from pdwatch.wording import counted
 
 LONG_RUN_YEARS = 5
 _LONG_RUN_P = 0.05

@@ -11,10 +11,11 @@ from scipy.special import betaincinv, betaln
 from pdwatch.models.arrays import Floats, Ints
 from pdwatch.validation.cohorts import Cohorts
 from pdwatch.validation.discrimination_findings import holm
-from pdwatch.validation.findings import Finding, counted, too_few
+from pdwatch.validation.findings import Finding, too_few
 from pdwatch.validation.groups import UNKNOWN, Groups, calibration_table, defaulted_in
 from pdwatch.validation.plan import MatureSample
 from pdwatch.validation.relative_calibration import across
+from pdwatch.wording import counted
 
 _SIGNIFICANT = 0.05
 

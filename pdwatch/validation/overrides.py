@@ -9,11 +9,12 @@ from pdwatch.models.arrays import Bools, Floats
 from pdwatch.validation.booked_overrides import as_booked
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination import compare_accuracy
-from pdwatch.validation.findings import Finding, Status, counted, too_few
+from pdwatch.validation.findings import Finding, Status, too_few
 from pdwatch.validation.groups import defaulted_in, joined
 from pdwatch.validation.plan import MatureSample
 from pdwatch.validation.relative_calibration import across, relative_findings
 from pdwatch.validation.supervisory import brier
+from pdwatch.wording import counted
 
 _DIRECTIONS = {"upgrade": "upwards", "downgrade": "downwards"}
 

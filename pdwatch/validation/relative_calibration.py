@@ -8,10 +8,11 @@ import numpy as np
 
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination_findings import holm
-from pdwatch.validation.findings import Finding, Status, counted, too_few
+from pdwatch.validation.findings import Finding, Status, too_few
 from pdwatch.validation.groups import Groups, chance_of_so_many, defaulted_in, expected_defaults
 from pdwatch.validation.plan import MatureSample
 from pdwatch.validation.policy import Policy
+from pdwatch.wording import counted
 
 CUTS = ("segment", "grade", "override", "sector")
 _OVERRIDES = {"upgrade": "Overrides upwards", "downgrade": "Overrides downwards", "none": "Ratings not overridden"}

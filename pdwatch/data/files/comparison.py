@@ -9,7 +9,7 @@ from pdwatch.data.files.units import Signs
 from pdwatch.data.sql import is_in
 from pdwatch.data.tables import CDS, EXPOSURES, PRICES, SCORES, STATEMENTS, Table
 from pdwatch.data.warehouse import Connection, scalar
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 _ENOUGH_FIRMS = 5
 """A few firms may really be that odd, so with fewer there is only a warning."""

@@ -25,7 +25,7 @@ from pdwatch.data.sql import is_in, literal
 from pdwatch.data.tables import CDS, MACRO, SCORES, Rule, Table
 from pdwatch.data.warehouse import Connection, connect
 from pdwatch.errors import InputError
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 _QUOTES = {MACRO.name: "value", CDS.name: "spread_bp"}
 _SHOWN = 5

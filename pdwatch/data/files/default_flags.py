@@ -8,7 +8,7 @@ from pdwatch.data.files.qualifiers import OUTCOME_FLAG
 from pdwatch.data.files.qualifying_columns import QualifyingColumn, first_row, listed, plain
 from pdwatch.data.files.staging import Staged
 from pdwatch.errors import InputError
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 _OF_DEFAULT = "d[eé]faul?t|dflt|bankr|bust|insolv|ausfall|ausgefallen|konkurs|faill|impago|incumpl|quiebra|^d$"
 

@@ -5,7 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection
-from datetime import date
+from datetime import date, timedelta
 from itertools import takewhile
 from pathlib import Path
 
@@ -92,7 +92,7 @@ def read_returns(name: object, content: bytes) -> pd.DataFrame:
     returns = _checked(name, table, industries)
     last = returns.index[-1].date()
     # Good Friday and Memorial Day can close the exchange on a month's last weekday.
-    is_whole = np.busday_count(np.datetime64(last) + 1, np.datetime64(month_end(last)) + 1) <= (last.month in (3, 5))
+    is_whole = np.busday_count(last + timedelta(1), month_end(last) + timedelta(1)) <= (last.month in (3, 5))
     if len(returns) < 20 * LEVEL_MONTHS:
         raise _changed(name, f"it has under {LEVEL_MONTHS} months of returns, too few for a factor")
     return returns if is_whole else returns[returns.index < pd.Timestamp(last.replace(day=1))]

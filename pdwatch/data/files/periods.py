@@ -8,7 +8,7 @@ from pdwatch.data.files.qualifying_columns import QualifyingColumn, first_row, l
 from pdwatch.data.files.staging import Staged
 from pdwatch.data.tables import STATEMENTS
 from pdwatch.errors import InputError
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 _FLOWS = {column.name for column in STATEMENTS.columns if column.flow}
 _REMEDY = "Add a column `months`, or give --set months=3 for quarters, 6 for half-years or 12 for years"

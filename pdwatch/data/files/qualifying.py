@@ -18,7 +18,7 @@ from pdwatch.data.files.qualifying_columns import (
 from pdwatch.data.files.staging import Staged
 from pdwatch.data.tables import DEFAULTS, EXPOSURES, FIRMS, STATEMENTS
 from pdwatch.errors import InputError
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 _SIGNS = {"$": "usd", "€": "eur", "£": "gbp", "¥": "jpy"}
 

@@ -8,7 +8,7 @@ from pdwatch.data.files.headings import plain_name
 from pdwatch.data.folder import replacing
 from pdwatch.data.hashes import sha256
 from pdwatch.data.tables import DEFAULTS, Table
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 
 def write_refused(reports: Path, source: Path, file_hash: str, sheet: str | None, file: Converted) -> Path:

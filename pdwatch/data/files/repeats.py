@@ -5,7 +5,7 @@ from pdwatch.data.files.qualifying_columns import QualifyingColumn, listed
 from pdwatch.data.files.staging import Staged
 from pdwatch.data.tables import FACTORS, RATINGS, SCORES
 from pdwatch.data.warehouse import Connection, scalar
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 _SOURCES = {RATINGS.name: "agency", SCORES.name: "model"}
 

@@ -96,7 +96,14 @@ def macro_table(rng: Generator, timeline: Timeline, z: Floats) -> pd.DataFrame:
     }
     dates = timeline.ends(months)
     table = pd.concat(
-        pd.DataFrame({"series": series, "date": dates, "available_on": dates + delay, "value": values.round(4)})
+        pd.DataFrame(
+            {
+                "series": series,
+                "date": dates,
+                "available_on": dates + np.timedelta64(delay, "D"),
+                "value": values.round(4),
+            }
+        )
         for series, (values, delay) in values_and_delays.items()
     )
     return table[table["available_on"] <= dates[-1]].reset_index(drop=True)

@@ -76,7 +76,7 @@ def statements_table(rng: Generator, group: Group) -> pd.DataFrame:
     accounts, lives = group.firms.accounts, group.lives
     period_end = group.timeline.ends(accounts.end_month)
     available_on = np.maximum(accounts.available_on, lives.entered_on)
-    on_file = (period_end > lives.entered_on - 3 * 365) & (available_on < lives.stopped_on)
+    on_file = (period_end > lives.entered_on - np.timedelta64(3 * 365, "D")) & (available_on < lives.stopped_on)
     period, firm = np.nonzero(on_file & (available_on <= _END))
     is_audited = group.is_corporate | (rng.random(len(group.is_borrower)) < 0.6)
     return pd.DataFrame(

@@ -50,7 +50,7 @@ class Timeline:
         return first_days.astype("datetime64[D]")
 
     def ends(self, months: Ints | int) -> Days:
-        return self.starts(months + 1) - 1
+        return self.starts(months + 1) - np.timedelta64(1, "D")
 
     def trading_days(self, month: int) -> Days:
         """Return the weekdays, less nine holidays a year, which leaves the usual 252 or so."""

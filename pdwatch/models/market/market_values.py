@@ -10,7 +10,7 @@ from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.queries import Query
 
 _SHARE_ISSUE, _FAR = np.log(8), np.log(30)
-_SETTLED_DAYS = 183
+_SETTLED_DAYS = np.timedelta64(183, "D")
 _MOST_TIMES_ASSETS, _LEAST_TIMES_ASSETS = 100, 1 / 500
 _DOUBTFUL_TIMES_BOOK, _MOST_TIMES_BOOK = 100, 200
 

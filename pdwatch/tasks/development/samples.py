@@ -24,7 +24,7 @@ from pdwatch.tasks.scoring.factors import MapFunction, read_factor_history
 from pdwatch.tasks.scoring.month_inputs import MonthInputs, read_months
 from pdwatch.tasks.scoring.pds import score_version
 from pdwatch.tasks.scoring.snapshot import Snapshot
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 log = logging.getLogger(__name__)
 

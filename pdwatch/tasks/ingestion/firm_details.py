@@ -8,7 +8,7 @@ from pdwatch.data.files.conversion import Converted
 from pdwatch.data.files.firm_details import contradictions, new_details
 from pdwatch.data.tables import FIRMS
 from pdwatch.data.warehouse import Connection
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 
 def store_details(con: Connection, source: Source, file: Converted, batch_id: int, loaded_at: datetime) -> list[str]:

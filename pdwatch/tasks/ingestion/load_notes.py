@@ -11,7 +11,7 @@ from pdwatch.data.snapshots import respellings, snapshot_changes
 from pdwatch.data.supplied_factors import prevailing_batches
 from pdwatch.data.tables import EXPOSURES, FACTORS, FIRMS, STATEMENTS
 from pdwatch.data.warehouse import Connection, scalar
-from pdwatch.validation.findings import counted
+from pdwatch.wording import counted
 
 # Loans are repaid between two dates, but not within one.
 _LEAST_KEPT, _LEAST_KEPT_ON_ONE_DATE = 0.5, 0.8

@@ -12,7 +12,8 @@ from pdwatch.data.runs import latest_published
 from pdwatch.data.waiting import LateReturns, Waiting, waiting_returns, waiting_statements
 from pdwatch.data.warehouse import Connection, reading
 from pdwatch.months import add_months
-from pdwatch.validation.findings import Finding, counted
+from pdwatch.validation.findings import Finding
+from pdwatch.wording import counted
 
 
 def waiting_findings(folder: Folder, as_of: date) -> list[Finding]:

@@ -7,10 +7,11 @@ import pandas as pd
 
 from pdwatch.data.pd_history import PdHistory, marks_of
 from pdwatch.validation.cohorts import NO_DEFAULT_DATES, NO_DEFAULTS, YEAR, Cohorts
-from pdwatch.validation.findings import Scorer, counted
+from pdwatch.validation.findings import Scorer
 from pdwatch.validation.outcomes import Outcomes
 from pdwatch.validation.rating_records import LEAST_KNOWN, RatingRecords
 from pdwatch.validation.stacking import FIRM_COLUMNS
+from pdwatch.wording import counted
 
 DESCRIBING_FIRMS = ("firms", "statements", "exposures", "ratings", "cds")
 """The tables that say who is in the book, or how to cut it. Without them, a month has only its scores to read."""

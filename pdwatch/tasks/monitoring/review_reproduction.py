@@ -13,8 +13,8 @@ from pdwatch.tasks.monitoring.review_pack import Review, draft_review
 from pdwatch.tasks.monitoring.review_record import RECORDS
 from pdwatch.tasks.monitoring.review_scope import settle_scope
 from pdwatch.tasks.monitoring.reviewing import assess
-from pdwatch.validation.findings import counted
 from pdwatch.validation.reproduction import differences
+from pdwatch.wording import counted
 
 
 def reproduce_review(folder: Folder, review_id: int) -> Review:

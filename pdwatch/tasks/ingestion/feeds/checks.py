@@ -27,7 +27,9 @@ def try_feeds(folder: Folder) -> Iterator[tuple[str, bool, str]]:
         trials |= {"sec": _try_edgar, pull.settings.prices: _try_prices}
         trials |= {"fred": _try_fred} if pull.settings.fred_series else {}
     elif not trials:
-        raise InputError(f"The feeds are not set up, so none was contacted. {NO_CONTACT}")
+        raise InputError(
+            f"The feeds are not set up, so none was contacted. The inbox needs no check. To use them: {NO_CONTACT}"
+        )
     elif (folder.root / UNIVERSE_FILE).exists():
         yield "sec", False, NO_CONTACT
     for feed, trial in trials.items():
