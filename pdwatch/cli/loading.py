@@ -121,16 +121,15 @@ def _show_load(files: list["LoadedFile"]) -> None:
     for file in files:
         name = f"{file.file}, sheet {file.sheet}" if file.sheet else file.file
         left_out = f" Left out {file.refused_rows:,} that can't be read." if file.refused_rows else ""
+        rows = counted(file.rows or 0, "row")
         if file.status == "held":
             say(f"Held {name} as batch {file.batch_id}. It is not in use until a second person confirms it.")
         elif file.amends:
             say(f"Amended batch {file.amends} ({name}), by batch {file.batch_id}.")
         elif file.status == "loaded":
-            say(
-                f"Loaded {name}: {counted(file.rows or 0, 'row')} into {file.table}, as batch {file.batch_id}.{left_out}"
-            )
+            say(f"Loaded {name}: {rows} into {file.table}, as batch {file.batch_id}.{left_out}")
         elif file.status == "checked":
-            say(f"Would load {name}: {counted(file.rows or 0, 'row')} into {file.table}.")
+            say(f"Would load {name}: {rows} into {file.table}.")
             for line in file.read_as:
                 say(f"  {line}")
             if file.preview:
