@@ -1,7 +1,7 @@
 """The commands that load and withdraw files."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Context, Option
 
@@ -112,7 +112,7 @@ def withdraw(
 ) -> None:
     """Stop using a batch's rows. Published months stand."""
     row = workspace_at(context.obj).withdraw(batch)
-    done = f"Withdrew batch {batch}: {counted(int(str(row['rows'])), 'row')} from {row['file']}."
+    done = f"Withdrew batch {batch}: {counted(cast(int, row['rows']), 'row')} from {row['file']}."
     held = f"Batch {batch} stays in use until a second person confirms its withdrawal."
     show(row, lambda row: say(done if row["withdrawn_at"] else held), as_json)
 

@@ -235,7 +235,7 @@ class PdHistory:
         if not self._rank:
             with reading(self.folder) as con:
                 keys = con.execute("SELECT firm FROM internal.firm_keys ORDER BY firm_id").fetchnumpy()["firm"]
-            self._rank.append(_places(keys))
+            self._rank.append(places_of(np.arange(keys.max(initial=0) + 1), keys))
         return np.argsort(self._rank[0].take(firms), kind="stable")
 
     def _firms(self, month: int, table: str, where: str) -> Ints:
@@ -260,7 +260,7 @@ class _WithFirms:
 
     @cached_property
     def places(self) -> Ints:
-        return np.asarray(_places(self.members["firm"]).take(self.pds["firm"]))
+        return places_of(self.pds["firm"], self.members["firm"])
 
     def __getitem__(self, name: str) -> Any:
         return self.pds[name] if name in self.pds else self.members[name].take(self.places)
@@ -300,13 +300,6 @@ class _StoredPds:
         )
         order = self.history.order(rows["firm"])
         return {name: values.take(order) for name, values in rows.items()}
-
-
-def _places(firms: Ints) -> Ints:
-    """Return each firm's position among these, by its key."""
-    place = np.zeros(int(firms.max(initial=0)) + 1, dtype=np.int32)
-    place[firms] = np.arange(len(firms), dtype=np.int32)
-    return np.asarray(place)
 
 
 def _firms_by_model(rows: pd.DataFrame) -> dict[str, Ints]:
