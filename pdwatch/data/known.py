@@ -1,6 +1,7 @@
 """What was known when. Every query behind a result reads the inputs through here."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
@@ -14,7 +15,7 @@ from pdwatch.data.carrying import stored
 from pdwatch.data.dating import Dating
 from pdwatch.data.settings import Data
 from pdwatch.data.sql import is_in, literal
-from pdwatch.data.tables import EXPOSURES, MACRO, PRICES, STATEMENTS, TABLES, Table, with_derived
+from pdwatch.data.tables import EXPOSURES, MACRO, STATEMENTS, TABLES, Table, with_derived
 from pdwatch.data.warehouse import Connection, large_frame, scalar
 
 
@@ -71,16 +72,6 @@ class Inputs:
             return f"(SELECT * EXCLUDE (known_on) FROM {self.dated(table)})"
         return f"internal.{table.name}"
 
-    def rows_of_a_month(self, con: Connection) -> int:
-        """Return about how many rows a month reads: a few for each firm, and the busiest year's prices."""
-        prices = f"SELECT sum(rows) AS rows FROM {self.days(PRICES)} GROUP BY year(date)"
-        return int(
-            scalar(
-                con,
-                f"SELECT 1 + 4 * count(*) + (SELECT coalesce(max(rows), 0) FROM ({prices})) FROM internal.firm_keys",
-            )
-        )
-
 
 def preference(table: Table) -> tuple[str, ...]:
     """Return the columns that decide among the rows about one subject. The highest wins."""
@@ -110,6 +101,12 @@ class Known:
     @property
     def days(self) -> tuple[date, ...]:
         return *self.earlier, self.as_of
+
+    @classmethod
+    def on(
+        cls, con: Connection, inputs: Inputs, days: Sequence[date], misscaled: pd.DataFrame | None = None
+    ) -> "Known":
+        return cls(con, inputs, days[-1], tuple(days[:-1]), misscaled)
 
     def among(self, firms: str) -> "Known":
         return replace(self, inputs=self.inputs.among(firms))

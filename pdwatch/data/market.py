@@ -1,10 +1,12 @@
 """The market data that a month's distances to default rest on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from pdwatch.data.known import Known
@@ -15,6 +17,8 @@ from pdwatch.models.market.equity_paths import MAX_PRICE_AGE_DAYS
 from pdwatch.months import add_months
 
 _PRICES_AT_ONCE = 3_000_000
+_PRICES_WORKED_ON = 250_000
+"""The rules for bad prices pass over their arrays many times, which is quickest in the processor's cache."""
 _DAYS_BEFORE = 14
 _FIGURES = ("firm", "batch_id", "market_cap", "close", "total_return", "adj_close")
 
@@ -37,19 +41,22 @@ def price_windows(known: Known) -> Iterator[Iterator[pd.DataFrame]]:
     columns = [*_FIGURES, "(date - DATE '1970-01-01')::INTEGER AS day"]
     year = f"(SELECT {with_derived(PRICES)} FROM $prices WHERE date > {start} - {_DAYS_BEFORE} AND date <= $as_of)"
     for part in range(parts):
-        yield _years(
-            Standing.read(known.among(f"firm % {parts} = {part}"), PRICES, firm_and("date"), columns, year), known
-        )
+        prices = Standing.read(known.among(f"firm % {parts} = {part}"), PRICES, firm_and("date"), columns, year)
+        stored = {name: prices.rows[name].to_numpy() for name in (*_FIGURES, "day")}
+        firms = stored["firm"][prices.order]
+        starts = np.unique(np.searchsorted(firms, firms[::_PRICES_WORKED_ON]))
+        for first, end in pairwise([0, *starts[1:], len(firms)]):
+            yield _years(prices.part(first, end), stored, known.days)
 
 
-def _years(prices: Standing, known: Known) -> Iterator[pd.DataFrame]:
-    days = prices.column("day")
-    for as_of in known.days:
-        start, end = ((day - date(1970, 1, 1)).days for day in (add_months(as_of, -12), as_of))
+def _years(prices: Standing, stored: Mapping[str, np.ndarray], days: Iterable[date]) -> Iterator[pd.DataFrame]:
+    day = stored["day"][prices.order]
+    for as_of in days:
+        start, end = ((one - date(1970, 1, 1)).days for one in (add_months(as_of, -12), as_of))
         places = prices.at(as_of)
-        places = places[days[places] > start - _DAYS_BEFORE]
-        own, rows = days[places], prices.order[places]
-        figures = {name: prices.rows[name].to_numpy()[rows] for name in _FIGURES}
+        places = places[day[places] > start - _DAYS_BEFORE]
+        own, rows = day[places], prices.order[places]
+        figures = {name: stored[name][rows] for name in _FIGURES}
         yield pd.DataFrame(figures | {"day": own, "age": end - own, "in_window": own > start}, copy=False)
 
 

@@ -28,6 +28,7 @@ def without_misscaled(known: Known) -> Known:
     if known.misscaled is not None:
         return known
     uneven = f"""SELECT firm FROM (SELECT {with_derived(STATEMENTS)} FROM internal.statements)
+        WHERE {known.inputs.firms}
         GROUP BY firm HAVING max({_SIZE}) > {_TIMES_OFF} * min({_SIZE})"""
     oldest = f"last_day(as_of - INTERVAL {known.inputs.settings.statement_max_age_months} MONTH)"
     rows = known.among(f"firm IN ({uneven})").large_frame(
@@ -79,7 +80,8 @@ def misscaled_queries(known: Known) -> list[list[Query]]:
     rows = known.misscaled
     assert rows is not None
     by_day: dict[object, list[Query]] = {day: [] for day in known.days}
-    for row in rows[rows["matters"]].drop_duplicates(["as_of", "firm", "period_end"], keep="last").itertuples():
+    rows = rows[rows["matters"] & rows["as_of"].isin(pd.DatetimeIndex(known.days))]
+    for row in rows.drop_duplicates(["as_of", "firm", "period_end"], keep="last").itertuples():
         problem = (
             f"Its balance sheet totals {row.size:,.0f}, against {row.last_size:,.0f} in an earlier statement, "
             "and no market value bears that out. Check its units."

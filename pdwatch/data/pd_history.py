@@ -4,7 +4,7 @@ A published run never changes, so its columns can be read whenever they are want
 the firm's key, and a cohort's rows are put in firm_id order, so no result depends on the order of stored rows.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -77,6 +77,7 @@ class PdHistory:
     _held: Mapping[int, _HeldMonth] = field(default_factory=dict)
     _rank: list[Ints] = field(default_factory=list)
     """Each firm's place in firm_id order, by its key. It is read once for all the histories made from this one."""
+    _slid: "_SlidColumns | None" = None
 
     @classmethod
     def read(cls, folder: Folder, before_run: int | None = None, before_month: int = NEVER) -> "PdHistory":
@@ -192,6 +193,10 @@ class PdHistory:
         """Return the history with at most these months in memory. The others must be published before they are used."""
         return replace(self, _held={month: self._held[month] for month in self._fitting(set(months) & set(self._held))})
 
+    def slid(self) -> "PdHistory":
+        """Return the history for a run's next month, which tests nearly the same cohorts as the month before did."""
+        return replace(self, _slid=_SlidColumns(self._slid.read if self._slid else {}))
+
     def loaded(self, months: Iterable[int]) -> "PdHistory":
         """Return the history with these published months in memory, or the latest of them that fit."""
         wanted = {self.runs[month]: month for month in self._fitting(set(months) & set(self.runs) - set(self._held))}
@@ -267,6 +272,19 @@ class _WithFirms:
 
 
 @dataclass(frozen=True)
+class _SlidColumns:
+    """The stored columns that a month's tests read. Those that the next month does not ask for are let go."""
+
+    earlier: dict[object, Any]
+    read: dict[object, Any] = field(default_factory=dict)
+
+    def get(self, key: object, read: Callable[[], Any]) -> Any:
+        if key not in self.read:
+            self.read[key] = self.earlier.pop(key) if key in self.earlier else read()
+        return self.read[key]
+
+
+@dataclass(frozen=True)
 class _StoredPds:
     """A published month's PDs, read one column at a time."""
 
@@ -275,8 +293,13 @@ class _StoredPds:
     month: int
 
     def __getitem__(self, name: str) -> Any:
-        if name in self.marked:
-            return self.marked[name]
+        return self.marked[name] if name in self.marked else self._once(name, lambda: self._column(name))
+
+    def _once(self, name: str, read: Callable[[], Any]) -> Any:
+        slid = self.history._slid
+        return slid.get((self.scorer, self.month, name), read) if slid else read()
+
+    def _column(self, name: str) -> Any:
         history, firms = self.history, self.marked["firm"]
         table, where = ESTIMATES, self.own
         if name not in PD_COLUMNS:
@@ -295,6 +318,9 @@ class _StoredPds:
     @cached_property
     def marked(self) -> dict[str, Any]:
         """The columns `firm` and `marks`, which are small, and which every test needs."""
+        return dict(self._once("marked", self._marked))
+
+    def _marked(self) -> dict[str, Any]:
         rows = self.history._read(
             self.month, ESTIMATES, self.own, {name: PD_COLUMNS[name] for name in ("firm", "marks")}
         )

@@ -5,7 +5,6 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from pdwatch.data.dating import ALWAYS
 from pdwatch.data.known import Known
@@ -19,6 +18,7 @@ from pdwatch.models.lookup import places_of, take
 
 NO_SECTOR = "Unassigned"
 _NEVER = np.datetime64("NaT", "D")
+_TEXTS, _DATES = ["sector", "region", "country", "source"], ("founded", "exited_on", "under_offer_from")
 
 
 def counted_defaults(settings: Data) -> str:
@@ -56,44 +56,53 @@ def region_of(settings: Data) -> str:
 
 def population(known: Known) -> pd.DataFrame:
     """Return a row for each `as_of` and each firm that is in the book or has not left, in firm_id order."""
-    ids = _firms_in_order(known)
-    keys, settings = ids["firm"].to_numpy(), known.inputs.settings
-    texts = {"sector": sector_of(), "region": region_of(settings), "country": "country", "source": "source"}
-    dates = ("founded", "exited_on", "under_offer_from")
-    columns = [
-        *(f"{value} AS {name}" for name, value in texts.items()),
-        *dates,
-        "role IS NOT DISTINCT FROM 'reference' AS reference",
-    ]
-    # The first row in order is that of a firm about which no details are known.
-    blank = f"SELECT -1 AS firm, {literal(ALWAYS)} AS known_on, 0 AS batch_id, 0 AS position"
-    details = Standing.read(known, FIRMS, "firm::BIGINT", columns, f"(FROM $firms UNION ALL BY NAME {blank})")
-    founded, exited_on, offered_on, reference = map(details.column, (*dates, "reference"))
-    first_seen = known.arrow(f"FROM {known.inputs.first_seen()}")
-    seen_on = take(first_seen["known_on"].to_numpy(), places_of(keys, first_seen["firm"].to_numpy()), _NEVER)
-    first_snapshot = known.scalar(f"SELECT min(known_on) FROM {known.inputs.days(EXPOSURES)}") or date.max
-    exposed = _on_each_day(known, "known_exposures", keys)
-    defaulted = _on_each_day(known, f"{counted_defaults(settings)} WHERE cured_on IS NULL", keys)
-
-    months = []
-    for as_of, is_exposed, in_default in zip(known.days, exposed, defaulted, strict=True):
-        day, standing = np.datetime64(as_of), details.at(as_of)[1:]
-        own = take(standing, places_of(keys, details.subject[standing]), 0)
-        seen, exited, is_borrower = seen_on <= day, exited_on[own] < day, ~reference[own]
-        in_book = is_exposed if as_of >= first_snapshot else ~exited & (is_borrower | ~(is_borrower & seen).any())
-        kept = np.flatnonzero((seen | (own > 0) & ~(founded[own] > day)) & (in_book | ~exited))
-        own = own[kept]
-        state = {"age_years": (day - founded[own]) / np.timedelta64(1, "D") / 365.25, "exited": exited[kept]}
-        state |= {"under_offer": offered_on[own] <= day, "in_default": in_default[kept], "in_book": in_book[kept]}
-        months.append({"as_of": np.full(len(kept), day, "datetime64[ms]"), "id": kept, "details": own} | state)
-    rows = {name: np.concatenate([month[name] for month in months]) for name in months[0]}
-    named, described = ids.take(rows.pop("id")), details.rows.select(texts).take(details.order[rows.pop("details")])
-    first = {"as_of": rows.pop("as_of")} | dict(named.to_pandas().items()) | dict(described.to_pandas().items())
-    return pd.DataFrame(first | rows, copy=False)
+    return KnownFirms(known).population(known)
 
 
-def _firms_in_order(known: Known) -> pa.Table:
-    return known.arrow(f"SELECT firm, firm_id FROM internal.firm_keys WHERE {known.inputs.firms} ORDER BY firm_id")
+class KnownFirms:
+    """Every firm, with each version of its details. They are read once, for any days up to `as_of`."""
+
+    def __init__(self, known: Known) -> None:
+        self._ids = known.arrow(
+            f"SELECT firm, firm_id FROM internal.firm_keys WHERE {known.inputs.firms} ORDER BY firm_id"
+        ).combine_chunks()
+        self.keys = self._ids["firm"].to_numpy()
+        """In firm_id order."""
+        texts = zip(_TEXTS, (sector_of(), region_of(known.inputs.settings), "country", "source"), strict=True)
+        columns = [f"{value} AS {name}" for name, value in texts]
+        columns += [*_DATES, "role IS NOT DISTINCT FROM 'reference' AS reference"]
+        # The first row in order is that of a firm about which no details are known.
+        blank = f"SELECT -1 AS firm, {literal(ALWAYS)} AS known_on, 0 AS batch_id, 0 AS position"
+        self._details = Standing.read(known, FIRMS, "firm::BIGINT", columns, f"(FROM $firms UNION ALL BY NAME {blank})")
+        self._state = [self._details.column(name) for name in (*_DATES, "reference")]
+        seen = known.arrow(f"FROM {known.inputs.first_seen()}")
+        self._seen_on = take(seen["known_on"].to_numpy(), places_of(self.keys, seen["firm"].to_numpy()), _NEVER)
+        self._first_snapshot = known.scalar(f"SELECT min(known_on) FROM {known.inputs.days(EXPOSURES)}") or date.max
+
+    def population(self, known: Known, among: Ints | None = None) -> pd.DataFrame:
+        """Return the population on each of the days, or what it would be with only the firms `among` these."""
+        chosen = np.arange(len(self.keys)) if among is None else np.flatnonzero(places_of(self.keys, among) >= 0)
+        keys, seen_on, details = self.keys[chosen], self._seen_on[chosen], self._details
+        founded, exited_on, offered_on, reference = self._state
+        exposed = _on_each_day(known, "known_exposures", keys)
+        defaulted = _on_each_day(known, f"{counted_defaults(known.inputs.settings)} WHERE cured_on IS NULL", keys)
+        months = []
+        for as_of, is_exposed, in_default in zip(known.days, exposed, defaulted, strict=True):
+            day, standing = np.datetime64(as_of), details.at(as_of)[1:]
+            own = take(standing, places_of(keys, details.subject[standing]), 0)
+            seen, exited, is_borrower = seen_on <= day, exited_on[own] < day, ~reference[own]
+            in_book = ~exited & (is_borrower | ~(is_borrower & seen).any())
+            in_book = is_exposed if as_of >= self._first_snapshot else in_book
+            kept = np.flatnonzero((seen | (own > 0) & ~(founded[own] > day)) & (in_book | ~exited))
+            own = own[kept]
+            state = {"age_years": (day - founded[own]) / np.timedelta64(1, "D") / 365.25, "exited": exited[kept]}
+            state |= {"under_offer": offered_on[own] <= day, "in_default": in_default[kept], "in_book": in_book[kept]}
+            months.append({"as_of": np.full(len(kept), day, "datetime64[ms]"), "id": kept, "details": own} | state)
+        rows = {name: np.concatenate([month[name] for month in months]) for name in months[0]}
+        named = self._ids.take(chosen[rows.pop("id")])
+        described = details.rows.select(_TEXTS).take(details.order[rows.pop("details")])
+        first = {"as_of": rows.pop("as_of")} | dict(named.to_pandas().items()) | dict(described.to_pandas().items())
+        return pd.DataFrame(first | rows, copy=False)
 
 
 def _on_each_day(known: Known, rows: str, firms: Ints) -> Iterator[Bools]:
@@ -103,15 +112,17 @@ def _on_each_day(known: Known, rows: str, firms: Ints) -> Iterator[Bools]:
     return (places_of(firms, keys[as_of == np.datetime64(day)]) >= 0 for day in known.days)
 
 
-def exposures(known: Known, assumed_lgd: float) -> pd.DataFrame:
-    """Return each firm's `ead` in each portfolio's latest snapshot, and that times its LGD as `at_risk`."""
+def exposures(known: Known, firms: Ints, assumed_lgd: float) -> pd.DataFrame:
+    """Return each firm's `ead` in each portfolio's latest snapshot, and that times its LGD as `at_risk`.
+
+    A portfolio's rows are in the order of `firms`, which must hold every key.
+    """
     rows = known.arrow(
         f"""SELECT as_of, portfolio, firm, ead, lgd IS NULL AS assumed_lgd, snapshot,
             ead * coalesce(lgd, {literal(assumed_lgd)}) AS at_risk
         FROM $exposures JOIN (SELECT *, row_number() OVER (ORDER BY as_of, portfolio) AS snapshot
             FROM {known.snapshots()}) USING (portfolio, date, batch_id)"""
     )
-    firms = _firms_in_order(known)["firm"].to_numpy()
     holding = rows["snapshot"].to_numpy() * len(firms) + places_of(rows["firm"].to_numpy(), firms)
     order = np.argsort(holding)
     first = is_first(holding[order])

@@ -42,6 +42,10 @@ class Standing:
         """Return a column in the order of the subjects."""
         return np.asarray(self.rows[name].to_numpy()[self.order])
 
+    def part(self, first: int, end: int) -> "Standing":
+        """Return the versions between these places in the order of the subjects."""
+        return Standing(self.rows, self.order[first:end], self.subject[first:end], self.known_on[first:end])
+
     def at(self, day: date) -> Ints:
         """Return the places, in that order, of the rows that stand on a day."""
         places = np.flatnonzero(self.known_on <= np.datetime64(day))

@@ -1,6 +1,7 @@
 """The statements that a month's results rest on."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -58,11 +59,17 @@ class KnownStatements:
     """The statements that a PD may rest on, read once for all the days, with these items and their flows annualised."""
 
     def __init__(self, known: Known, items: Iterable[str]) -> None:
-        self._known, self._items = known, sorted(items)
+        self._known, names = known, {f"item_{n}": item for n, item in enumerate(sorted(items))}
         columns = ["firm", "period_end", "months", "audited"]
-        columns += [f"{_annualised('this', item)} AS item_{n}" for n, item in enumerate(self._items)]
+        columns += [f"{_annualised('this', item)} AS {name}" for name, item in names.items()]
         source = f"(SELECT {with_derived(STATEMENTS)} FROM $statements) this"
-        self._all = Standing.read(_without_superseded(known), STATEMENTS, STATEMENT_NUMBER, columns, source)
+        read = Standing.read(_without_superseded(known), STATEMENTS, STATEMENT_NUMBER, columns, source)
+        # Each ends in a gap, which a firm without a statement takes.
+        self._values = {
+            frame_name(item): np.concatenate([*(np.asarray(part, float) for part in read.rows[name].chunks), [np.nan]])
+            for name, item in names.items()
+        }
+        self._all = replace(read, rows=read.rows.drop_columns(list(names)).combine_chunks())
         self._firm, self._end, self._months = map(self._all.column, ("firm", "period_end", "months"))
 
     def beside(self, firms: pd.DataFrame, *, prefer_annual: bool = True) -> pd.DataFrame:
@@ -93,9 +100,8 @@ class KnownStatements:
         columns["audited"] = pd.BooleanDtype().__from_arrow__(rows["audited"].take(pa.array(this, mask=is_missing)))
         columns |= {"newer_interim": flag(chosen[3] > 0), "known_on": stored("known_on")}
         columns |= {"batch_id": stored("batch_id"), "previous_batch_id": stored("batch_id", before)}
-        for n, item in enumerate(self._items):
-            values = np.append(rows[f"item_{n}"].to_numpy(), np.nan)
-            columns |= {frame_name(item): values[this], f"previous_{frame_name(item)}": values[before]}
+        for name, values in self._values.items():
+            columns |= {name: values.take(this), f"previous_{name}": values.take(before)}
         return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
 
     def _sound_at(self, day: date) -> Ints:

@@ -28,7 +28,7 @@ from pdwatch.tasks.monitoring.report import write_report
 from pdwatch.tasks.scoring.booking import settle_booked_pds
 from pdwatch.tasks.scoring.distances import solve_distances
 from pdwatch.tasks.scoring.factors import build_factors
-from pdwatch.tasks.scoring.month_inputs import MonthInputs, read_inputs
+from pdwatch.tasks.scoring.month_inputs import InputReader, MonthInputs
 from pdwatch.tasks.scoring.pds import score_firms
 from pdwatch.tasks.scoring.planning import Plan, plan_run, requested_months
 from pdwatch.tasks.scoring.portfolios import add_up_portfolios
@@ -88,6 +88,7 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
     The warehouse is shut to readers only while a stretch is being published.
     """
     snapshot, published = plan.snapshot, list[PublishedMonth]()
+    reader = InputReader(snapshot, plan.to_run)
     past: Past | None = None
     for months in snapshot.months_read_together(plan.to_run):
         computed: list[MonthResults] = []
@@ -95,7 +96,7 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
             with dask_map(snapshot.folder) as map_months:
                 past = as_task(read_past, months[0])(snapshot, months, past, map_months)
             with cached_reads(snapshot.folder):
-                for inputs in as_task(read_inputs, months[0], months[-1])(snapshot, months):
+                for inputs in as_task(reader.read_inputs, months[0], months[-1])(months):
                     log.info(
                         "Month %s (%d of %d)",
                         f"{inputs.as_of:%Y-%m}",

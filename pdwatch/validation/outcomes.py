@@ -53,11 +53,15 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self.firm)
 
+    def among(self, firm: Ints) -> Ints:
+        """Return the places of the firms that have a default on record, of any date."""
+        return np.flatnonzero(self._has_event.take(firm, mode="clip"))
+
     def after(self, month: NDArray[Any] | int, firm: Ints) -> TimeToDefault:
         """Return what followed for each firm after the end of its month."""
         wait, event = np.full(len(firm), NEVER, dtype=np.int16), np.full(len(firm), -1, dtype=np.int32)
         already = np.zeros(len(firm), dtype=bool)
-        if len(rows := np.flatnonzero(self._has_event.take(firm, mode="clip"))):
+        if len(rows := self.among(firm)):
             own, months = firm[rows].astype(np.int64), month[rows] if isinstance(month, np.ndarray) else month
             keys = own * _MONTHS_APART + months
             following = np.searchsorted(self._keys, keys, side="right")

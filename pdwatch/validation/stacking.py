@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pdwatch.models.arrays import Bools, Ints
 from pdwatch.models.modes import MODES
 from pdwatch.models.ratings import AGENCY_SCALE, Scale
 from pdwatch.validation.cohorts import DRIVER, EARLIEST, NEVER, NO_DEFAULTS, YEAR, Cohorts, Columns
@@ -26,6 +27,8 @@ FIRM_COLUMNS = {
     "ead": np.float64,
 }
 """What describes a firm as it stood in the cohort's month."""
+
+_NO_OUTCOME = {"wait": NEVER, "event": -1}
 
 # Building a set of categories takes longer than testing a cohort, so each is built once.
 _OVERRIDES = pd.CategoricalDtype(pd.Index(["upgrade", "none", "downgrade"], dtype="str"))
@@ -65,6 +68,43 @@ def stack_cohorts(
 
 
 @dataclass(frozen=True)
+class _Joined:
+    """Which rows of some months are in the stack, and what happened to their firms."""
+
+    kept: list[Bools | slice]
+    sizes: Ints
+    """For each month, the rows that are kept, and their number."""
+    rows: Ints
+    outcomes: dict[str, Any]
+    """The rows of the stack whose firms have an outcome on record, and those outcomes' columns."""
+
+    def __len__(self) -> int:
+        return int(self.sizes.sum())
+
+    def spread(self, values: np.ndarray, otherwise: int) -> np.ndarray:
+        column = np.full(len(self), otherwise, values.dtype)
+        column[self.rows] = values
+        return column
+
+    def stacked(self, parts: Iterable[np.ndarray], kind: Any) -> np.ndarray:
+        """Copy each month's kept rows into place in turn, so that a large book's column is in memory only once."""
+        column, start = np.empty(len(self), kind), 0
+        for part, kept, size in zip(parts, self.kept, self.sizes.tolist(), strict=True):
+            column[start : start + size] = part[kept]
+            start += size
+        return column
+
+    def labels(self, parts: list[pd.Categorical]) -> pd.Categorical:
+        kinds = {id(part.dtype): part.dtype for part in parts}  # months mostly share theirs
+        names = {key: own.categories.tolist() for key, own in kinds.items()}
+        place = {name: code for code, name in enumerate(sorted(set().union(*names.values())))}
+        recoded = {key: np.array([*map(place.get, own), -1]) for key, own in names.items() if own != list(place)}
+        codes = (recoded[id(part.dtype)][part.codes] if id(part.dtype) in recoded else part.codes for part in parts)
+        stacked = self.stacked(codes, np.min_scalar_type(-2 - len(place)))
+        return pd.Categorical.from_codes(stacked, dtype=categories(tuple(place)), validate=False)
+
+
+@dataclass(frozen=True)
 class _Stack:
     months: Mapping[int, Columns]
     outcomes: Outcomes
@@ -75,12 +115,16 @@ class _Stack:
     records: RatingRecords | None
 
     @cached_property
-    def keyed(self) -> tuple[dict[str, Any], Any]:
-        """The keys and outcomes of the rows that are kept, and which rows those are."""
-        firms = [columns["firm"] for columns in self.months.values()]
-        month = np.repeat(np.array(list(self.months), np.int16), list(map(len, firms)))
-        firm = _joined(firms, np.int32)
-        columns = {"month": month, "firm": firm} | vars(self.outcomes.after(month, firm))
+    def joined(self) -> _Joined:
+        """Few firms ever default, so only their rows are looked up. A flat file has something to say of every row."""
+        firms = [np.asarray(columns["firm"]) for columns in self.months.values()]
+        sizes = np.array(list(map(len, firms)), np.intp)
+        own = [np.arange(len(one)) if self.records else self.outcomes.among(one) for one in firms]
+        counts = list(map(len, own))
+        cohort, places = np.repeat(np.arange(len(own)), counts), np.concatenate([np.empty(0, np.intp), *own])
+        month = np.array(list(self.months), np.int16)[cohort]
+        firm = np.concatenate([np.empty(0, np.int32), *(one[rows] for one, rows in zip(firms, own, strict=True))])
+        columns = vars(self.outcomes.after(month, firm)).copy()
         if self.records:
             columns["record"] = self.records.places(month, firm)
             flagged, known = self.records.outcomes(month, columns["record"])
@@ -88,51 +132,57 @@ class _Stack:
             if self.records.has_flags:
                 columns |= {"wait": flagged.wait, "event": flagged.event, "outcome_known": known}
                 columns["bailout"] = np.zeros(len(firm), dtype=bool)
-        kept = slice(None) if self.with_defaulted or not columns["already"].any() else ~columns["already"]
-        return {name: values[kept] for name, values in columns.items()}, kept
+        gone, kept = columns["already"] & (not self.with_defaulted), list[Any]([slice(None)] * len(firms))
+        for place in np.unique(cohort[gone]):
+            kept[place] = np.ones(sizes[place], dtype=bool)
+            kept[place][places[gone & (cohort == place)]] = False
+        rows = (np.cumsum(sizes) - sizes)[cohort] + places - np.cumsum(gone)
+        sizes -= np.bincount(cohort[gone], minlength=len(sizes))
+        return _Joined(kept, sizes, rows[~gone], {name: values[~gone] for name, values in columns.items()})
 
     @cached_property
     def marks(self) -> Any:
         return self.column("marks")
 
     def column(self, name: str) -> Any:
-        keyed, kept = self.keyed
-        if name in keyed:
-            return keyed[name]
+        joined = self.joined
+        if name in joined.outcomes:
+            return joined.spread(joined.outcomes[name], _NO_OUTCOME.get(name, 0))
         if name in MARKS:
-            return (self.marks & 1 << MARKS.index(name)).astype(bool)
+            return (self.marks & 1 << MARKS.index(name)) > 0
         if name in ("model_pd_1y", "override_reason", "segment") or name.startswith(DRIVER):
             return self._recorded(name)
         match name:
+            case "month":
+                return np.repeat(np.array(list(self.months), np.int16), joined.sizes)
             case "outcome_known":
-                return np.ones(len(keyed["firm"]), dtype=bool)
+                return np.ones(len(joined), dtype=bool)
             case "grade" | "model_grade":
                 return self._grades(name)
             case "override":
                 return self._overrides()
             case "bailout":
-                return np.append(self.outcomes.bailout, False)[keyed["event"]]
+                return joined.spread(np.append(self.outcomes.bailout, False)[joined.outcomes["event"]], False)
             case "risk_5y":
                 return self.column("risk" if MODES[self.scorer.mode].from_share_prices else "pd_5y")
             case "dollar_assets":
                 return self.column("total_assets") * self.dollars_per_unit
-        kind = (PD_COLUMNS | FIRM_COLUMNS)[name]
-        values = _joined((columns[name] for columns in self.months.values()), kind)[kept]
+        kind, parts = (PD_COLUMNS | FIRM_COLUMNS)[name], (columns[name] for columns in self.months.values())
+        values = joined.labels(list(parts)) if kind == "category" else joined.stacked(parts, kind)
         if name == "ead":  # rounded, since a sum over portfolios may have been taken in any order
             return np.where(np.isnan(own := self._recorded(name)), np.round(values, 6), own)
         return values
 
     def _recorded(self, name: str) -> Any:
         """Return a column of the flat file, which is missing for any other source of PDs."""
-        keyed, _ = self.keyed
         if self.records:
-            return pd.api.extensions.take(self.records[name], keyed["record"], allow_fill=True)
+            return pd.api.extensions.take(self.records[name], self.joined.outcomes["record"], allow_fill=True)
         if name in ("override_reason", "segment"):
             return self._missing(_NO_LABELS)
-        return np.full(len(keyed["firm"]), np.nan)
+        return np.full(len(self.joined), np.nan)
 
     def _missing(self, kind: pd.CategoricalDtype) -> pd.Categorical:
-        return pd.Categorical.from_codes(np.full(len(self.column("firm")), -1, np.int8), dtype=kind, validate=False)
+        return pd.Categorical.from_codes(np.full(len(self.joined), -1, np.int8), dtype=kind, validate=False)
 
     def _grades(self, name: str) -> Any:
         if self.records and self.records.grades:
@@ -156,15 +206,3 @@ class _Stack:
 @lru_cache(maxsize=64)
 def categories(names: tuple[str, ...], *, ordered: bool = False) -> pd.CategoricalDtype:
     return pd.CategoricalDtype(pd.Index(names, dtype="str"), ordered)
-
-
-def _joined(parts: Iterable[Any], kind: Any) -> Any:
-    if kind != "category":
-        return np.concatenate([np.empty(0, kind), *parts])
-    parts = list(parts)
-    labels = {id(part.dtype): part.dtype for part in parts}  # months mostly share theirs
-    names = {key: own.categories.tolist() for key, own in labels.items()}
-    place = {name: code for code, name in enumerate(sorted(set().union(*names.values())))}
-    recoded = {key: np.array([*map(place.get, own), -1]) for key, own in names.items() if own != list(place)}
-    codes = (recoded[id(part.dtype)][part.codes] if id(part.dtype) in recoded else part.codes for part in parts)
-    return pd.Categorical.from_codes(_joined(codes, np.int8), dtype=categories(tuple(place)), validate=False)

@@ -48,7 +48,8 @@ def history_before(snapshot: Snapshot, days: Sequence[date], carried: History | 
     """
     first = month_number(days[0])
     history = carried if carried and carried.month == first else _read(snapshot, first)
-    pds, throughs = history.pds, [month_number(snapshot.outcomes_through(day)) for day in days]
+    pds = history.pds.slid() if history is carried else history.pds
+    throughs = [month_number(snapshot.outcomes_through(day)) for day in days]
     needed = {month_number(day) - back for day in days for back in (1, 2, YEAR, 2 * YEAR)}.union(
         *map(months_tested, throughs)
     )

@@ -87,8 +87,9 @@ def _with_what_is_stored(
     alone = accounts[accounts["previous_batch_id"].isna()].reindex(applicant.to_numpy()).set_axis(applicant.index)
     own = snapshot.among(is_in("firm", stored["firm"].tolist()))
     with own.known_at(as_of) as known:
-        firms = statements.with_settings(snapshot.settings, population.population(known)).set_index("firm")
-        held = population.exposures(known, snapshot.settings.portfolio.assumed_lgd)
+        borrowers = population.KnownFirms(known)
+        firms = statements.with_settings(snapshot.settings, borrowers.population(known)).set_index("firm")
+        held = population.exposures(known, borrowers.keys, snapshot.settings.portfolio.assumed_lgd)
         wanted = alone.dropna(subset="period_end").reset_index()[["firm", "period_end", "months"]]
         # As the latest run knew it, and failing that as it is known today.
         known_by = (statements.year_before(replace(known, as_of=day), wanted, items) for day in (as_of, inputs.as_of))

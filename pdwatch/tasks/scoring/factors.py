@@ -7,7 +7,7 @@ from typing import Any
 
 from pdwatch.data.factor_cache import cache_medians, cached_medians
 from pdwatch.data.known import Known
-from pdwatch.data.population import population
+from pdwatch.data.population import KnownFirms
 from pdwatch.data.supplied_factors import read_supplied
 from pdwatch.data.warehouse import reading, writing
 from pdwatch.models.factors import FactorHistory, Factors, Medians, medians
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 MapFunction = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 """Like `map`, and perhaps over other machines."""
 
-_MONTHS_PER_COMMIT = 12
+_MONTHS_AT_ONCE = 12
 
 
 def build_factors(history: FactorHistory, distances: Distances, as_of: date) -> Factors:
@@ -40,8 +40,8 @@ def read_factor_history(
         cached = cached_medians(con, keys.values())
     found = {month: cached[key] for month, key in keys.items() if key in cached}
     missing = [month for month in keys if month not in found]
-    for start in range(0, len(missing), _MONTHS_PER_COMMIT):
-        months = missing[start : start + _MONTHS_PER_COMMIT]
+    for start in range(0, len(missing), _MONTHS_AT_ONCE):
+        months = missing[start : start + _MONTHS_AT_ONCE]
         log.info("Factor history %s (%d of %d)", f"{months[0]:%Y-%m}", start + 1, len(missing))
         found |= zip(months, map_months(solve_medians, _markets(snapshot, months)), strict=True)
         if keep:
@@ -73,10 +73,10 @@ def _priced_months(snapshot: Snapshot, through: date) -> list[date]:
 
 
 def _markets(snapshot: Snapshot, months: Sequence[date]) -> Iterator[Market]:
-    for together in snapshot.months_read_together(months):
+    for start in range(0, len(months), _MONTHS_AT_ONCE):
         with reading(snapshot.folder) as con:
-            known = Known(con, snapshot.inputs, together[-1], tuple(together[:-1]))
+            known = Known.on(con, snapshot.inputs, months[start : start + _MONTHS_AT_ONCE])
             markets = read_markets(
-                known, population(known.of_listed_firms()), snapshot.settings.market.assumed_risk_free
+                known, KnownFirms(known.of_listed_firms()), snapshot.settings.market.assumed_risk_free
             )
         yield from markets

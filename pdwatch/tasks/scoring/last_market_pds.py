@@ -18,7 +18,7 @@ from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import in_force_in_each, versions_named
 from pdwatch.tasks.scoring.booked_pds import with_primary
 from pdwatch.tasks.scoring.distances import solve_distances
-from pdwatch.tasks.scoring.month_inputs import read_inputs
+from pdwatch.tasks.scoring.month_inputs import InputReader
 from pdwatch.tasks.scoring.pds import merged, outside_pds, score_version
 from pdwatch.tasks.scoring.snapshot import Snapshot
 
@@ -57,7 +57,8 @@ def _worked_out(snapshot: Snapshot, gap: list[date], next_run: Run | None) -> It
         in_force = versions_named(con, next_run.versions) if next_run else in_force_in_each(con, [after])[0]
     versions = [version for version in in_force if read_model(version.document).reads_distances]
     stopped, step = snapshot.among(is_in("firm", firms)), max(1, _FIRM_MONTHS_AT_ONCE // len(firms))
-    stretches = (read_inputs(stopped, gap[first : first + step], versions) for first in range(0, len(gap), step))
+    reader = InputReader(stopped, gap, versions)
+    stretches = (reader.read_inputs(gap[first : first + step]) for first in range(0, len(gap), step))
     for inputs in chain.from_iterable(stretches):
         distances, factors = solve_distances(inputs.market), FactorHistory().at(inputs.as_of)
         pds = merged([score_version(inputs, version, distances, factors) for version in versions])

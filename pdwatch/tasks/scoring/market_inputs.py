@@ -1,5 +1,6 @@
 """The listed firms of a month, each with its equity path and its balance sheet."""
 
+from collections import deque
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,6 +10,7 @@ import pandas as pd
 from pdwatch.data.known import Known
 from pdwatch.data.market import price_windows, risk_free
 from pdwatch.data.misscaled import without_misscaled
+from pdwatch.data.population import KnownFirms
 from pdwatch.data.statements import latest_balance_sheets
 from pdwatch.models.arrays import Floats
 from pdwatch.models.market.equity_paths import equity_paths
@@ -42,18 +44,16 @@ class _Paths:
     queries: list[Query]
 
 
-def read_markets(known: Known, population: pd.DataFrame, assumed_rate: float | None) -> list[Market]:
-    """Return the market at each of the days, for the firms that `population` has on that day."""
-    parts = [list(map(_paths_of, years)) for years in price_windows(known)]
+def read_markets(known: Known, everyone: KnownFirms, assumed_rate: float | None) -> list[Market]:
+    """Return the market at each of the days, for the firms of that day's population."""
+    parts = [deque(map(_paths_of, years)) for years in price_windows(known)]
     priced = np.concatenate([one.firms.index for part in parts for one in part])
-    listed = population.loc[population["firm"].isin(priced), _OF_THE_FIRM]
-    sheets = latest_balance_sheets(without_misscaled(known.of_listed_firms()))
-    listed = listed.merge(sheets, how="left", on=["as_of", "firm"])
+    known = without_misscaled(known.of_listed_firms())
+    listed = everyone.population(known, priced)[_OF_THE_FIRM]
+    listed = listed.merge(latest_balance_sheets(known), how="left", on=["as_of", "firm"])
     rates, markets = risk_free(known), []
-    for day, firms, *own in zip(
-        known.days, known.by_day(listed.astype({"recent": "boolean"}), "firm"), *parts, strict=True
-    ):
-        equity = _stacked(own)
+    for day, firms in zip(known.days, known.by_day(listed.astype({"recent": "boolean"}), "firm"), strict=True):
+        equity = _stacked([part.popleft() for part in parts])
         rows = equity.firms.index.get_indexer(firms.index)
         firms, rows = firms[rows >= 0], rows[rows >= 0]
         firms = firms.assign(**{name: column.to_numpy()[rows] for name, column in equity.firms.items()})
@@ -84,7 +84,9 @@ def _paths_of(prices: pd.DataFrame) -> _Paths:
 def _stacked(parts: list[_Paths]) -> _Paths:
     if len(parts) == 1:
         return parts[0]
-    width = max(part.paths.shape[1] for part in parts)
-    paths = [np.pad(part.paths, [(0, 0), (width - part.paths.shape[1], 0)], constant_values=np.nan) for part in parts]
+    width, ends = max(part.paths.shape[1] for part in parts), np.cumsum([len(part.paths) for part in parts])
+    paths = np.full((ends[-1], width), np.nan)
+    for part, end in zip(parts, ends, strict=True):
+        paths[end - len(part.paths) : end, width - part.paths.shape[1] :] = part.paths
     firms, flags = pd.concat(part.firms for part in parts), pd.concat(part.flags for part in parts)
-    return _Paths(firms, np.vstack(paths), flags, [query for part in parts for query in part.queries])
+    return _Paths(firms, paths, flags, [query for part in parts for query in part.queries])

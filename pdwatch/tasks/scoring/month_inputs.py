@@ -1,7 +1,7 @@
 """All that a month's results rest on, read once. The steps that follow need no warehouse."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -92,7 +92,7 @@ class MonthInputs:
 def read_month(
     snapshot: Snapshot, as_of: date, versions: list[Version] | None = None, *, prices: bool = True
 ) -> MonthInputs:
-    [inputs] = read_inputs(snapshot, [as_of], versions, prices=prices)
+    [inputs] = read_months(snapshot, [as_of], versions, prices=prices)
     return inputs
 
 
@@ -100,26 +100,44 @@ def read_months(
     snapshot: Snapshot, months: Sequence[date], versions: list[Version] | None = None, *, prices: bool = True
 ) -> Iterator[MonthInputs]:
     """Yield the inputs of any number of months, of which only a few are in memory at a time."""
+    reader = InputReader(snapshot, months, versions, prices=prices)
     for together in snapshot.months_read_together(months):
-        yield from read_inputs(snapshot, together, versions, prices=prices)
+        yield from reader.read_inputs(together)
 
 
-def read_inputs(
-    snapshot: Snapshot, months: Sequence[date], versions: list[Version] | None = None, *, prices: bool = True
-) -> list[MonthInputs]:
-    """Read the inputs of consecutive months, with one query for each table.
+@dataclass(frozen=True)
+class _Records:
+    """What is read for many months at once: every version of their firms and statements, and their markets."""
+
+    items: frozenset[str]
+    misscaled: pd.DataFrame | None
+    firms: population.KnownFirms
+    accounts: statements.KnownStatements
+    markets: dict[date, Market]
+    """Each is taken out with its month, since a large market's paths fill much memory."""
+
+
+class InputReader:
+    """Reads the inputs of these months, a stretch of them at a time.
 
     Without `versions`, each month has those in force for it, and follows on from the month before. Without `prices`,
     its market is empty.
     """
-    settings = snapshot.settings
-    with reading(snapshot.folder) as con:
-        known = without_misscaled(Known(con, snapshot.inputs, months[-1], tuple(months[:-1])))
-        left_out = misscaled_queries(known)
-        scoring = _versions_of(con, snapshot, months) if versions is None else [versions] * len(months)
-        candidates = waiting(con) if versions is None and not snapshot.run else []
-        overrides = overrides_in_each(con, months)
-        first = _previous_run(con, snapshot, months[0]) if versions is None else None
+
+    def __init__(
+        self, snapshot: Snapshot, months: Sequence[date], versions: list[Version] | None = None, *, prices: bool = True
+    ) -> None:
+        self._snapshot, self._months, self._versions, self._prices = snapshot, months, versions, prices
+        self._ahead: _Records | None = None
+
+    def read_inputs(self, months: Sequence[date]) -> list[MonthInputs]:
+        """Read the inputs of consecutive months, with one query for each table."""
+        snapshot, settings, versions = self._snapshot, self._snapshot.settings, self._versions
+        with reading(snapshot.folder) as con:
+            scoring = _versions_of(con, snapshot, months) if versions is None else [versions] * len(months)
+            candidates = waiting(con) if versions is None and not snapshot.run else []
+            overrides = overrides_in_each(con, months)
+            first = _previous_run(con, snapshot, months[0]) if versions is None else None
         previous = [first] + [
             PreviousRun(settings, snapshot.outcomes_through(as_of), own, snapshot.inputs.batches)
             if versions is None
@@ -128,56 +146,76 @@ def read_inputs(
         ]
         used = {*candidates, *(first.versions if first else ()), *(one for own in scoring for one in own)}
         items = BENCHMARK_ITEMS.union(["sales"], *(read_model(version.document).items for version in used))
+        records = self._records(months, items)
+        with reading(snapshot.folder) as con:
+            known = Known.on(con, snapshot.inputs, months, records.misscaled)
+            everyone, left_out = records.firms.population(known), misscaled_queries(known)
+            defaults = population.default_records(known, first.batches if first else snapshot.inputs.batches)
+            defaults["newly_loaded"] &= defaults["as_of"] == pd.Timestamp(months[0])
+            firms = known.by_day(everyone, "firm")
+            snapshot_dates, rates = population.snapshot_dates(known), risk_free(known)
+            indices = known.by_day(statements.price_indices(known))
+            exposures = known.by_day(population.exposures(known, records.firms.keys, settings.portfolio.assumed_lgd))
+            snapshots = read_snapshots(known, settings.ratings) if versions is None else {}
+            opinions_of = (opinions.outside_scores, opinions.agency_notches, opinions.latest_spreads)
+            scores, notches, spreads, exits = (
+                known.by_day(read(known), "firm") for read in (*opinions_of, population.exits)
+            )
+        accounts, interims = _accounts(known, records.accounts, statements.with_settings(settings, everyone))
+        return [
+            MonthInputs(
+                as_of=months[n],
+                settings=settings,
+                versions=scoring[n],
+                candidates=candidates,
+                previous=previous[n],
+                firms=firms[n],
+                statements=statements.with_price_index(accounts[n], indices[n]),
+                interims=statements.with_price_index(interims[n], indices[n]) if len(interims[n]) else interims[n],
+                statement_queries=left_out[n],
+                price_index=indices[n],
+                market=records.markets.pop(months[n]),
+                holdings=exposures[n].reset_index(drop=True) if len(exposures[n]) else _one_portfolio(firms[n]),
+                snapshot_dates=snapshot_dates[months[n]],
+                rate_date=rates[months[n]].day if months[n] in rates else None,
+                outside_scores=scores[n],
+                rating_records=known_by(snapshots, month_number(months[n])),
+                agency_notches=notches[n]["notch"],
+                spreads=spreads[n]["spread"],
+                defaults=own_defaults,
+                defaults_through=snapshot.outcomes_through(months[n]),
+                defaults_from=snapshot.defaults_from,
+                exits=exits[n]["month"],
+                overrides=overrides[n],
+            )
+            for n, own_defaults in enumerate(known.by_day(defaults))
+        ]
 
-        everyone = population.population(known)
-        markets = read_markets(known if prices else known.among("FALSE"), everyone, settings.market.assumed_risk_free)
-        accounts, interims = _accounts(known, settings, everyone, items)
-        defaults = population.default_records(known, first.batches if first else snapshot.inputs.batches)
-        defaults["newly_loaded"] &= defaults["as_of"] == pd.Timestamp(months[0])
-        firms = known.by_day(everyone, "firm")
-        snapshot_dates, rates = population.snapshot_dates(known), risk_free(known)
-        indices = known.by_day(statements.price_indices(known))
-        exposures = known.by_day(population.exposures(known, settings.portfolio.assumed_lgd))
-        snapshots = read_snapshots(known, settings.ratings) if versions is None else {}
-        scores, notches, spreads, exits = (
-            known.by_day(read(known), "firm")
-            for read in (opinions.outside_scores, opinions.agency_notches, opinions.latest_spreads, population.exits)
-        )
-    return [
-        MonthInputs(
-            as_of=months[n],
-            settings=settings,
-            versions=scoring[n],
-            candidates=candidates,
-            previous=previous[n],
-            firms=firms[n],
-            statements=statements.with_price_index(accounts[n], indices[n]),
-            interims=statements.with_price_index(interims[n], indices[n]) if len(interims[n]) else interims[n],
-            statement_queries=left_out[n],
-            price_index=indices[n],
-            market=markets[n],
-            holdings=exposures[n].reset_index(drop=True) if len(exposures[n]) else _one_portfolio(firms[n]),
-            snapshot_dates=snapshot_dates[months[n]],
-            rate_date=rates[months[n]].day if months[n] in rates else None,
-            outside_scores=scores[n],
-            rating_records=known_by(snapshots, month_number(months[n])),
-            agency_notches=notches[n]["notch"],
-            spreads=spreads[n]["spread"],
-            defaults=own_defaults,
-            defaults_through=snapshot.outcomes_through(months[n]),
-            defaults_from=snapshot.defaults_from,
-            exits=exits[n]["month"],
-            overrides=overrides[n],
-        )
-        for n, own_defaults in enumerate(known.by_day(defaults))
-    ]
+    def _records(self, months: Sequence[date], items: frozenset[str]) -> _Records:
+        """Reading these is most of the work in a large book, so it is done for a year of the months at once."""
+        if self._ahead is None or self._ahead.items != items or not set(months) <= self._ahead.markets.keys():
+            self._ahead = None
+            year = sorted({*months, *(one for one in self._months if months[0] < one < add_months(months[0], 12))})
+            self._ahead = _read_records(self._snapshot, year, items, prices=self._prices)
+        records = self._ahead
+        self._ahead = records if records.markets.keys() - set(months) else None
+        return records
+
+
+def _read_records(snapshot: Snapshot, months: Sequence[date], items: frozenset[str], *, prices: bool) -> _Records:
+    with reading(snapshot.folder) as con:
+        known = without_misscaled(Known.on(con, snapshot.inputs, months))
+        firms, rate = population.KnownFirms(known), snapshot.settings.market.assumed_risk_free
+        markets = read_markets(known if prices else known.among("FALSE"), firms, rate)
+    with reading(snapshot.folder) as con:  # DuckDB keeps all that a connection has read
+        accounts = statements.KnownStatements(replace(known, con=con), items)
+    return _Records(items, known.misscaled, firms, accounts, dict(zip(months, markets, strict=True)))
 
 
 def _accounts(
-    known: Known, settings: Settings, everyone: pd.DataFrame, items: Iterable[str]
+    known: Known, read: statements.KnownStatements, everyone: pd.DataFrame
 ) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
     """Return each month's `statements` and `interims`."""
-    read, everyone = statements.KnownStatements(known, items), statements.with_settings(settings, everyone)
     accounts = read.beside(everyone)
     behind = accounts["newer_interim"].to_numpy(bool, na_value=False) & accounts["in_book"].to_numpy()
     return known.by_day(accounts, "firm"), known.by_day(read.beside(everyone[behind], prefer_annual=False), "firm")

@@ -75,7 +75,6 @@ class Scored:
 
 def score_firms(inputs: MonthInputs, distances: Distances, factors: Factors) -> Scored:
     """Return every PD of the month, with the one to book for each firm."""
-    inputs = replace(inputs, statements=_of_the_book(inputs.statements))
 
     def pds_of(versions: list[Version]) -> Pds:
         return merged([score_version(inputs, version, distances, factors) for version in versions])
@@ -119,13 +118,16 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
     if model.reads_distances:
         assert distances is not None
         firms, flags = distances.firms, {name: holds.to_numpy() for name, holds in distances.flags.items()}
-        problems = firms["reason"].to_numpy()
+        problems, wanted = firms["reason"].to_numpy(), np.ones(len(firms), dtype=bool)
     else:
-        firms = model_inputs(inputs, model)
+        # To score the few firms outside the book, and drop their PDs, costs less than a copy of the others' accounts.
+        firms = selected_by(model, inputs, inputs.statements)
+        wanted = firms["in_book"].to_numpy(bool)
         flags = {"annualised": firms["short_period"].to_numpy(bool, na_value=False)}
         flags["newer_interim"] = firms["newer_interim"].to_numpy(bool, na_value=False)
         problems = statement_problems(firms)
         problems[firms["in_default"].to_numpy()] = IN_DEFAULT
+        problems[~wanted] = "not in the book"
 
     flags["misscaled_statement"] = np.isin(firms.index, [query.firm for query in inputs.statement_queries])
     by_mode = model.score_month(firms, factors, inputs.settings.market)
@@ -138,7 +140,7 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
         ):
             pds[scorer] = rows
     reason = by_mode[model.modes[0]].reason
-    left = pd.notna(reason)
+    left = pd.notna(reason) & wanted
     unscored = {
         "firm": firms.index[left],
         "model": _repeated(version.model, left.sum()),
@@ -149,7 +151,7 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
 
 def model_inputs(inputs: MonthInputs, model: Model) -> pd.DataFrame:
     """Return the firms of the book that the model's spec selects, with all that it reads."""
-    return selected_by(model, inputs, _of_the_book(inputs.statements))
+    return selected_by(model, inputs, inputs.statements[inputs.statements["in_book"].to_numpy()])
 
 
 def selected_by(model: Model, inputs: MonthInputs, firms: pd.DataFrame) -> pd.DataFrame:
@@ -161,11 +163,6 @@ def selected_by(model: Model, inputs: MonthInputs, firms: pd.DataFrame) -> pd.Da
         added[f"portfolio:{name}"] = firms.index.isin(held)
     firms = firms.assign(**added)
     return firms if model.selects_all else firms[model.selects(firms)]
-
-
-def _of_the_book(firms: pd.DataFrame) -> pd.DataFrame:
-    in_book = firms["in_book"].to_numpy()
-    return firms if in_book.all() else firms[in_book]
 
 
 def outside_pds(inputs: MonthInputs) -> Pds:

@@ -19,9 +19,7 @@ from pdwatch.months import add_months, month_end
 from pdwatch.registry.versions import Version
 
 _BEHIND_THE_FACTORS = ("firms", "statements", "prices", "macro", "defaults")
-
-
-_MOST_MONTHS_AT_ONCE, _MOST_ROWS_AT_ONCE = 24, 1_200_000
+_MOST_MONTHS_AT_ONCE, _MOST_FIRM_MONTHS_AT_ONCE = 24, 300_000
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,8 @@ class Snapshot:
     def months_read_together(self, months: Sequence[date]) -> list[list[date]]:
         """Split months into consecutive stretches whose inputs fit in memory together, of two years at most."""
         with reading(self.folder) as con:
-            most = min(_MOST_ROWS_AT_ONCE // self.inputs.rows_of_a_month(con), _MOST_MONTHS_AT_ONCE) if months else 0
+            firms = scalar(con, "SELECT count(*) FROM internal.firm_keys")
+        most = min(_MOST_FIRM_MONTHS_AT_ONCE // max(firms, 1), _MOST_MONTHS_AT_ONCE)
         stretches: list[list[date]] = []
         for month in months:
             if not stretches or len(stretches[-1]) >= most or add_months(stretches[-1][-1], 1) != month:
