@@ -50,10 +50,15 @@ def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> It
     if table.key:
         by_id = places_of(rows["firm"].fill_null(0), firms["firm"])
         places = np.lexsort([by_id if name == "firm" else _ranks(rows[name]) for name in reversed(table.key)])
-        yield "firm_id", firms["firm_id"].combine_chunks().take(pa.array(by_id, mask=by_id < 0).take(places))
+        ids = by_id[places]
+        yield "firm_id", firms["firm_id"].combine_chunks().take(pa.array(ids, mask=ids < 0))
     else:
-        places = pc.sort_indices(rows.combine_chunks(), [(name, "ascending") for name in rows.column_names])
-    yield from ((name, rows[name].combine_chunks().take(places)) for name in rows.column_names if name != "firm")
+        places = pc.sort_indices(rows.combine_chunks(), [(name, "ascending") for name in rows.column_names]).to_numpy()
+    order = None if (places[1:] > places[:-1]).all() else pa.array(places)
+    for name, column in zip(rows.column_names, rows.columns, strict=True):
+        if name != "firm":
+            whole = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+            yield name, whole if order is None else whole.take(order)
 
 
 def _ranks(column: pa.ChunkedArray) -> Ints:

@@ -7,7 +7,6 @@ from functools import reduce
 from threading import Lock
 
 import numpy as np
-import pandas as pd
 from cachetools import LRUCache, cached
 from scipy.fft import irfft, next_fast_len, rfft
 
@@ -80,27 +79,28 @@ def total_of(tests: Sequence[LevelTest]) -> LevelTest:
 
 def equal_groups(pds: Floats, groups: int) -> Ints:
     """Return each row's group, from the lowest PDs up. Tied PDs stay in one group, so there may be fewer groups."""
+    return np.searchsorted(_group_edges(np.sort(pds), groups), pds)
+
+
+def _group_edges(ordered: Floats, groups: int) -> Floats:
     # In whole numbers, since 0.55 × 100 rounds to just over 55.
-    edges = np.unique(np.sort(pds)[(np.arange(1, groups) * len(pds) - 1) // groups])
-    return np.searchsorted(edges, pds)
+    return np.unique(ordered[(np.arange(1, groups) * len(ordered) - 1) // groups])
 
 
-def rates_by_group(group: Ints, pds: Floats, defaulted: Bools, event: Ints | None = None) -> pd.DataFrame:
-    """Return each group's `n`, `mean_pd`, `defaulted` rows, their `rate`, and its distinct `defaults`."""
-    n = np.bincount(group)
-    present = np.flatnonzero(n)
-    hits = np.bincount(group[defaulted], minlength=len(n))
-    distinct = hits
-    if event is not None:
-        pairs = np.unique(np.column_stack([group[defaulted], event[defaulted]]), axis=0)
-        distinct = np.bincount(pairs[:, 0], minlength=len(n))
-    return pd.DataFrame(
-        {
-            "group": present,
-            "n": n[present],
-            "mean_pd": np.bincount(group, pds)[present] / n[present],
-            "defaulted": hits[present],
-            "rate": hits[present] / n[present],
-            "defaults": distinct[present],
-        }
-    )
+def rates_by_group(groups: int, pds: Floats, defaulted: Bools, event: Ints) -> dict[str, np.ndarray]:
+    """Return each equal group's `number`, `n`, `mean_pd`, `defaulted` rows, their `rate`, and distinct `defaults`."""
+    ordered = np.sort(pds)
+    edges = _group_edges(ordered, groups)
+    starts = np.append(0, np.searchsorted(ordered, edges, side="right"))
+    starts = starts[starts < len(pds)]
+    n, group = np.diff(starts, append=len(pds)), np.searchsorted(edges, pds[defaulted])
+    hits = np.bincount(group, minlength=len(n))
+    pairs = np.unique(event[defaulted].astype(np.int64) * groups + group)
+    return {
+        "number": np.arange(1, len(n) + 1),
+        "n": n,
+        "mean_pd": np.add.reduceat(ordered, starts) / n,
+        "defaulted": hits,
+        "rate": hits / n,
+        "defaults": np.bincount(pairs % groups, minlength=len(n)),
+    }

@@ -131,8 +131,8 @@ def chance_of_so_low(result: AccuracyRatio, floor: float) -> float:
 
 def cap_curve(scores: Floats, defaulted: Bools, points: int = 200) -> CapCurve:
     """Return the CAP curve of rows that include a default. Tied rows enter together, whatever their order."""
-    scored = ~np.isnan(scores)
-    everyone, defaults = np.sort(scores[scored]), np.sort(scores[scored & defaulted])
+    # Missing scores sort last.
+    everyone, defaults = (one[: np.count_nonzero(~np.isnan(one))] for one in map(np.sort, (scores, scores[defaulted])))
     # The curve bends among the riskiest rows, so the points crowd there.
     places = ((1 - np.linspace(0, 1, points) ** 2) * (len(everyone) - 1)).astype(np.int64)
     cuts = np.unique(everyone[places])[::-1]

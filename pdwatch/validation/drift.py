@@ -16,7 +16,7 @@ from pdwatch.validation.benchmarks import BENCHMARKS
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination import AccuracyRatio, accuracy_ratio
 from pdwatch.validation.findings import Finding, Status, too_few
-from pdwatch.validation.placements import count_of_each, slots_among
+from pdwatch.validation.placements import counts_among
 from pdwatch.validation.policy import Policy
 
 # How far a sound model's accuracy ratio moves with the economy alone: against its expected one, between two
@@ -54,7 +54,7 @@ def expected_accuracy(pds: Floats, defaults: int) -> float:
     """Return the accuracy ratio that these PDs imply, once shifted on the probit scale to add up to the defaults."""
     if not 0 < defaults < len(pds):
         return math.nan
-    counts = count_of_each(slots_among(_EDGES, pds), 2 * len(_EDGES) + 2).reshape(-1, 2).sum(axis=1)
+    counts = np.append(counts_among(_EDGES, pds), 0).reshape(-1, 2).sum(axis=1)
     probits, firms = np.flatnonzero(counts) * _STEP - _REACH, counts[counts > 0]
     shift = brentq(lambda shift: firms @ ndtr(probits + shift) - defaults, -3 * _REACH, 3 * _REACH)
     bad = firms * ndtr(probits + shift)

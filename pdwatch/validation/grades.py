@@ -132,8 +132,8 @@ def homogeneity_findings(sample: MatureSample) -> list[Finding]:
 
 def long_run_table(cohorts: Sequence[Cohorts], confidence: float) -> pd.DataFrame:
     """Return the pooled table by grade, with the mean of the yearly default rates and the prudent `bound`."""
-    pooled = calibration_table(cohorts, "grade").query("group != @UNKNOWN")
-    years = pd.concat([calibration_table([cohort], "grade") for cohort in cohorts]).groupby("group")["rate"]
+    pooled = pd.DataFrame(calibration_table(cohorts, "grade")).query("group != @UNKNOWN")
+    years = pd.concat(pd.DataFrame(calibration_table([one], "grade")) for one in cohorts).groupby("group")["rate"]
     table = pooled.join(years.agg(years="size", long_run="mean", worst="max"), on="group")
     return table.assign(bound=prudent_bounds(table["n"].to_numpy(), table["defaults"].to_numpy(), confidence))
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import bdtrc, betainc, betaincinv, ndtr, ndtri
 
@@ -73,22 +72,25 @@ def chance_of_so_many(defaults: Ints, expected: Floats) -> Floats:
     return np.where(defaults > 0, bdtrc(np.maximum(defaults - 1, 0), total, shares), 1.0)
 
 
-def calibration_table(cohorts: Sequence[Cohorts], cut: str) -> pd.DataFrame:
+def calibration_table(cohorts: Sequence[Cohorts], cut: str) -> dict[str, np.ndarray]:
     """Return each `group`'s counts, exposure, mean PD, default rate with its 95% Jeffreys interval, and Jeffreys test.
 
     The cohorts must not overlap. A group's exposure is missing if none of its rows has one.
     """
     groups, defaulted, ead = Groups.of(cohorts, cut), defaulted_in(cohorts), joined(cohorts, "ead")
     exposure = np.where(groups.count(~np.isnan(ead)) > 0, groups.total(np.nan_to_num(ead)), np.nan)
-    columns = {"group": groups.names, "n": groups.count(), "defaults": groups.count(defaulted), "ead": exposure}
-    table = pd.DataFrame(columns | {"predicted": groups.total(joined(cohorts, "pd_1y"))})
-    table = table[table["n"] > 0].reset_index(drop=True)
-    n, defaults, mean_pd = table["n"], table["defaults"], table["predicted"] / table["n"]
+    used = np.flatnonzero(sizes := groups.count())
+    n, defaults, predicted = sizes[used], groups.count(defaulted)[used], groups.total(joined(cohorts, "pd_1y"))[used]
     posterior = defaults + 0.5, n - defaults + 0.5
-    return table.assign(
-        mean_pd=mean_pd,
-        rate=defaults / n,
-        low=np.where(defaults > 0, betaincinv(*posterior, _TAIL), 0.0),
-        high=np.where(defaults < n, betaincinv(*posterior, 1 - _TAIL), 1.0),
-        jeffreys=betainc(*posterior, mean_pd),
-    )
+    return {
+        "group": np.array(groups.names, dtype=object)[used],
+        "n": n,
+        "defaults": defaults,
+        "ead": exposure[used],
+        "predicted": predicted,
+        "mean_pd": predicted / n,
+        "rate": defaults / n,
+        "low": np.where(defaults > 0, betaincinv(*posterior, _TAIL), 0.0),
+        "high": np.where(defaults < n, betaincinv(*posterior, 1 - _TAIL), 1.0),
+        "jeffreys": betainc(*posterior, predicted / n),
+    }

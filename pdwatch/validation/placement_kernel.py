@@ -40,9 +40,21 @@ def _bucket(value: float, by_bits: bool, origin: float, scale: float, last: int)
     return int(min(max((_height(value, by_bits) - origin) * scale + 1, 0.0), float(last)))
 
 
-@_compiled(_FLOATS, _FLOATS, float64, float64, int32[::1], int32[::1])
-def find_slots(risk: Floats, levels: Floats, low: float, high: float, starts: Ints, slots: Ints) -> None:
-    """Fill `slots` with 2i + 1 for a risk equal to the sorted level i, and 2i for one between it and the one before.
+@_compiled(_FLOATS, _FLOATS, float64, float64, int32[::1], int32[::1], _INTS, _FLOATS, float64[::1])
+def place_rows(
+    risk: Floats,
+    levels: Floats,
+    low: float,
+    high: float,
+    starts: Ints,
+    counts: Ints,
+    cluster: Ints,
+    value_at: Floats,
+    sums: Floats,
+) -> None:
+    """Count the rows in each slot, and add the value at each row's slot to its cluster's sum, if there are clusters.
+
+    A risk equal to the sorted level i has the slot 2i + 1, and one between that level and the one before has 2i.
 
     A binary search for every row is slow. So a grid of buckets, whose `starts` are filled in here, is laid from `low`
     to `high`, and the search begins at the row's bucket. A higher risk never has a lower bucket, so that is exact.
@@ -55,8 +67,9 @@ def find_slots(risk: Floats, levels: Floats, low: float, high: float, starts: In
         starts[_bucket(level, by_bits, origin, scale, last) + 1] += 1
     for bucket in range(last + 1):
         starts[bucket + 1] += starts[bucket]
+    found = np.empty(_ROWS_AT_ONCE, np.int32)
     for first in range(0, len(risk), _ROWS_AT_ONCE):
-        values, found = risk[first : first + _ROWS_AT_ONCE], slots[first : first + _ROWS_AT_ONCE]
+        values, own = risk[first : first + _ROWS_AT_ONCE], cluster[first : first + _ROWS_AT_ONCE]
         for row in range(len(values)):
             found[row] = _bucket(values[row], by_bits, origin, scale, last)
         for row in range(len(values)):
@@ -74,10 +87,7 @@ def find_slots(risk: Floats, levels: Floats, low: float, high: float, starts: In
                     middle = (below + end) // 2
                     below, end = (middle + 1, end) if levels[middle] < value else (below, middle)
             found[row] = 2 * below + (levels[below] == value)
-
-
-@_compiled(_INTS, _INTS, _FLOATS, float64[::1])
-def add_up(slots: Ints, cluster: Ints, value_at: Floats, sums: Floats) -> None:
-    """Add the value at each row's slot to its cluster's sum."""
-    for row in range(len(slots)):
-        sums[cluster[row]] += value_at[slots[row]]
+        for row in range(len(values)):
+            counts[found[row]] += 1
+        for row in range(len(own)):
+            sums[own[row]] += value_at[found[row]]

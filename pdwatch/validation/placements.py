@@ -40,7 +40,7 @@ class Pairs:
         self._bad_rows, self._good_rows = len(self._bad), self.rows - len(self._bad)
         sizes = count_of_each(self._cluster, self._cluster.max(initial=0) + 1)
         self._clusters = int(np.count_nonzero(sizes))
-        self._defaulters, self._place, self._bad_in = np.unique(
+        self._defaulters, self._defaulter, self._bad_in = np.unique(
             self._cluster[self._bad], return_inverse=True, return_counts=True
         )
         sizes[self._defaulters] -= self._bad_in
@@ -60,18 +60,14 @@ class Pairs:
 
     def placements(self, risk: Floats) -> Placements:
         """Return the placements by this risk. There must be a default and a survivor."""
-        from pdwatch.validation.placement_kernel import add_up
-
         # Only the defaults are sorted, and they are few.
-        levels = np.unique(risk[self._bad])
-        slot = slots_among(levels, risk)
-        own, slots = slot[self._bad], 2 * len(levels) + 1
-        bad_at = np.bincount(own, minlength=slots)
-        good_at = count_of_each(slot, slots) - bad_at
+        levels, level = np.unique(risk[self._bad], return_inverse=True)
+        own = 2 * level + 1
+        bad_at = np.bincount(own, minlength=2 * len(levels) + 1)
         as_survivor, good = 2.0 * (self._bad_rows - bad_at.cumsum()) + bad_at, np.zeros(len(self._good_in))
-        add_up(slot, self._cluster, as_survivor, good)
-        good[self._defaulters] -= np.bincount(self._place, as_survivor[own])
-        bad = np.bincount(self._place, (2.0 * good_at.cumsum() - good_at)[own])
+        good_at = _place(levels, risk, self._cluster, as_survivor, good) - bad_at
+        good[self._defaulters] -= np.bincount(self._defaulter, as_survivor[own])
+        bad = np.bincount(self._defaulter, (2.0 * good_at.cumsum() - good_at)[own])
         return Placements(np.asarray(bad, np.float64), good)
 
     def accuracy(self, placements: Placements) -> float:
@@ -97,16 +93,21 @@ class Pairs:
         return math.sqrt(max(float(variance), 0.0)) / (self._bad_rows * self._good_rows)
 
 
-def slots_among(levels: Floats, values: Floats) -> Ints:
-    """Return 2i + 1 for a value equal to the sorted level i, and 2i for one between that and the level before."""
-    from pdwatch.validation.placement_kernel import STEPS, find_slots
+def counts_among(levels: Floats, values: Floats) -> Ints:
+    """Count at 2i + 1 the values equal to the sorted level i, and at 2i those between it and the level before."""
+    return _place(levels, values, np.empty(0, np.int32), np.empty(0), np.empty(0))
 
-    finite, slots = levels[np.isfinite(levels)], np.empty(len(values), np.int32)
+
+def _place(levels: Floats, values: Floats, cluster: Ints, value_at: Floats, sums: Floats) -> Ints:
+    from pdwatch.validation.placement_kernel import STEPS, place_rows
+
+    finite, counts = levels[np.isfinite(levels)], np.zeros(2 * len(levels) + 1, np.int32)
     # An outlier must not crowd the other levels into one bucket.
     low, high = (finite[len(finite) // 500], finite[-1 - len(finite) // 50]) if len(finite) else (0.0, 0.0)
     starts = np.zeros(min(_BUCKETS_PER_LEVEL * len(levels), len(values)) + 3, np.int32)
-    find_slots(np.ascontiguousarray(values, np.float64), np.append(levels, [np.nan] * STEPS), low, high, starts, slots)
-    return slots
+    risk, ended = np.ascontiguousarray(values, np.float64), np.append(levels, [np.nan] * STEPS)
+    place_rows(risk, ended, low, high, starts, counts, cluster, value_at, sums)
+    return counts
 
 
 def count_of_each(group: Ints, groups: int) -> Ints:

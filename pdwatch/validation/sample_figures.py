@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from pdwatch.validation.booked_overrides import as_booked
-from pdwatch.validation.calibration import equal_groups, rates_by_group
+from pdwatch.validation.calibration import rates_by_group
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.discrimination import cap_curve
 from pdwatch.validation.discrimination_findings import RANKING_COLUMNS
 from pdwatch.validation.findings import Row
 from pdwatch.validation.groups import Groups, calibration_table
+from pdwatch.validation.placements import count_of_each
 from pdwatch.validation.plan import MatureSample
 from pdwatch.validation.relative_calibration import CUTS
 
@@ -30,7 +31,8 @@ def sample_figures(sample: MatureSample, findings: Iterable[Row]) -> dict[str, F
 
 def sample_size(cohorts: Cohorts) -> Figures:
     """Return the `observations`, the distinct `obligors` and `defaults`, and the cohorts' `months`."""
-    obligors = int(np.count_nonzero(np.bincount(cohorts["firm"])))
+    firms = np.ascontiguousarray(cohorts["firm"], np.int32)
+    obligors = int(np.count_nonzero(count_of_each(firms, firms.max(initial=0) + 1)))
     defaults = cohorts.events(YEAR)
     return {"observations": len(cohorts), "obligors": obligors, "defaults": defaults, "months": cohorts.months}
 
@@ -51,8 +53,7 @@ def groups_by_pd(cohorts: Cohorts) -> Figures:
         return {}
 
     def rates(rows: Cohorts, groups: int) -> Any:
-        table = rates_by_group(equal_groups(rows["pd_1y"], groups), rows["pd_1y"], rows.defaulted(YEAR), rows["event"])
-        return table.to_dict("list") | {"number": list(range(1, len(table) + 1))}
+        return _as_lists(rates_by_group(groups, rows.once("pd_1y"), rows.defaulted(YEAR), rows["event"]))
 
     return {"pooled": rates(cohorts, 20), "latest": rates(cohorts.between(cohorts.months[-1], cohorts.months[-1]), 10)}
 
@@ -68,9 +69,14 @@ def calibration_by_cut(sample: MatureSample) -> Figures:
     for cut in CUTS:
         own = as_booked(sample) if cut == "override" else sample
         if len(own.cohorts) and np.count_nonzero(Groups.of(own.separate, cut).count()) > 1:
+            pooled = _as_lists(calibration_table(own.separate, cut))
             tables[cut] = {
-                "pooled": calibration_table(own.separate, cut).to_dict("list"),
-                "latest": calibration_table([own.latest], cut).to_dict("list"),
+                "pooled": pooled,
+                "latest": _as_lists(calibration_table([own.latest], cut)) if len(own.separate) > 1 else pooled,
                 "order": own.latest[cut].categories.tolist() if cut == "grade" else [],
             }
     return {"cohorts": len(sample.separate), "tables": tables}
+
+
+def _as_lists(columns: dict[str, np.ndarray]) -> Figures:
+    return {name: values.tolist() for name, values in columns.items()}

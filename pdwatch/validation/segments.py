@@ -23,11 +23,10 @@ def segments(cohorts: Cohorts, cut: str) -> Iterator[tuple[str, Cohorts]]:
     labels = _labels(cohorts, cut)
     codes, names = labels.codes + 1, [_UNKNOWN, *labels.categories.tolist()]
     if len(codes) and codes.min() < codes.max():
-        order = np.argsort(codes, kind="stable")
-        groups = np.split(order, np.searchsorted(codes, np.arange(1, len(names), dtype=codes.dtype), sorter=order))
-        parts = [(str(name), rows) for name, rows in zip(names, groups, strict=True) if len(rows)]
-        for name, rows in parts if cut in ("size", "grade") else sorted(parts, key=lambda part: part[0]):
-            yield name, cohorts.where(rows)
+        parts = [(str(name), code) for code, name in enumerate(names)]
+        for name, code in parts if cut in ("size", "grade") else sorted(parts):
+            if len(rows := np.flatnonzero(codes == code)):
+                yield name, cohorts.where(rows)
 
 
 def is_financial(cohorts: Cohorts) -> Bools:

@@ -96,10 +96,10 @@ def test_groups_are_equal_but_keep_ties_together():
 
 
 def test_a_default_in_several_rows_of_a_group_is_one_default():
-    table = rates_by_group(
-        np.array([0, 2, 2, 2]), np.full(4, 0.1), np.array([0, 1, 1, 0], bool), np.array([-1, 5, 5, -1])
-    )
-    assert table[["group", "n", "defaulted", "defaults"]].to_numpy().tolist() == [[0, 1, 0, 0], [2, 3, 2, 1]]
+    pds, events = np.array([0.3, 0.1, 0.3, 0.3]), np.array([-1, -1, 5, 5])
+    table = pd.DataFrame(rates_by_group(4, pds, events >= 0, events))
+    assert table[["number", "n", "defaulted", "defaults"]].to_numpy().tolist() == [[1, 1, 0, 0], [2, 3, 2, 1]]
+    assert table["mean_pd"].tolist() == pytest.approx([0.1, 0.3])
 
 
 def test_twenty_years_of_sp_defaults_are_never_red_at_their_own_long_run_rates(real_data):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from riskvalidation.engines.low_default import most_prudent_pd
 from riskvalidation.validation.calibration import pd_jeffreys
@@ -76,7 +77,7 @@ def test_shifted_pds_add_up_even_with_pds_of_zero_and_one(defaults):
 
 
 def test_the_table_by_grade_agrees_with_riskvalidation_and_a_missing_exposure_is_not_zero():
-    table = calibration_table([graded([200, 50], [0.02, 0.1], [7, 0], ead=[3.0, np.nan])], "grade")
+    table = pd.DataFrame(calibration_table([graded([200, 50], [0.02, 0.1], [7, 0], ead=[3.0, np.nan])], "grade"))
     first = table.iloc[0]
     assert (first["n"], first["defaults"], first["ead"], np.isnan(table["ead"][1])) == (200, 7, 600, True)
     assert first["jeffreys"] == pytest.approx(0.0741918, abs=5e-8)
