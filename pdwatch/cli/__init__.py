@@ -42,6 +42,8 @@ __all__ = [
 def main() -> None:
     # Prefect would log a traceback for each error that the command line reports in a sentence.
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
+    # With an allocator of its own, Arrow could not reuse the memory that NumPy and DuckDB have freed.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # The libraries leave millions of objects that never die. Searching them for garbage, as they are imported and
     # again on exit, would take seconds.
     gc.set_threshold(50_000, 10, 200)

@@ -27,13 +27,13 @@ MarketPds = dict[str, Any]
 """An array for each of `LAST_MARKET_COLUMNS`, and for the number of the `month` in which the PD was booked."""
 
 
-def latest_market_pds(con: Connection, run_ids: Iterable[int]) -> "pd.DataFrame":
+def latest_market_pds(con: Connection, run_ids: Iterable[int], firms: str = "TRUE") -> "pd.DataFrame":
     """Return each firm's latest fresh market PDs in these runs, with their `month` and whether each `is_primary`."""
     return large_frame(
         con,
         f"""SELECT {", ".join(LAST_MARKET_COLUMNS)}, datediff('month', DATE '1970-01-01', as_of) AS month, is_primary
         FROM internal.pds
-        WHERE {is_in("run_id", run_ids)} AND {is_in("mode", TESTED_ON_ALL_LISTED)} AND NOT {IS_CARRIED}
+        WHERE {is_in("run_id", run_ids)} AND {is_in("mode", TESTED_ON_ALL_LISTED)} AND NOT {IS_CARRIED} AND {firms}
         QUALIFY as_of = max(as_of) OVER (PARTITION BY firm)""",
     )
 

@@ -1,25 +1,22 @@
 """Reads the published call lists, and the earlier months that a new one is measured against."""
 
-from collections.abc import Iterable
-
 import pandas as pd
 
 from pdwatch.data.booked import booked_beside_source
 from pdwatch.data.names import named
 from pdwatch.data.selection import Selection
-from pdwatch.data.sql import is_in
 from pdwatch.data.warehouse import Connection, large_frame
 
 FIRST_REVISION_WITH_CALLS = 2
 
 
-def booked_and_distances(con: Connection, run_ids: Iterable[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return these runs' booked PDs of borrowers, with any `unadjusted_1y`, and their distances to default."""
-    own = is_in("run_id", list(run_ids))
-    booked = f"""SELECT booked.run_id, booked.firm, booked.model, booked.version, booked.mode, booked.pd_1y,
+def booked_and_distances(con: Connection, run_id: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a run's booked PDs of borrowers, with any `unadjusted_1y`, and its distances to default."""
+    own = f"run_id = {run_id:d}"
+    booked = f"""SELECT booked.firm, booked.model, booked.version, booked.mode, booked.pd_1y,
             booked.pd_5y, source.pd_1y AS unadjusted_1y
         FROM {booked_beside_source(f"{own} AND in_book")}"""
-    distances = f"SELECT * EXCLUDE (as_of, sector, flags) FROM internal.distances WHERE {own}"
+    distances = f"SELECT * EXCLUDE (run_id, as_of, sector, flags) FROM internal.distances WHERE {own}"
     return large_frame(con, booked).set_index("firm"), large_frame(con, distances).set_index("firm")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pdwatch.data.sql import literal
 from pdwatch.data.warehouse import Connection
@@ -18,13 +19,19 @@ def read_columns(con: Connection, source: str, types: Mapping[str, Any]) -> dict
     """Read these columns of `source`. DuckDB numbers the texts, since fetching a million of them is slow."""
     texts = {name: _distinct(con, source, name) for name, kind in types.items() if kind == "category"}
     selected = [_codes(name, texts[name]) if name in texts else name for name in types]
-    rows = con.sql(f"SELECT {', '.join(selected)} FROM {source}").fetchnumpy()
+    rows = con.sql(f"SELECT {', '.join(selected)} FROM {source}").to_arrow_table()
     return {
-        name: pd.Categorical.from_codes(rows[name], dtype=categories(texts[name]), validate=False)
+        name: pd.Categorical.from_codes(rows[name].to_numpy(), dtype=categories(texts[name]), validate=False)
         if name in texts
-        else np.ma.filled(rows[name].astype(kind, copy=False), np.nan if np.dtype(kind).kind == "f" else 0)
+        else _numbers(rows[name], np.dtype(kind))
         for name, kind in types.items()
     }
+
+
+def _numbers(column: pa.ChunkedArray, kind: np.dtype) -> np.ndarray:
+    """Return a copy, since the columns of a result are freed only together. A gap in a whole number or a flag is 0."""
+    values = column.to_numpy()
+    return np.array(values if kind.kind == "f" or not column.null_count else np.where(pd.isna(values), 0, values), kind)
 
 
 def _distinct(con: Connection, source: str, name: str) -> tuple[str, ...]:
@@ -38,11 +45,11 @@ def _codes(name: str, texts: tuple[str, ...]) -> str:
 
 def frame_columns(rows: pd.DataFrame, types: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        name: _labels(rows[name]) if kind == "category" else rows[name].to_numpy(kind) for name, kind in types.items()
+        name: labels_of(rows[name]) if kind == "category" else rows[name].to_numpy(kind) for name, kind in types.items()
     }
 
 
-def _labels(texts: pd.Series) -> pd.Categorical:
+def labels_of(texts: pd.Series) -> pd.Categorical:
     codes, names = texts.astype("str").array.factorize()
     order = np.argsort(np.array(names, dtype=object))
     places = np.append(np.argsort(order), -1).astype(np.int32)

@@ -4,7 +4,7 @@ A published run never changes, so its columns can be read whenever they are want
 the firm's key, and a cohort's rows are put in firm_id order, so no result depends on the order of stored rows.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.booked import IS_CARRIED
 from pdwatch.data.column_arrays import frame_columns, read_columns
 from pdwatch.data.folder import Folder
 from pdwatch.data.overrides import overrides_to_test
 from pdwatch.data.sql import is_in, literal
+from pdwatch.data.stored_months import ESTIMATES, StoredMonths, StoredPds
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Bools, Ints
 from pdwatch.models.lookup import places_of
-from pdwatch.models.modes import MODES, TESTED_ON_ALL_LISTED
-from pdwatch.months import month_number, numbered_month
+from pdwatch.models.modes import MODES
+from pdwatch.months import month_number
 from pdwatch.validation.cohorts import EARLIEST, NEVER, BookedOverrides, Cohorts, Columns
 from pdwatch.validation.findings import Scorer
 from pdwatch.validation.outcomes import Outcomes
@@ -32,15 +32,6 @@ ROWS_IN_MEMORY = 4_000_000
 """How many published PDs are held in memory, at about 70 bytes each. Six years of a large book would not fit."""
 
 _MEMBERS = {"firm": np.int32, "in_book": bool} | FIRM_COLUMNS
-ESTIMATES = f"""(SELECT * REPLACE (pd_1y - coalesce(margin_1y, 0) AS pd_1y, pd_5y - coalesce(margin_5y, 0) AS pd_5y)
-    FROM internal.pds WHERE (in_book OR {is_in("mode", TESTED_ON_ALL_LISTED)}) AND NOT {IS_CARRIED})"""
-
-
-def _with_exposures(runs: str) -> str:
-    """Return a subquery of the members, each with its `ead` in the runs for which this SQL holds."""
-    return f"""(FROM internal.members LEFT JOIN (
-        SELECT run_id, firm, sum(ead) AS ead FROM internal.holdings WHERE {runs} AND ead IS NOT NULL GROUP BY ALL
-        ) USING (run_id, firm))"""
 
 
 def marks_of(flags: pd.Series, in_book: Bools) -> Ints:
@@ -66,18 +57,13 @@ class _HeldMonth:
 class PdHistory:
     """Each scorer's PDs by month number, without any margin of conservatism. It is immutable."""
 
-    folder: Folder
-    runs: Mapping[int, int] = field(default_factory=dict)
-    """The standing run of each month that was published when this was read."""
+    stored: StoredMonths
     sizes: Mapping[Scorer, Mapping[int, int]] = field(default_factory=dict)
     """The number of tested PDs, for each scorer and month."""
     overrides: pd.DataFrame | None = None
     """The overrides that replaced a model's PD, by `month`, if there are any."""
     _added: frozenset[int] = frozenset()
     _held: Mapping[int, _HeldMonth] = field(default_factory=dict)
-    _rank: list[Ints] = field(default_factory=list)
-    """Each firm's place in firm_id order, by its key. It is read once for all the histories made from this one."""
-    _slid: "_SlidColumns | None" = None
 
     @classmethod
     def read(cls, folder: Folder, before_run: int | None = None, before_month: int = NEVER) -> "PdHistory":
@@ -94,7 +80,11 @@ class PdHistory:
         sizes: dict[Scorer, dict[int, int]] = {}
         for as_of, firms, *scorer in coverage:
             sizes.setdefault(Scorer(*scorer), {})[month_number(as_of)] = firms
-        return cls(folder, runs, sizes, overrides if len(overrides) else None)
+        return cls(StoredMonths(folder, runs), sizes, overrides if len(overrides) else None)
+
+    @property
+    def runs(self) -> Mapping[int, int]:
+        return self.stored.runs
 
     def scorers(self, first: int = EARLIEST, last: int = NEVER) -> list[Scorer]:
         found = (scorer for scorer, months in self.sizes.items() if any(first <= month <= last for month in months))
@@ -117,7 +107,7 @@ class PdHistory:
         `records` are the outside models' flat files, by model.
         """
         months = {month: self.columns(scorer, month) for month in self.sizes.get(scorer, ())}
-        settings, own = self.folder.settings, (records or {}).get(scorer.model)
+        settings, own = self.stored.folder.settings, (records or {}).get(scorer.model)
         cohorts = stack_cohorts(
             months,
             outcomes,
@@ -142,20 +132,20 @@ class PdHistory:
         """Return one month's PDs, each beside what describes its firm."""
         if month in self._held and scorer in self._held[month].pds:
             return self._held[month].pds[scorer]
-        return _StoredPds(self, scorer, month)
+        return StoredPds(self.stored, scorer, month)
 
     def has_month(self, month: int) -> bool:
         return month in self.runs or month in self._added
 
     def book(self, month: int) -> Ints:
         """Return the firms that were in the book."""
-        return self._held[month].book if month in self._held else self._firms(month, "members", "in_book")
+        return self._held[month].book if month in self._held else self.stored.firms(month, "members", "in_book")
 
     def unscored(self, model: str, month: int) -> Ints:
         """Return the firms that the model is for and could not score."""
         if month in self._held and (unscored := self._held[month].unscored) is not None:
             return unscored.get(model, np.empty(0, np.int32))
-        return self._firms(month, "unscored", f"model = {literal(model)}")
+        return self.stored.firms(month, "unscored", f"model = {literal(model)}")
 
     def with_month(
         self,
@@ -176,7 +166,8 @@ class PdHistory:
                 for years in ("1y", "5y"):
                     margin = rows[f"margin_{years}"].to_numpy(float, na_value=np.nan)
                     own[f"pd_{years}"] = own[f"pd_{years}"] - np.where(np.isnan(margin), 0, margin)
-                added[scorer] = _WithFirms({name: values[tested] for name, values in own.items()}, firms)
+                kept = slice(None) if tested.all() else tested
+                added[scorer] = _WithFirms({name: values[kept] for name, values in own.items()}, firms)
         sizes = {scorer: {**self.sizes.get(scorer, {}), month: len(own["firm"])} for scorer, own in added.items()}
         others = self._held[month].pds if month in self._held else {}
         without_pd = None if unscored is None else _firms_by_model(unscored)
@@ -194,8 +185,8 @@ class PdHistory:
         return replace(self, _held={month: self._held[month] for month in self._fitting(set(months) & set(self._held))})
 
     def slid(self) -> "PdHistory":
-        """Return the history for a run's next month, which tests nearly the same cohorts as the month before did."""
-        return replace(self, _slid=_SlidColumns(self._slid.read if self._slid else {}))
+        """Return the history for a run's next month, whose tests read each stored column only once."""
+        return replace(self, stored=self.stored.slid())
 
     def loaded(self, months: Iterable[int]) -> "PdHistory":
         """Return the history with these published months in memory, or the latest of them that fit."""
@@ -204,7 +195,9 @@ class PdHistory:
             return self
         chosen = f"WHERE {is_in('run_id', wanted)}"
         pd_rows = self._groups(f"{ESTIMATES} {chosen}", PD_COLUMNS, ["model", "mode"])
-        member_rows = self._groups(f"{_with_exposures(is_in('run_id', wanted))} {chosen}", _MEMBERS, ["run_id"])
+        exposures = f"SELECT run_id, firm, sum(ead) AS ead FROM internal.holdings {chosen} GROUP BY ALL"
+        members = f"(FROM internal.members LEFT JOIN ({exposures}) USING (run_id, firm))"
+        member_rows = self._groups(f"{members} {chosen}", _MEMBERS, ["run_id"])
         unscored_rows = self._groups(f"internal.unscored {chosen}", {"firm": np.int32}, ["model"])
         held = dict(self._held)
         for run, month in wanted.items():
@@ -226,34 +219,14 @@ class PdHistory:
 
     def _groups(self, source: str, types: Mapping[str, Any], keys: list[str]) -> dict[Any, dict[str, Any]]:
         """Read rows, and split them by run and by these keys, with each group's rows in firm_id order."""
-        with reading(self.folder) as con:
+        with reading(self.stored.folder) as con:
             read = read_columns(con, source, {**dict.fromkeys(keys, "category"), "run_id": np.int32, **types})
         columns, groups = {name: read[name] for name in types}, {}
         labels = pd.DataFrame({name: read[name] for name in ("run_id", *keys)}, copy=False)
         for key, rows in labels.groupby(["run_id", *keys], observed=True).indices.items():
-            ordered = rows[self.order(columns["firm"][rows])]
+            ordered = rows[self.stored.order(columns["firm"][rows])]
             groups[key] = {name: values[ordered] for name, values in columns.items()}
         return groups
-
-    def order(self, firms: Ints) -> Ints:
-        """Return the positions that put these firms in firm_id order."""
-        if not self._rank:
-            with reading(self.folder) as con:
-                keys = con.execute("SELECT firm FROM internal.firm_keys ORDER BY firm_id").fetchnumpy()["firm"]
-            self._rank.append(places_of(np.arange(keys.max(initial=0) + 1), keys))
-        return np.argsort(self._rank[0].take(firms), kind="stable")
-
-    def _firms(self, month: int, table: str, where: str) -> Ints:
-        return np.asarray(self._read(month, f"internal.{table}", where, {"firm": np.int32})["firm"])
-
-    def _run(self, month: int) -> str:
-        """Return SQL that holds for the month's rows, also if it was published after this history was read."""
-        latest = f"(SELECT max(run_id) FROM internal.runs WHERE as_of = {literal(numbered_month(month))})"
-        return f"run_id = {self.runs.get(month, latest)}"
-
-    def _read(self, month: int, table: str, where: str, types: Mapping[str, Any]) -> dict[str, Any]:
-        with reading(self.folder) as con:
-            return read_columns(con, f"{table} WHERE {self._run(month)} AND {where}", types)
 
 
 @dataclass(frozen=True)
@@ -269,63 +242,6 @@ class _WithFirms:
 
     def __getitem__(self, name: str) -> Any:
         return self.pds[name] if name in self.pds else self.members[name].take(self.places)
-
-
-@dataclass(frozen=True)
-class _SlidColumns:
-    """The stored columns that a month's tests read. Those that the next month does not ask for are let go."""
-
-    earlier: dict[object, Any]
-    read: dict[object, Any] = field(default_factory=dict)
-
-    def get(self, key: object, read: Callable[[], Any]) -> Any:
-        if key not in self.read:
-            self.read[key] = self.earlier.pop(key) if key in self.earlier else read()
-        return self.read[key]
-
-
-@dataclass(frozen=True)
-class _StoredPds:
-    """A published month's PDs, read one column at a time."""
-
-    history: PdHistory
-    scorer: Scorer
-    month: int
-
-    def __getitem__(self, name: str) -> Any:
-        return self.marked[name] if name in self.marked else self._once(name, lambda: self._column(name))
-
-    def _once(self, name: str, read: Callable[[], Any]) -> Any:
-        slid = self.history._slid
-        return slid.get((self.scorer, self.month, name), read) if slid else read()
-
-    def _column(self, name: str) -> Any:
-        history, firms = self.history, self.marked["firm"]
-        table, where = ESTIMATES, self.own
-        if name not in PD_COLUMNS:
-            table = _with_exposures(history._run(self.month)) if name == "ead" else "internal.members"
-            # Few of a large book's firms have a rating or a spread, and its listed firms may have been loaded together.
-            where = f"{name} IS NOT NULL AND firm BETWEEN {firms.min()} AND {firms.max()}"
-        rows = history._read(self.month, table, where, {"firm": np.int32, name: (PD_COLUMNS | FIRM_COLUMNS)[name]})
-        if np.array_equal(rows["firm"], firms):  # as a run stores them
-            return rows[name]
-        return pd.api.extensions.take(rows[name], places_of(firms, rows["firm"]), allow_fill=True)
-
-    @property
-    def own(self) -> str:
-        return f"model = {literal(self.scorer.model)} AND mode = {literal(self.scorer.mode)}"
-
-    @cached_property
-    def marked(self) -> dict[str, Any]:
-        """The columns `firm` and `marks`, which are small, and which every test needs."""
-        return dict(self._once("marked", self._marked))
-
-    def _marked(self) -> dict[str, Any]:
-        rows = self.history._read(
-            self.month, ESTIMATES, self.own, {name: PD_COLUMNS[name] for name in ("firm", "marks")}
-        )
-        order = self.history.order(rows["firm"])
-        return {name: values.take(order) for name, values in rows.items()}
 
 
 def _firms_by_model(rows: pd.DataFrame) -> dict[str, Ints]:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pdwatch.data.pd_history import ESTIMATES
 from pdwatch.data.selection import Selection
 from pdwatch.data.sql import is_in
+from pdwatch.data.stored_months import estimates_in
 from pdwatch.validation.cohorts import Columns
 from pdwatch.validation.findings import Scorer
 
@@ -35,7 +35,7 @@ def pds_by_month(chosen: Selection, scorer: Scorer, runs: Mapping[int, int], fir
     among = f"SEMI JOIN (FROM internal.members WHERE {own} AND {filters}) USING (run_id, firm)" if filters else ""
     rows = chosen.frame(
         f"""SELECT run_id, firm, pd_1y, risk, marks
-        FROM (FROM {ESTIMATES} WHERE {own} AND model = $model AND mode = $mode) {among}""",
+        FROM (FROM {estimates_in(scorer.mode)} WHERE {own} AND model = $model) {among}""",
         large=True,
         **vars(scorer),
     )

@@ -17,8 +17,8 @@ def portfolios_and_sectors(chosen: Selection) -> dict[str, list[str]]:
 
 def _totals(chosen: Selection) -> str:
     return f"""count(DISTINCT firm) AS firms, sum(ead) AS ead, sum(at_risk * pd_1y) AS expected_loss,
-            {_mean("pd_1y")}, {_mean("margin_1y")}, count(DISTINCT firm) FILTER (in_default) AS defaulted_firms,
-            count(DISTINCT firm) FILTER (booked.pd_1y IS NULL AND NOT in_default) AS unscored_firms,
+            {_mean("pd_1y")}, {_mean("margin_1y")}, count(DISTINCT if(in_default, firm, NULL)) AS defaulted_firms,
+            count(DISTINCT if(booked.pd_1y IS NULL AND NOT in_default, firm, NULL)) AS unscored_firms,
             sum(ead * in_default::INTEGER) AS defaulted_ead
         FROM (FROM internal.holdings WHERE run_id = $run_id AND {chosen.only("portfolio")})
         JOIN (SELECT firm, in_default FROM internal.members WHERE run_id = $run_id AND {chosen.only("sector")})

@@ -6,7 +6,6 @@ from datetime import date
 import pandas as pd
 
 from pdwatch.data.known import Inputs, precedence
-from pdwatch.data.names import named
 from pdwatch.data.runs import entered_by
 from pdwatch.data.selection import Selection
 from pdwatch.data.sql import is_in
@@ -121,14 +120,14 @@ def watchlist_history(chosen: Selection, runs: Iterable[int], firms: str = "TRUE
 
 
 def spread_history(chosen: Selection, months: int) -> pd.DataFrame:
-    """Return each quoted firm's CDS spread and the model's fair value, by month number.
+    """Return each quoted firm's CDS spread and the model's fair value, by month number, but no names.
 
     A firm counts in the months in which it was in the chosen portfolio and sector.
     """
     recent = f"as_of <= $as_of AND as_of > $as_of - to_months({months:d})"
     priced = f"""FROM internal.cds_spreads JOIN internal.standing_runs USING (run_id, as_of)
         WHERE {recent} AND model = $model AND {chosen.among(recent, "run_id, firm")}"""
-    return chosen.frame(f"SELECT {_MONTH_NUMBER} AS month, * FROM {named(priced)} ORDER BY as_of, firm_id", large=True)
+    return chosen.frame(f"SELECT {_MONTH_NUMBER} AS month, * EXCLUDE (run_id, as_of, model) {priced}", large=True)
 
 
 def candidate_history(chosen: Selection, months: int) -> pd.DataFrame:

@@ -70,7 +70,9 @@ class KnownStatements:
             for name, item in names.items()
         }
         self._all = replace(read, rows=read.rows.drop_columns(list(names)).combine_chunks())
-        self._firm, self._end, self._months = map(self._all.column, ("firm", "period_end", "months"))
+        self._firm, self._months = self._all.column("firm"), self._all.column("months").astype(np.int8)
+        self._end = self._all.column("period_end").astype(np.int32)
+        """In days since 1970."""
 
     def beside(self, firms: pd.DataFrame, *, prefer_annual: bool = True) -> pd.DataFrame:
         """Add the statement for scoring, and the one a year before it, to each row of an `as_of` and a `firm`.
@@ -114,16 +116,24 @@ class KnownStatements:
 
     def _choose(self, day: date, places: Ints, prefer_annual: bool) -> Ints:
         """Return four rows: each firm's statement, the one a year before or −1, `recent` and `newer_interim`."""
-        end, months, first = self._end[places], self._months[places], is_first(self._firm[places])
-        starts, number = np.flatnonzero(first), np.arange(len(places))
-        recent = end >= np.datetime64(add_months(day, -self._known.inputs.settings.statement_max_age_months))
-        merit = 2 * recent + (prefer_annual & (months == 12))
-        this = np.maximum.reduceat(merit * len(places) + number, starts) % len(places)
-        own = this[np.cumsum(first) - 1]
-        gap = (end[own] - end).astype(np.int64)
-        year_apart = (months == months[own]) & (gap >= _YEAR_APART[0]) & (gap <= _YEAR_APART[1])
-        before = np.maximum.reduceat(np.where(year_apart, places, -1), starts)
-        return np.array([places[this], before, recent[this], np.minimum.reduceat(gap, starts) < 0])
+        end, months = self._end[places], self._months[places]
+        starts = np.flatnonzero(is_first(self._firm[places]))
+        sizes = np.diff(starts, append=len(places))
+        oldest = np.datetime64(add_months(day, -self._known.inputs.settings.statement_max_age_months))
+        recent = end >= oldest.astype(np.int32)
+        merit = 2 * recent.view(np.int8) + (prefer_annual & (months == 12))
+        this = _last_of_each(merit == np.maximum.reduceat(merit, starts).repeat(sizes), starts, sizes)
+        gap = end[this].repeat(sizes) - end
+        year_apart = (months == months[this].repeat(sizes)) & (gap >= _YEAR_APART[0]) & (gap <= _YEAR_APART[1])
+        before = _last_of_each(year_apart, starts, sizes)
+        is_behind = gap[starts + sizes - 1] < 0
+        return np.array([places[this], np.where(before < 0, -1, places[before]), recent[this], is_behind])
+
+
+def _last_of_each(holds: Bools, starts: Ints, sizes: Ints) -> Ints:
+    """Return the last row of each stretch for which this holds, or −1."""
+    latest = np.maximum.accumulate(np.arange(1, len(holds) + 1, dtype=np.int32) * holds)[starts + sizes - 1] - 1
+    return np.where(latest < starts, -1, latest)
 
 
 def year_before(known: Known, wanted: pd.DataFrame, items: Iterable[str]) -> pd.DataFrame:

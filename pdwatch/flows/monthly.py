@@ -1,6 +1,8 @@
 """The monthly update. Workspaces store the name of `monthly_update`, so it must not move."""
 
 import logging
+from collections import deque
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -23,6 +25,7 @@ from pdwatch.tasks.ingestion.fetching import feed_findings, fetch
 from pdwatch.tasks.ingestion.waiting import waiting_findings
 from pdwatch.tasks.monitoring.backtesting import backtest_month
 from pdwatch.tasks.monitoring.call_list import list_calls
+from pdwatch.tasks.monitoring.month_checks import CheckedMonth, check_month
 from pdwatch.tasks.monitoring.past import Past, read_past
 from pdwatch.tasks.monitoring.report import write_report
 from pdwatch.tasks.scoring.booking import settle_booked_pds
@@ -96,16 +99,15 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
             with dask_map(snapshot.folder) as map_months:
                 past = as_task(read_past, months[0])(snapshot, months, past, map_months)
             with cached_reads(snapshot.folder):
-                for inputs in as_task(reader.read_inputs, months[0], months[-1])(months):
-                    log.info(
-                        "Month %s (%d of %d)",
-                        f"{inputs.as_of:%Y-%m}",
-                        plan.to_run.index(inputs.as_of) + 1,
-                        len(plan.to_run),
-                    )
-                    about_the_run = _about_the_run(plan) if inputs.as_of == plan.last else []
-                    results, past = compute_month(inputs, past, about_the_run)
-                    computed.append(results)
+                inputs = deque(as_task(reader.read_inputs, months[0], months[-1])(months))
+                for month in months:
+                    log.info("Month %s (%d of %d)", f"{month:%Y-%m}", plan.to_run.index(month) + 1, len(plan.to_run))
+                    results, checked, past = score_month(inputs.popleft(), past)
+                    about_the_run = _about_the_run(plan) if month == plan.last else []
+                    backtest = as_task(backtest_month, month)(checked, about_the_run)
+                    computed.append(results.with_rows(backtest.tables))
+                    past = replace(past, backtests=backtest.history)
+                    del results, checked, backtest  # they would stay in memory while the next month is scored
         finally:  # A fault in one month must not lose the months before it.
             published += as_task(publish, months[0], months[-1])(snapshot, computed, restate)
     return published
@@ -118,8 +120,8 @@ def _about_the_run(plan: Plan) -> list[Finding]:
     return [*feed_findings(folder), *waiting_findings(folder, plan.last), *unconfirmed]
 
 
-def compute_month(inputs: MonthInputs, past: Past, about_the_run: list[Finding]) -> tuple[MonthResults, Past]:
-    """Return a month's rows to publish, and all that the next month needs to know of it."""
+def score_month(inputs: MonthInputs, past: Past) -> tuple[MonthResults, CheckedMonth, Past]:
+    """Take the steps before the backtest. Return their rows to publish, and what the next steps need to know."""
     month = inputs.as_of
     distances = as_task(solve_distances, month)(inputs.market)
     factors = as_task(build_factors, month)(past.factors, distances, month)
@@ -127,8 +129,6 @@ def compute_month(inputs: MonthInputs, past: Past, about_the_run: list[Finding])
     scores = settle_booked_pds(inputs, distances, scores, past.booked)
     portfolios = as_task(add_up_portfolios, month)(inputs, scores, past.booked)
     calls = list_calls(inputs, distances, scores, past.calls)
-    backtest = as_task(backtest_month, month)(
-        inputs, distances, factors, scores, portfolios.members, past.backtests, about_the_run
-    )
-    results = month_results(inputs, distances, factors, scores, portfolios, backtest.tables | {"calls": calls.rows})
-    return results, Past(month, factors.history, portfolios.booked, backtest.history, calls.earlier)
+    tables, checked = check_month(inputs, distances, factors, scores, portfolios.members, past.backtests)
+    results = month_results(inputs, distances, factors, scores, portfolios).with_rows(tables | {"calls": calls.rows})
+    return results, checked, Past(month, factors.history, portfolios.booked, checked.history, calls.earlier)

@@ -13,6 +13,7 @@ from pdwatch.data.events import known_outcomes
 from pdwatch.data.folder import Folder
 from pdwatch.data.names import with_names
 from pdwatch.data.pd_history import PdHistory
+from pdwatch.data.stored_months import StoredMonths
 from pdwatch.errors import InputError, PdwatchError
 from pdwatch.models.arrays import Ints
 from pdwatch.registry.versions import draft_version
@@ -95,7 +96,7 @@ def rescore_cohorts(
         for role, documents in roles.items()
         for place, document in enumerate(documents, 1)
     ]
-    history = PdHistory(snapshot.folder)
+    history = PdHistory(StoredMonths(snapshot.folder))
     for month in rescore_months(snapshot, months, versions):
         parts: dict[Scorer, list[pd.DataFrame]] = {}
         for scorer, rows in month.pds.items():

@@ -14,6 +14,7 @@ from pdwatch.registry.method import METHOD_REVISION, changes_since
 from pdwatch.tasks.monitoring.backtesting import backtest_month
 from pdwatch.tasks.monitoring.call_list import list_calls, read_earlier_calls
 from pdwatch.tasks.monitoring.history import history_before
+from pdwatch.tasks.monitoring.month_checks import check_month
 from pdwatch.tasks.scoring.attribution import read_month_before
 from pdwatch.tasks.scoring.booking import settle_booked_pds
 from pdwatch.tasks.scoring.distances import solve_distances
@@ -75,7 +76,7 @@ def compute_from_scratch(snapshot: Snapshot, month: date) -> MonthResults:
         scores = settle_booked_pds(inputs, distances, score_firms(inputs, distances, factors), last_month)
         portfolios = add_up_portfolios(inputs, scores, last_month)
         calls = list_calls(inputs, distances, scores, read_earlier_calls(snapshot, [month]))
-        backtest = backtest_month(
-            inputs, distances, factors, scores, portfolios.members, history_before(snapshot, [month])
-        )
-    return month_results(inputs, distances, factors, scores, portfolios, backtest.tables | {"calls": calls.rows})
+        history = history_before(snapshot, [month])
+        tables, checked = check_month(inputs, distances, factors, scores, portfolios.members, history)
+        tables |= backtest_month(checked).tables | {"calls": calls.rows}
+    return month_results(inputs, distances, factors, scores, portfolios).with_rows(tables)

@@ -1,4 +1,4 @@
-"""The month's backtest step: from the month's values and the history, to its findings and the next history."""
+"""The month's backtest step: from its cohorts and the history, to its findings and the next history."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,20 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pdwatch.data.pd_history import PdHistory, is_tested
+from pdwatch.data.pd_history import PdHistory
 from pdwatch.models.arrays import Bools
-from pdwatch.models.factors import Factors
 from pdwatch.models.modes import MODES
 from pdwatch.months import numbered_month
-from pdwatch.tasks.monitoring.data_checks import check_data
 from pdwatch.tasks.monitoring.history import History, given_baseline
+from pdwatch.tasks.monitoring.month_checks import CheckedMonth
 from pdwatch.tasks.monitoring.month_cohorts import MonthCohorts
-from pdwatch.tasks.monitoring.page_summaries import WINDOW, new_cohort_rows, summary_row
-from pdwatch.tasks.monitoring.stability import check_stability
-from pdwatch.tasks.monitoring.watchlist import compare_spreads, kept_on_watch, list_watched
-from pdwatch.tasks.scoring.distances import Distances
-from pdwatch.tasks.scoring.month_inputs import MonthInputs
-from pdwatch.tasks.scoring.pds import Scored
+from pdwatch.tasks.monitoring.page_summaries import WINDOW, summary_row
 from pdwatch.validation.backtest import backtest, backtest_sample, mature_sample
 from pdwatch.validation.calibration_findings import speculative
 from pdwatch.validation.cohort_summaries import summarise_cohort
@@ -38,47 +32,24 @@ class MonthBacktest:
     """For the next month."""
 
 
-def backtest_month(
-    inputs: MonthInputs,
-    distances: Distances,
-    factors: Factors,
-    scored: Scored,
-    members: pd.DataFrame,
-    history: History,
-    also: Sequence[Finding] = (),
-) -> MonthBacktest:
-    """Check the month's data, backtest the mature cohorts, and test the new one. `also` are findings about the run."""
-    pds = history.pds.with_month(inputs.number, scored.by_scorer, members, scored.unscored)
-    month = MonthCohorts(inputs, pds.with_overrides(inputs.number, scored.overridden))
-    checked = check_data(month, distances, factors, scored)
+def backtest_month(checked: CheckedMonth, also: Sequence[Finding] = ()) -> MonthBacktest:
+    """Backtest the mature cohorts, and gather all the month's findings. `also` are findings about the run."""
+    month, history = checked.cohorts, checked.history
     tested = _test_outcomes(month, history)
-    stable = check_stability(month, history)
-    watchlists, spreads = list_watched(month, history.watchlists), compare_spreads(month)
-    kept = kept_on_watch(history.watchlists, scored.lost_prices)
-    watchlists = {
-        model: pd.concat([rows, kept[model]]) if model in kept else rows for model, rows in watchlists.items()
-    }
-    found = [*checked, *tested.findings, *stable.findings, *spreads.findings, *also]
-    findings = mark_new(as_rows(found, policy_hash=inputs.settings.policy.policy_hash()), history.findings)
+    found = [*checked.of_the_data, *tested.findings, *checked.of_the_pds, *also]
+    findings = mark_new(as_rows(found, policy_hash=month.settings.policy.policy_hash()), history.findings)
     summaries = list(_summaries(month, history, tested.main))
     tables = {
         "findings": pd.DataFrame(findings),
         "cohorts": pd.DataFrame([row for _, _, row in summaries]),
         "baselines": pd.DataFrame([vars(one) | vars(window) for (one, _), window in tested.baselines.items()]),
-        "input_spreads": pd.DataFrame(stable.rows),
-        "summaries": pd.DataFrame([*tested.windows, *new_cohort_rows(month, watchlists)]),
-        "coverage": pd.DataFrame(_coverage(scored)),
-        "watchlist": _stacked(list((kept | watchlists).values())),
-        "cds_spreads": _stacked(spreads.priced),
+        "summaries": pd.DataFrame([*tested.windows, *checked.summaries]),
     }
     following = replace(
         history,
-        month=inputs.number + 1,
-        pds=month.pds,
+        month=month.number + 1,
         findings=findings,
-        watchlists={**history.watchlists, **watchlists},
         baselines={**history.baselines, **tested.baselines},
-        spreads=stable.spreads,
         summarised={**history.summarised, **{key: cohort for key, cohort, _ in summaries}},
     )
     return MonthBacktest(tables, following)
@@ -96,13 +67,13 @@ class _Tested:
 
 def _test_outcomes(month: MonthCohorts, history: History) -> _Tested:
     """Backtest each scorer. A second mode gets the core tests only, and a replaced version only twelve months."""
-    settings, findings, measured, windows = month.inputs.settings, [], {}, []
-    scorers = month.pds.scorers(month.through - 2 * YEAR + 1, month.inputs.number)
+    settings, findings, measured, windows = month.settings, [], {}, []
+    scorers = month.pds.scorers(month.through - 2 * YEAR + 1, month.number)
     cohorts = month.by_scorer
     mature = {scorer: _extent(Plan().window(cohorts[scorer])) for scorer in scorers}
     main = main_modes({scorer: rows for scorer, (rows, _) in mature.items()}, settings.portfolio.primary_order)
     for scorer, (rows, earliest) in mature.items():
-        if not (in_force := month.inputs.is_in_force(scorer)) and not rows:
+        if not (in_force := scorer in month.in_force) and not rows:
             continue
         began = next((one for one in month.pds.months(scorer) if one >= cohorts[scorer].since), cohorts[scorer].since)
         baseline = given_baseline(scorer, history.fitted, settings.policy)
@@ -155,7 +126,7 @@ def _summarise(
 ) -> list[Row]:
     if not len(cohort):
         return [{"cohort": numbered_month(number), "horizon": horizon, "segment": "all", "firms": 0}]
-    policy = month.inputs.settings.policy.for_model(scorer.model)
+    policy = month.settings.policy.for_model(scorer.model)
     rows = [summarise_cohort(cohort, horizon, policy) | {"segment": "all"}]
     if horizon == YEAR:
         if MODES[scorer.mode].is_outside:
@@ -164,7 +135,7 @@ def _summarise(
             unscored = month.pds.unscored(scorer.model, number)
         after = month.outcomes.after(number, unscored)
         rows[0]["unscored_defaults"] = int(np.sum((after.wait <= YEAR) & ~after.already))
-        rows[0]["firms_exited"] = int(have_left(month.pds, cohort, month.inputs.exits).sum())
+        rows[0]["firms_exited"] = int(have_left(month.pds, cohort, month.exits).sum())
         if is_main and len(risky := speculative(cohort)):
             rows.append(summarise_cohort(risky, horizon, policy) | {"segment": "speculative"})
     return rows
@@ -178,18 +149,3 @@ def have_left(pds: PdHistory, cohorts: Cohorts, exits: pd.Series) -> Bools:
         if pds.has_month(number + YEAR):
             left[rows] |= cohorts["in_book"][rows] & ~np.isin(cohorts["firm"][rows], pds.book(number + YEAR))
     return np.asarray(left & ~cohorts.defaulted(YEAR))
-
-
-def _coverage(scored: Scored) -> Iterator[Row]:
-    for scorer, pds in scored.by_scorer.items():
-        if (tested := is_tested(scorer, pds)).any():
-            yield vars(scorer) | {
-                "firms": tested.sum(),
-                "primary_firms": (pds["is_primary"].to_numpy() & pds["in_book"].to_numpy()).sum(),
-                "mean_pd": pds["pd_1y"].to_numpy()[tested].mean(),
-                "five_years": not np.isnan(pds["pd_5y"].to_numpy()).all(),
-            }
-
-
-def _stacked(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(parts) if parts else pd.DataFrame()

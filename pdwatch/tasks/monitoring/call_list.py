@@ -12,6 +12,7 @@ from pdwatch.data.calls import booked_and_distances, listed_since
 from pdwatch.data.runs import standing_runs
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Floats, Ints
+from pdwatch.models.lookup import places_of
 from pdwatch.models.ratings import Scale
 from pdwatch.months import add_months
 from pdwatch.tasks.monitoring.call_reasons import Standing, fall_reasons
@@ -41,18 +42,18 @@ class CallList:
     """For the next month."""
 
 
-def read_earlier_calls(snapshot: Snapshot, months: Sequence[date]) -> EarlierCalls:
-    """Read the published months that lie three or twelve before any of these, and the list just before the first."""
-    wanted = {add_months(month, -back) for month in months for back in FALL_MONTHS} - set(months)
+def read_earlier_calls(snapshot: Snapshot, months: Sequence[date], carried: EarlierCalls | None = None) -> EarlierCalls:
+    """Read the published months that lie three or twelve before any of these, and the list just before the first.
+
+    What the month before them has `carried` forward is not read again.
+    """
+    standings = dict(carried.months if carried else {})
+    wanted = {add_months(month, -back) for month in months for back in FALL_MONTHS} - {*months, *standings}
     with reading(snapshot.folder) as con:
         runs = {month: run.run_id for month, run in standing_runs(con, snapshot.before_run).items()}
-        read = {month: runs[month] for month in wanted & runs.keys()}
-        booked, distances = booked_and_distances(con, read.values())
-        since = listed_since(con, runs.get(add_months(months[0], -1), 0))
-    standings = {
-        month: Standing(booked[booked["run_id"] == run], distances[distances["run_id"] == run])
-        for month, run in read.items()
-    }
+        for month in wanted & runs.keys():
+            standings[month] = Standing(*booked_and_distances(con, runs[month])).for_later()
+        since = carried.since if carried else listed_since(con, runs.get(add_months(months[0], -1), 0))
     return EarlierCalls(standings, since)
 
 
@@ -61,7 +62,7 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
     scale, high_pd = inputs.settings.ratings.scale, inputs.settings.policy.call_pd
     # In the order of their ids, which settles ties.
     firms = inputs.firms.index[inputs.firms["in_book"].to_numpy() & np.isin(inputs.firms.index, scored.booked.index)]
-    now = Standing(scored.booked.loc[firms], distances.firms)
+    now = Standing(scored.booked.drop(columns="flags").take(places_of(firms, scored.booked.index)), distances.firms)
     before = {back: earlier.months.get(add_months(inputs.as_of, -back)) for back in FALL_MONTHS}
     pd_1y, notches = now.booked["pd_1y"].to_numpy(), scale.notches(now.booked["pd_1y"], now.booked["pd_5y"])
     falls = rating_falls(pd_1y, {back: _notches_down(now, notches, then, scale) for back, then in before.items()})
@@ -89,12 +90,12 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
         strict=True,
     )
     # A firm that was not on the last list has the place −1, and so gets the month that is appended.
-    place = earlier.since.index.get_indexer(listed)
+    place = places_of(listed, earlier.since.index)
     since = np.append(earlier.since.to_numpy("datetime64[s]"), np.datetime64(inputs.as_of))[place]
     rows = {
         "rank": np.arange(1, len(called) + 1),
         "firm": listed,
-        "sector": inputs.firms["sector"].array.take(inputs.firms.index.get_indexer(listed)),
+        "sector": inputs.firms["sector"].array.take(places_of(listed, inputs.firms.index)),
         "rating": _booked_ratings(scored, listed, pd.array(scale.names, "str").take(notches[called])),
         "pd_1y": pd_1y[called],
         "ead": ead,
@@ -105,7 +106,7 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
         "reasons": pd.array([" ".join(filter(None, own)) for own in sentences], "str"),
     }
     oldest = add_months(inputs.as_of, -max(FALL_MONTHS))
-    months = {month: one for month, one in earlier.months.items() if month > oldest} | {inputs.as_of: now}
+    months = {month: one for month, one in earlier.months.items() if month > oldest} | {inputs.as_of: now.for_later()}
     return CallList(pd.DataFrame(rows, copy=False), EarlierCalls(months, pd.Series(since, index=listed)))
 
 
@@ -113,7 +114,7 @@ def _notches_down(now: Standing, notches: Ints, then: Standing | None, scale: Sc
     """Return how far each rating has fallen since then, or NaN for a firm that had none."""
     down = np.full(len(notches), np.nan)
     if then is not None:
-        place = then.booked.index.get_indexer(now.booked.index)
+        place = places_of(now.booked.index, then.booked.index)
         here, there = np.flatnonzero(place >= 0), place[place >= 0]
         was = scale.notches(*(then.booked[name].to_numpy()[there] for name in ("pd_1y", "pd_5y")))
         down[here] = without_common_shift((notches[here] - was).astype(float), now.is_new_version(here, then, there))
@@ -135,7 +136,7 @@ def _worse_interims(now: Standing, notches: Ints, scored: Scored, scale: Scale) 
     """Return a reason for each firm whose booked model would rate its newer interim accounts two notches worse."""
     reasons = {}
     for scorer, rows in scored.interim.items():
-        place = now.booked.index.get_indexer(rows["firm"])
+        place = places_of(rows["firm"], now.booked.index)
         rows, place = rows[place >= 0], place[place >= 0]
         is_booked = (now.booked["model"].array[place] == scorer.model) & (
             now.booked["mode"].array[place] == scorer.mode
@@ -151,7 +152,7 @@ def _worse_interims(now: Standing, notches: Ints, scored: Scored, scale: Scale) 
 
 def _exposures(holdings: pd.DataFrame, firms: pd.Index) -> tuple[Floats, Floats]:
     """Return each firm's exposure over all portfolios, and that times its LGD. Both are NaN with no exposures."""
-    place = firms.get_indexer(holdings["firm"])
+    place = places_of(holdings["firm"], firms)
     held = place >= 0
     ead, at_risk = (
         np.bincount(place[held], holdings[name].to_numpy()[held], len(firms)) for name in ("ead", "at_risk")

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from pdwatch.data.column_arrays import labels_of
 from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.lookup import places_of
 from pdwatch.models.market.causes import MARKET_CAUSES, distance_changes
 from pdwatch.models.modes import MODES
 from pdwatch.models.ratings import Scale
@@ -24,11 +26,17 @@ class Standing:
     booked: pd.DataFrame
     distances: pd.DataFrame
 
+    def for_later(self) -> "Standing":
+        """Return only what later lists read, in little memory, since a backfill holds a year of months."""
+        booked = {name: self.booked[name] for name in ("version", "pd_1y", "pd_5y", "unadjusted_1y")}
+        booked |= {name: labels_of(self.booked[name]) for name in ("model", "mode")}
+        return Standing(pd.DataFrame(booked, copy=False), self.distances)
+
     def is_new_version(self, here: Ints, then: "Standing", there: Ints) -> Bools:
         """Say of these rows, and the same firms' rows then, whether one model gave both PDs in different versions."""
         now, was = (one.booked["version"].to_numpy(np.int64, na_value=0) for one in (self, then))
         if (differs := now[here] != was[there]).any():
-            differs &= self.booked["model"].array[here] == then.booked["model"].array[there]
+            differs &= np.asarray(self.booked["model"].array[here]) == np.asarray(then.booked["model"].array[there])
         return np.asarray(differs)
 
 
@@ -36,7 +44,7 @@ def fall_reasons(
     firms: pd.Index, notches: Ints, months: int, then: Standing, now: Standing, scale: Scale
 ) -> dict[int, str]:
     """Return for each firm how far it fell over these months, and why."""
-    there, here = (one.booked.index.get_indexer(firms) for one in (then, now))
+    there, here = (places_of(firms, one.booked.index) for one in (then, now))
     was, is_now = (
         {name: one.booked[name].to_numpy(float)[at] for name in ("pd_1y", "pd_5y", "unadjusted_1y")}
         for one, at in ((then, there), (now, here))

@@ -5,31 +5,34 @@ from collections.abc import Iterator
 import numpy as np
 
 from pdwatch.data.pd_history import PdHistory
+from pdwatch.models.arrays import Bools, Ints
 from pdwatch.models.factors import Factors
 from pdwatch.models.market.equity_paths import MAX_PRICE_AGE_DAYS
 from pdwatch.models.modes import MODES
 from pdwatch.months import add_months, months_between
 from pdwatch.tasks.monitoring.factor_check import check_factors
-from pdwatch.tasks.monitoring.month_cohorts import MonthCohorts
 from pdwatch.tasks.scoring.distances import Distances
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.tasks.scoring.pds import Scored
 from pdwatch.validation import data_findings as judge
+from pdwatch.validation.cohorts import YEAR
 from pdwatch.validation.findings import Finding, Scorer
 
 # A firm whose last price is older than this has been delisted, and was reported as lost at the time.
 _STILL_LISTED_DAYS = 70
 
 
-def check_data(month: MonthCohorts, distances: Distances, factors: Factors, scored: Scored) -> list[Finding]:
-    inputs, firms = month.inputs, month.inputs.firms
+def check_data(
+    inputs: MonthInputs, pds: PdHistory, distances: Distances, factors: Factors, scored: Scored
+) -> list[Finding]:
+    firms = inputs.firms
     findings = [
         check_factors(inputs, distances, factors, scored),
         *_stale(inputs, distances),
-        *_lost(inputs, month.pds, scored),
+        *_lost(inputs, pds, scored),
     ]
     performing = firms["in_book"].to_numpy() & ~firms["in_default"].to_numpy()
-    if len(book := firms.index.to_numpy()[performing & ~month.between_snapshots(scored.firms)]):
+    if len(book := firms.index.to_numpy()[performing & ~_between_snapshots(inputs, scored.firms)]):
         without = int(np.count_nonzero(~np.isin(book, scored.firms)))
         findings.append(judge.judge_coverage(without, len(book), inputs.settings.policy))
     findings += _old_inputs(inputs)
@@ -40,6 +43,21 @@ def check_data(month: MonthCohorts, distances: Distances, factors: Factors, scor
         before, now = (one.settings.affecting_results().model_dump(mode="json") for one in (inputs.previous, inputs))
         findings.append(judge.judge_settings(judge.changed_settings(before, now)))
     return findings
+
+
+def _between_snapshots(inputs: MonthInputs, scored: Ints) -> Bools:
+    """Say which firms are due no PD: those known only from a flat file, and not in a snapshot of this month.
+
+    A snapshot lists the whole book, so they have left it or await the next one. A file that has had no row for a
+    year excuses nobody.
+    """
+    excused = np.zeros(len(inputs.firms), dtype=bool)
+    for records in inputs.rating_records.values():
+        if (records.grades or records.has_flags) and records["month"].max() > inputs.number - YEAR:
+            excused |= inputs.firms.index.isin(records["firm"])
+    if not excused.any() or inputs.holdings["ead"].notna().any():
+        return np.zeros_like(excused)
+    return np.asarray(excused & inputs.statements["recent"].isna() & ~inputs.firms.index.isin(scored))
 
 
 def _stale(inputs: MonthInputs, distances: Distances) -> Iterator[Finding]:

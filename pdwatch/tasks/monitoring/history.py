@@ -48,8 +48,7 @@ def history_before(snapshot: Snapshot, days: Sequence[date], carried: History | 
     """
     first = month_number(days[0])
     history = carried if carried and carried.month == first else _read(snapshot, first)
-    pds = history.pds.slid() if history is carried else history.pds
-    throughs = [month_number(snapshot.outcomes_through(day)) for day in days]
+    pds, throughs = history.pds.slid(), [month_number(snapshot.outcomes_through(day)) for day in days]
     needed = {month_number(day) - back for day in days for back in (1, 2, YEAR, 2 * YEAR)}.union(
         *map(months_tested, throughs)
     )

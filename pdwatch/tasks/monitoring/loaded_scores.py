@@ -23,7 +23,7 @@ def with_scores(pds: PdHistory, records: Mapping[str, RatingRecords], months: Se
     rows = {model: _scores(own, carry) for model, own in records.items()}
     if not rows:
         return pds
-    rows = {model: own.iloc[pds.order(own["firm"].to_numpy())] for model, own in rows.items()}
+    rows = {model: own.iloc[pds.stored.order(own["firm"].to_numpy())] for model, own in rows.items()}
     spans = pd.concat(rows.values()).groupby("firm")["month"].agg(["min", "max"])
     by_month = {model: own.groupby("month").indices for model, own in rows.items()}
     for month in months:

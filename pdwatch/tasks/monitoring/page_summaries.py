@@ -27,7 +27,7 @@ def new_cohort_rows(month: MonthCohorts, watchlists: dict[str, pd.DataFrame]) ->
     for scorer, cohort in month.current.items():
         if len(cohort):
             listed = watchlists[scorer.model].reindex(columns=["firm", "severity", "notches"])
-            yield summary_row(scorer, NEW_COHORT, cohort_figures(cohort, listed.assign(month=month.inputs.number)))
+            yield summary_row(scorer, NEW_COHORT, cohort_figures(cohort, listed.assign(month=month.number)))
 
 
 def cohort_figures(cohort: Cohorts, listed: pd.DataFrame) -> dict[str, Any]:

@@ -110,6 +110,7 @@ class PageWarnings:
         findings = [row for row in on_page(view.findings, "cds") if row["model"] == scorer.model]
         if not findings or not len(latest := stored[stored["month"] == view.month]):
             return None
+        latest = view.with_names(latest).sort_values("firm_id")
         if view.selection.firm_filters:
             month = Cohorts.of({"month": latest["month"].to_numpy(), "hindsight": np.array([findings[0]["in_sample"]])})
             findings = as_rows(scorer_of(findings[0]).own(cds.cds_findings(month, latest, view.settings.policy)))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+from pdwatch.data.warehouse import cached_reads
 from pdwatch.models.factors import FactorHistory
 from pdwatch.months import add_months
 from pdwatch.tasks.monitoring.call_list import EarlierCalls, read_earlier_calls
@@ -25,8 +26,11 @@ class Past:
 
 def read_past(snapshot: Snapshot, months: Sequence[date], carried: Past | None, map_months: MapFunction = map) -> Past:
     """Return the past of these consecutive months. One that was `carried` from the month before is not read again."""
-    before, calls = add_months(months[0], -1), read_earlier_calls(snapshot, months)
+    before = add_months(months[0], -1)
     if carried and carried.through == before:
+        calls = read_earlier_calls(snapshot, months, carried.calls)
         return replace(carried, backtests=history_before(snapshot, months, carried.backtests), calls=calls)
     factors = read_factor_history(snapshot, before, keep=True, map_months=map_months)
-    return Past(before, factors, read_month_before(snapshot, months[0]), history_before(snapshot, months), calls)
+    with cached_reads(snapshot.folder):
+        booked, calls = read_month_before(snapshot, months[0]), read_earlier_calls(snapshot, months)
+        return Past(before, factors, booked, history_before(snapshot, months), calls)

@@ -31,9 +31,9 @@ class MonthStability:
     """The history's, with this month's added."""
 
 
-def check_stability(month: MonthCohorts, history: History) -> MonthStability:
+def check_stability(inputs: MonthInputs, month: MonthCohorts, history: History) -> MonthStability:
     """Test the stability of each model's PDs and inputs, and describe its rating migration."""
-    inputs, policy, now = month.inputs, month.inputs.settings.policy, month.inputs.number
+    policy, now = inputs.settings.policy, inputs.number
     models = {version.model: read_model(version.document) for version in inputs.versions}
     before = {
         (row["model"], row["subject"]): row["value"] for row in history.findings if row["test"] == "missing_input"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pdwatch.months import numbered_month
 from pdwatch.tasks.monitoring.month_cohorts import MonthCohorts
 from pdwatch.validation import cds
 from pdwatch.validation.findings import Finding, Scorer
-from pdwatch.validation.watchlist import watch
+from pdwatch.validation.watchlist import Watch, watch
 
 _SEVERITIES = pd.array(["rising", "high", "severe"], "str")
 _NOBODY = pd.DataFrame({"firm": np.empty(0, np.int32), "since": np.empty(0, "datetime64[s]"), "severity": ""})
@@ -40,7 +41,7 @@ def kept_on_watch(earlier: Mapping[str, pd.DataFrame], lost: pd.DataFrame) -> di
 
 
 def _watchlist(month: MonthCohorts, scorer: Scorer, before: pd.DataFrame) -> pd.DataFrame:
-    settings, cohort, year_before = month.inputs.settings, month.current[scorer], month.year_before[scorer]
+    settings, cohort, year_before = month.settings, month.current[scorer], month.year_before[scorer]
     book = cohort.where(cohort["in_book"])
     watched = watch(
         book, year_before, settings.ratings.scale, settings.policy, same_version=year_before.scorer == scorer
@@ -54,28 +55,37 @@ def _watchlist(month: MonthCohorts, scorer: Scorer, before: pd.DataFrame) -> pd.
     # A firm that was not on the last list has the place −1, and so gets the value that is appended.
     place = pd.Index(before["firm"]).get_indexer(rows["firm"])
     was_severe = np.append(before["severity"].array == "severe", False)[place]
-    about = (rows[name].tolist() for name in ("percentile", "notches", "high", "rising"))
     return pd.DataFrame(
         rows
         | {
             "model": scorer.model,
             "severity": _SEVERITIES.take(rows["high"].astype(np.int64) + severe),
-            "since": np.append(before["since"].to_numpy("datetime64[s]"), np.datetime64(month.inputs.as_of))[place],
+            "since": np.append(before["since"].to_numpy("datetime64[s]"), np.datetime64(numbered_month(month.number)))[
+                place
+            ],
             "is_new": (place < 0) | (severe & ~was_severe),
-            "reason": pd.array(list(map(_reason, *about)), dtype="str"),
+            "reason": _reasons(watched.of(listed)),
         },
         copy=False,
     )
 
 
-def _reason(percentile: float, notches: float, high: bool, rising: bool) -> str:
-    level, fall = f"PD above {int(100 * percentile)}% of its peers", f"down {notches:.0f} notches in twelve months"
-    return f"{level}; {fall}" if high and rising else level if high else fall
+def _reasons(listed: Watch) -> pd.api.extensions.ExtensionArray:
+    """Word each pair of a percentile and a fall only once, since a large book lists many firms for the same."""
+    above = np.where(listed.high, 100 * listed.percentile, -1).astype(np.int64)
+    fallen = np.where(listed.rising, listed.notches, -1).astype(np.int64)
+    _, first, pair = np.unique(1000 * fallen + above, return_index=True, return_inverse=True)
+    return pd.array(list(map(_reason, above[first], fallen[first])), dtype="str").take(pair)
+
+
+def _reason(percent: int, notches: int) -> str:
+    level, fall = f"PD above {percent}% of its peers", f"down {notches} notches in twelve months"
+    return "; ".join([level] * int(percent >= 0) + [fall] * int(notches >= 0))
 
 
 def compare_spreads(month: MonthCohorts) -> Spreads:
     """Price each quoted firm's CDS from its PD, and test how well the market agrees."""
-    policy, parts, findings = month.inputs.settings.policy, [], []
+    policy, parts, findings = month.settings.policy, [], []
     for scorer, cohort in month.current_main.items():
         if len(quoted := cds.quoted(cohort)):
             priced = cds.price_spreads(quoted, policy)

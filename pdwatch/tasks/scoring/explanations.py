@@ -88,7 +88,7 @@ class _Firm:
             run=self.run,
             pds=self.rated(self.pds),
             unscored=self.rows("unscored", "model, reason") or outside_the_book,
-            history=self.rated(published.firm_pd_history(self.con, named["firm_id"], self.inputs.as_of)),
+            history=self.rated(published.firm_pd_history(self.con, self.firm, self.inputs.as_of)),
             term_structure=self.term_structure(),
             variables=self.variables(),
             changes=self.changes(),

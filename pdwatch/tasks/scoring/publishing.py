@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import pandas as pd
@@ -33,12 +33,17 @@ from pdwatch.tasks.scoring.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class MonthResults:
-    """A month that is ready to publish."""
+    """A month's rows, by the name of their table. It can be published once it has every table."""
 
     as_of: date
     versions: list[Version]
     medians: Medians
     tables: dict[str, pa.Table]
+
+    def with_rows(self, frames: Mapping[str, pd.DataFrame]) -> "MonthResults":
+        """Add more tables, by name."""
+        tables = {name: RESULTS[name].rows_of(self.as_of, [rows]) for name, rows in frames.items()}
+        return replace(self, tables=self.tables | tables)
 
 
 @dataclass(frozen=True)
@@ -51,14 +56,9 @@ class PublishedMonth:
 
 
 def month_results(
-    inputs: MonthInputs,
-    distances: Distances,
-    factors: Factors,
-    scored: Scored,
-    portfolios: Portfolios,
-    monitoring: Mapping[str, pd.DataFrame],
+    inputs: MonthInputs, distances: Distances, factors: Factors, scored: Scored, portfolios: Portfolios
 ) -> MonthResults:
-    """Lay each step's results out as the rows of the result tables. `monitoring` has the backtest's tables."""
+    """Lay the scoring steps' results out as the rows of the result tables."""
     frames = {
         "distances": [distances.solved],
         "sector_factors": [_with_flags(factors.sectors_with(inputs.firms))],
@@ -71,11 +71,9 @@ def month_results(
         "attribution": [portfolios.attribution],
         "members": [portfolios.members],
         "holdings": [inputs.holdings],
-        "data_queries": [
-            pd.DataFrame(map(vars, scored.queries)),
-        ],
-    } | {name: [rows] for name, rows in monitoring.items()}
-    tables = {name: table.rows_of(inputs.as_of, frames[name]) for name, table in RESULTS.items()}
+        "data_queries": [pd.DataFrame(map(vars, scored.queries))],
+    }
+    tables = {name: RESULTS[name].rows_of(inputs.as_of, rows) for name, rows in frames.items()}
     return MonthResults(inputs.as_of, inputs.versions, factors.history.by_month[inputs.as_of], tables)
 
 

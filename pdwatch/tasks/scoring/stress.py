@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -16,6 +16,7 @@ from pdwatch.data.runs import find_run
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.lookup import Labels, places_of
 from pdwatch.models.overridden import Overridden
 from pdwatch.models.protocol import Model
 from pdwatch.models.scenarios import EVERY, FURTHEST_Z, Scenario
@@ -109,15 +110,18 @@ class Book:
         scenario = scenario or Scenario.at(DEFAULT_Z if z is None else z)
         stressed, moved = self._stressed(chosen, scenario)
         left = chosen & ~moved
-        book = self.holdings.merge(firms[["firm", "sector", "pd_1y"]].assign(stressed=stressed[:, 0], left=left))
+        place = places_of(self.holdings["firm"], firms["firm"])
+        held, own = self.holdings[place >= 0], place[place >= 0]
+        book = {name: held[name].to_numpy(float) for name in ("ead", "at_risk")} | {"firm": own, "left": left[own]}
+        book |= {"before": firms["pd_1y"].to_numpy()[own], "after": stressed[own, 0]}
         kept = f"Firms that keep their PD, as a shadow, outside or carried one, or one with no factor: {left.sum():,}."
         lost = int((moved & firms["last_pd_1y"].notna()).sum())
         floored = f"Firms without a price that take the worse of their last market PD and their stressed PD: {lost:,}."
         return Stress(
             as_of=self.as_of,
             scenario=f"{scenario.name} in {', '.join(named) or 'every sector'}",
-            portfolios=_totals(book, "portfolio"),
-            sectors=_totals(book, "sector"),
+            portfolios=_totals(book, "portfolio", held["portfolio"]),
+            sectors=_totals(book, "sector", firms["sector"].take(own)),
             migration=self._migration(stressed),
             notices=[kept] * bool(left.any()) + [floored] * bool(lost) + self.override_notices() + self.notices,
         )
@@ -181,18 +185,17 @@ class Book:
         ]
 
 
-def _totals(book: pd.DataFrame, by: str) -> list[Row]:
-    rows = []
-    for name, part in book.groupby(by):
-        ead, at_risk, before, after = (
-            part[column].to_numpy(float) for column in ("ead", "at_risk", "pd_1y", "stressed")
+def _totals(book: Mapping[str, np.ndarray], by: str, groups: pd.Series) -> list[Row]:
+    """Add up the holdings of each group, in which a firm counts once."""
+    totals, labels = [], Labels(groups)
+    for name in sorted(labels.names):
+        rows = np.flatnonzero(labels.codes == labels.names.index(name))
+        ead, at_risk, before, after, firm, left = (
+            book[column][rows] for column in ("ead", "at_risk", "before", "after", "firm", "left")
         )
         figures = {"ead": ead.sum(), "pd_1y": mean_pd(before, ead), "stressed_pd_1y": mean_pd(after, ead)}
         figures |= {"expected_loss": at_risk @ before, "stressed_loss": at_risk @ after}
-        counts = {
-            by: name,
-            "firms": part["firm"].nunique(),
-            "unstressed_firms": part.loc[part["left"], "firm"].nunique(),
-        }
-        rows.append(counts | {key: None if math.isnan(value) else float(value) for key, value in figures.items()})
-    return rows
+        firms, unstressed = (int(np.count_nonzero(np.bincount(some))) for some in (firm, firm[left]))
+        counts = {by: name, "firms": firms, "unstressed_firms": unstressed}
+        totals.append(counts | {key: None if math.isnan(value) else float(value) for key, value in figures.items()})
+    return totals
