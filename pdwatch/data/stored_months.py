@@ -56,6 +56,9 @@ class StoredMonths:
             self._read[key] = self._read_before.pop(key) if key in self._read_before else read()
         return self._read[key]
 
+    def already_read(self, key: object) -> Any:
+        return (self._read or {}).get(key)
+
     def order(self, firms: Ints) -> Ints:
         """Return the positions that put these firms in firm_id order."""
         if not self._rank:
@@ -101,12 +104,18 @@ class StoredPds:
         if name in self._marked:
             return self._marked[name]
         if name in PD_COLUMNS:
-            return self.stored.once((self.scorer, self.month, name), lambda: self._joined(self._rows(name), name))
+            return self.stored.once((self.scorer, self.month, name), lambda: self._figures(name))
         rows = self.stored.describing(self.month, name)
         if name not in _TESTED_EVERY_MONTH:
             return self._joined(rows, name)
         places = self.stored.once((self.scorer, self.month, "places"), lambda: places_of(self["firm"], rows["firm"]))
         return rows[name].take(places)  # every firm with a PD is a member
+
+    def _figures(self, name: str) -> Any:
+        """Most models rank firms by their one-year PD, and one array then serves for both."""
+        values = self._joined(self._rows(name), name)
+        risk = self.stored.already_read((self.scorer, self.month, "risk"))
+        return risk if risk is not None and np.array_equal(risk, values) else values
 
     def _joined(self, rows: dict[str, Any], name: str) -> Any:
         if np.array_equal(rows["firm"], firms := self._marked["firm"]):  # as a run stores them
@@ -114,7 +123,9 @@ class StoredPds:
         return pd.api.extensions.take(rows[name], places_of(firms, rows["firm"]), allow_fill=True)
 
     def _rows(self, name: str) -> dict[str, Any]:
-        return self.stored.rows(self.month, estimates_in(self.scorer.mode), f"model = {literal(self.scorer.model)}", name)
+        return self.stored.rows(
+            self.month, estimates_in(self.scorer.mode), f"model = {literal(self.scorer.model)}", name
+        )
 
     @cached_property
     def _marked(self) -> dict[str, Any]:

@@ -96,9 +96,10 @@ class Cohorts:
 
     def where(self, rows: Bools | Ints | slice) -> "Cohorts":
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
-            if rows.all():
+            if (count := np.count_nonzero(rows)) == len(rows):
                 return self
-            rows = np.flatnonzero(rows)
+            # NumPy copies most of an array quickest by a mask, and a small part of it by its places.
+            rows = rows if count > 0.9 * len(rows) else np.flatnonzero(rows)
         return self._from(lambda name: self[name][rows])
 
     def among(self, holds: Callable[["Cohorts"], Bools]) -> "Cohorts":

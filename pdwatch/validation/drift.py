@@ -54,7 +54,7 @@ def expected_accuracy(pds: Floats, defaults: int) -> float:
     """Return the accuracy ratio that these PDs imply, once shifted on the probit scale to add up to the defaults."""
     if not 0 < defaults < len(pds):
         return math.nan
-    counts = np.append(counts_among(_EDGES, pds), 0).reshape(-1, 2).sum(axis=1)
+    counts = counts_among(_EDGES, pds)
     probits, firms = np.flatnonzero(counts) * _STEP - _REACH, counts[counts > 0]
     shift = brentq(lambda shift: firms @ ndtr(probits + shift) - defaults, -3 * _REACH, 3 * _REACH)
     bad = firms * ndtr(probits + shift)

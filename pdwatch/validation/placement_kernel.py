@@ -9,7 +9,9 @@ from numba import float64, int32, njit, types, void
 from pdwatch.models.arrays import Floats, Ints
 
 STEPS = 3
-_ROWS_AT_ONCE = 1024
+_ROWS_AT_ONCE, _MOST_CELLS, _BUCKETS_PER_LEVEL = 1024, 1024, 2
+_ONE = np.uint32(1)
+"""Places are unsigned, which spares each look-up a test for a negative one."""
 
 _Function = TypeVar("_Function")
 _inlined: Callable[[_Function], _Function] = njit(inline="always")
@@ -30,64 +32,74 @@ def count_rows(group: Ints, sizes: Ints) -> None:
 
 
 @_inlined
-def _height(value: float, by_bits: bool) -> float:
-    """PDs crowd near zero. The bits of a positive number rise with it, much as its logarithm does."""
-    return float(np.float64(value).view(np.int64)) if by_bits else value
+def _height(value: float, small: float) -> float:
+    """Spread scores out as a logarithm would, beyond a `small` size, so that no outlier crowds the others together.
+
+    The bits of a positive number rise with it, and are quicker to read than its logarithm.
+    """
+    height = float(np.float64(abs(value) + small).view(np.int64) - np.float64(small).view(np.int64))
+    return height if value >= 0 else -height
 
 
 @_inlined
-def _bucket(value: float, by_bits: bool, origin: float, scale: float, last: int) -> int:
-    return int(min(max((_height(value, by_bits) - origin) * scale + 1, 0.0), float(last)))
+def _position(value: float, small: float, origin: float, scale: float, cells: int) -> float:
+    """Return where the value lies among the cells, of which the first and last take all that lies beyond the rest."""
+    return min(max((_height(value, small) - origin) * scale + 1, 0.0), cells - 0.5)
 
 
-@_compiled(_FLOATS, _FLOATS, float64, float64, int32[::1], int32[::1], _INTS, _FLOATS, float64[::1])
+@_inlined
+def _bucket(position: float, firsts: Ints) -> np.uint32:
+    """Each cell is cut evenly into its own buckets, of which `firsts` has the first."""
+    cell = np.uint32(position)
+    return np.uint32(firsts[cell] + (position - cell) * (firsts[cell + _ONE] - firsts[cell]))
+
+
+@_compiled(_FLOATS, _FLOATS, float64, int32[::1], _INTS, _INTS, float64[::1])
 def place_rows(
-    risk: Floats,
-    levels: Floats,
-    low: float,
-    high: float,
-    starts: Ints,
-    counts: Ints,
-    cluster: Ints,
-    value_at: Floats,
-    sums: Floats,
+    risk: Floats, levels: Floats, small: float, counts: Ints, cluster: Ints, value_at: Ints, sums: Floats
 ) -> None:
     """Count the rows in each slot, and add the value at each row's slot to its cluster's sum, if there are clusters.
 
-    A risk equal to the sorted level i has the slot 2i + 1, and one between that level and the one before has 2i.
+    A risk between the sorted level i and the one before has the slot i. The slots of the risks that equal a level
+    follow those, since they are seldom read. There must be a level, and they must end in `STEPS` NaNs.
 
-    A binary search for every row is slow. So a grid of buckets, whose `starts` are filled in here, is laid from `low`
-    to `high`, and the search begins at the row's bucket. A higher risk never has a lower bucket, so that is exact.
-    The levels must end in `STEPS` NaNs. Each loop is short and seldom branches, so that its reads of memory overlap.
+    A binary search for every row is slow. So cells are laid over the levels, each cut into buckets by the number
+    of its levels, and the search begins at the row's bucket. A higher risk never has a lower bucket, so that is exact.
+    Each loop is short and seldom branches, so that its reads of memory overlap.
     """
-    by_bits, last = low > 0, len(starts) - 2
-    origin = _height(low, by_bits)
-    scale = min(max((last - 1) / (_height(high, by_bits) - origin), 1e-300), 1e300)
-    for level in levels[:-STEPS]:
-        starts[_bucket(level, by_bits, origin, scale, last) + 1] += 1
-    for bucket in range(last + 1):
+    size = len(levels) - STEPS
+    cells, origin = min(size // 8, _MOST_CELLS) + 3, _height(levels[0], small)
+    scale = (cells - 2) / max(_height(levels[size - 1], small) - origin, 1.0)
+    firsts, starts = np.zeros(cells + 1, np.int32), np.zeros(_BUCKETS_PER_LEVEL * size + 2, np.uint32)
+    for level in levels[:size]:
+        firsts[int(_position(level, small, origin, scale, cells)) + 1] += _BUCKETS_PER_LEVEL
+    for cell in range(cells):
+        firsts[cell + 1] += firsts[cell]
+    for level in levels[:size]:
+        starts[_bucket(_position(level, small, origin, scale, cells), firsts) + _ONE] += _ONE
+    for bucket in range(len(starts) - 1):
         starts[bucket + 1] += starts[bucket]
-    found = np.empty(_ROWS_AT_ONCE, np.int32)
+
+    buckets, found = np.empty(_ROWS_AT_ONCE, np.uint32), np.empty(_ROWS_AT_ONCE, np.uint32)
     for first in range(0, len(risk), _ROWS_AT_ONCE):
         values, own = risk[first : first + _ROWS_AT_ONCE], cluster[first : first + _ROWS_AT_ONCE]
         for row in range(len(values)):
-            found[row] = _bucket(values[row], by_bits, origin, scale, last)
+            buckets[row] = _bucket(_position(values[row], small, origin, scale, cells), firsts)
         for row in range(len(values)):
-            found[row] = starts[found[row]]
+            found[row] = starts[buckets[row]]
         for row in range(len(values)):
-            below = 0
+            passed = 0
             for step in range(STEPS):
-                below += levels[found[row] + step] < values[row]
-            found[row] += below
+                passed += levels[found[row] + np.uint32(step)] < values[row]
+            found[row] += passed
         for row in range(len(values)):
-            value, below = values[row], found[row]
-            if levels[below] < value:
-                end = starts[_bucket(value, by_bits, origin, scale, last) + 1]
+            if levels[found[row]] <= values[row]:
+                below, end = np.int64(found[row]), np.int64(starts[buckets[row] + _ONE])
                 while below < end:
                     middle = (below + end) // 2
-                    below, end = (middle + 1, end) if levels[middle] < value else (below, middle)
-            found[row] = 2 * below + (levels[below] == value)
+                    below, end = (middle + 1, end) if levels[middle] < values[row] else (below, middle)
+                found[row] = below + (size + 1) * (levels[below] == values[row])
         for row in range(len(values)):
             counts[found[row]] += 1
         for row in range(len(own)):
-            sums[own[row]] += value_at[found[row]]
+            sums[np.uint32(own[row])] += value_at[found[row]]

@@ -13,8 +13,6 @@ import numpy as np
 
 from pdwatch.models.arrays import Bools, Floats, Ints
 
-_BUCKETS_PER_LEVEL = 8
-
 
 @dataclass(frozen=True)
 class Placements:
@@ -62,12 +60,14 @@ class Pairs:
         """Return the placements by this risk. There must be a default and a survivor."""
         # Only the defaults are sorted, and they are few.
         levels, level = np.unique(risk[self._bad], return_inverse=True)
-        own = 2 * level + 1
-        bad_at = np.bincount(own, minlength=2 * len(levels) + 1)
-        as_survivor, good = 2.0 * (self._bad_rows - bad_at.cumsum()) + bad_at, np.zeros(len(self._good_in))
-        good_at = _place(levels, risk, self._cluster, as_survivor, good) - bad_at
-        good[self._defaulters] -= np.bincount(self._defaulter, as_survivor[own])
-        bad = np.bincount(self._defaulter, (2.0 * good_at.cumsum() - good_at)[own])
+        bad_at = np.bincount(level)
+        above = self._bad_rows - bad_at.cumsum()
+        when_tied, good = 2 * above + bad_at, np.zeros(len(self._good_in))
+        as_survivor = np.concatenate([[2 * self._bad_rows], 2 * above, when_tied])
+        between, tied = _place(levels, risk, self._cluster, as_survivor.astype(np.int32), good)
+        good[self._defaulters] -= np.bincount(self._defaulter, when_tied[level])
+        good_at = tied - bad_at
+        bad = np.bincount(self._defaulter, (2.0 * (between[:-1] + good_at).cumsum() - good_at)[level])
         return Placements(np.asarray(bad, np.float64), good)
 
     def accuracy(self, placements: Placements) -> float:
@@ -93,21 +93,20 @@ class Pairs:
         return math.sqrt(max(float(variance), 0.0)) / (self._bad_rows * self._good_rows)
 
 
-def counts_among(levels: Floats, values: Floats) -> Ints:
-    """Count at 2i + 1 the values equal to the sorted level i, and at 2i those between it and the level before."""
-    return _place(levels, values, np.empty(0, np.int32), np.empty(0), np.empty(0))
+def counts_among(edges: Floats, values: Floats) -> Ints:
+    """Count the values up to each sorted edge and above the one before, and lastly those above every edge."""
+    between, tied = _place(edges, values, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+    return between + np.append(tied, 0)
 
 
-def _place(levels: Floats, values: Floats, cluster: Ints, value_at: Floats, sums: Floats) -> Ints:
+def _place(levels: Floats, values: Floats, cluster: Ints, value_at: Ints, sums: Floats) -> tuple[Ints, Ints]:
+    """Count the values that lie just below each level, or above the last, and those that equal each."""
     from pdwatch.validation.placement_kernel import STEPS, place_rows
 
-    finite, counts = levels[np.isfinite(levels)], np.zeros(2 * len(levels) + 1, np.int32)
-    # An outlier must not crowd the other levels into one bucket.
-    low, high = (finite[len(finite) // 500], finite[-1 - len(finite) // 50]) if len(finite) else (0.0, 0.0)
-    starts = np.zeros(min(_BUCKETS_PER_LEVEL * len(levels), len(values)) + 3, np.int32)
+    counts, small = np.zeros(2 * len(levels) + 1, np.int32), np.sort(np.abs(levels))[len(levels) // 100]
     risk, ended = np.ascontiguousarray(values, np.float64), np.append(levels, [np.nan] * STEPS)
-    place_rows(risk, ended, low, high, starts, counts, cluster, value_at, sums)
-    return counts
+    place_rows(risk, ended, small, counts, cluster, value_at, sums)
+    return counts[: len(levels) + 1], counts[len(levels) + 1 :]
 
 
 def count_of_each(group: Ints, groups: int) -> Ints:

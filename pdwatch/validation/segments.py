@@ -25,7 +25,7 @@ def segments(cohorts: Cohorts, cut: str) -> Iterator[tuple[str, Cohorts]]:
     if len(codes) and codes.min() < codes.max():
         parts = [(str(name), code) for code, name in enumerate(names)]
         for name, code in parts if cut in ("size", "grade") else sorted(parts):
-            if len(rows := np.flatnonzero(codes == code)):
+            if (rows := codes == code).any():
                 yield name, cohorts.where(rows)
 
 
