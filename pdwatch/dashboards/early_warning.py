@@ -31,7 +31,7 @@ def watchlist_section(view: View, name: str, watchlist: pd.DataFrame, firms: int
     severe, new = (watchlist["severity"] == "severe").sum(), watchlist["is_new"].sum()
     said = f"{len(watchlist):,} of {firms:,} firms are on the list: "
     said += f"{severe:,} severe, and {new:,} new or worse this month."
-    drawn = watchlist.head(_MOST_DOTS)
+    drawn = view.with_names(watchlist.head(_MOST_DOTS))
     traces = [
         f.dots(severity, rows["notches"].fillna(0), rows["pd_1y"], rows["firm_id"], opacity=0.6, **marker)
         for severity, marker in _MARKERS.items()

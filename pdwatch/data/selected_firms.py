@@ -100,14 +100,17 @@ def watched_firms(chosen: Selection, latest_run: int) -> pd.DataFrame:
     """
     listed = f"""FROM internal.watchlist WHERE run_id = $run_id AND model = $model AND {chosen.among()}
         AND firm NOT IN (SELECT firm FROM internal.members WHERE run_id = $latest_run AND in_default)"""
+    own = "firm IN (SELECT firm FROM listed)"
     return chosen.frame(
-        f"""FROM ({listed}) JOIN internal.firm_keys USING (firm)
-        JOIN (SELECT firm, sector FROM internal.members WHERE run_id = $run_id) USING (firm)
+        f"""WITH listed AS MATERIALIZED (SELECT * EXCLUDE (run_id, as_of, model) {listed})
+        FROM listed JOIN (SELECT firm, sector FROM internal.members WHERE run_id = $run_id) USING (firm)
         LEFT JOIN (
             SELECT firm, sum(ead) AS ead FROM internal.holdings
-            WHERE run_id = $run_id AND {chosen.only("portfolio")} GROUP BY firm) USING (firm)
-        LEFT JOIN (SELECT firm, pd_1y AS booked_pd_1y FROM internal.booked_pds WHERE run_id = $latest_run) USING (firm)
-        ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm_id""",
+            WHERE run_id = $run_id AND {chosen.only("portfolio")} AND {own} GROUP BY firm) USING (firm)
+        LEFT JOIN (
+            SELECT firm, pd_1y AS booked_pd_1y FROM internal.booked_pds WHERE run_id = $latest_run AND {own}
+        ) USING (firm)
+        ORDER BY severity <> 'severe', pd_1y * coalesce(ead, 1) DESC, firm""",
         large=True,
         latest_run=latest_run,
     )

@@ -56,6 +56,11 @@ class StoredMonths:
             self._read[key] = self._read_before.pop(key) if key in self._read_before else read()
         return self._read[key]
 
+    def let_go(self) -> None:
+        """Free all that has been read. It is read again if it is asked for."""
+        for columns in (self._read or {}, self._read_before):
+            columns.clear()
+
     def already_read(self, key: object) -> Any:
         return (self._read or {}).get(key)
 

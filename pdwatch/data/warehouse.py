@@ -48,7 +48,7 @@ _SEALED = {"python_enable_replacements": False}
 # A query may always write in the temporary folder, which is inside the workspace, so a sealed one gets none.
 _SEAL = "SET temp_directory = ''; SET enable_external_access = false; SET lock_configuration = true"
 _keeper: ContextVar["_Keeper | None"] = ContextVar("keeper", default=None)
-_SECONDS_OF_READING_CACHED = 1.0
+_MOST_BYTES_CACHED, _SECONDS_BETWEEN_LOOKS = 150_000_000, 0.05
 _sealing = threading.Lock()
 _FORMAT = "SELECT format_version FROM internal.workspace"
 _BUSY = ("lock on file", "different configuration", "used by another process", "already open in")
@@ -95,7 +95,7 @@ def _keeper_of(folder: Folder) -> "_Keeper | None":
 
 
 class _Keeper:
-    """Lends the same connections again. It starts afresh now and then, or the cache would grow to all that was read."""
+    """Lends the same connections again. It starts afresh once DuckDB's cache is large, or it would keep all it read."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder, self._seconds = folder, 0.0
@@ -111,11 +111,12 @@ class _Keeper:
             finally:
                 self._idle.append(con)
         self._seconds += time.monotonic() - started
-        if self._seconds > _SECONDS_OF_READING_CACHED:
-            self.close()
+        if self._seconds > _SECONDS_BETWEEN_LOOKS:
+            self._seconds = 0.0
+            if scalar(con, "SELECT sum(memory_usage_bytes) FROM duckdb_memory()") > _MOST_BYTES_CACHED:
+                self.close()
 
     def close(self) -> None:
-        self._seconds = 0.0
         while self._idle:
             self._idle.pop().close()
 

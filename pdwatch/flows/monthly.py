@@ -88,7 +88,8 @@ def _update(folder: Folder, asked: list[date], restate: str | None, *, chosen: b
 def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
     """Compute and publish the plan's months, a stretch of them at a time. The caller holds the lock.
 
-    The warehouse is shut to readers only while a stretch is being published.
+    The warehouse is shut to readers only while a stretch is being published. Each value is let go after its last step,
+    since a large book has no room for a month's inputs beside its backtest.
     """
     snapshot, published = plan.snapshot, list[PublishedMonth]()
     reader = InputReader(snapshot, plan.to_run)
@@ -102,18 +103,21 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
                 inputs = deque(as_task(reader.read_inputs, months[0], months[-1])(months))
                 for month in months:
                     log.info("Month %s (%d of %d)", f"{month:%Y-%m}", plan.to_run.index(month) + 1, len(plan.to_run))
+                    assert past is not None
                     results, checked, past = score_month(inputs.popleft(), past)
-                    about_the_run = _about_the_run(plan) if month == plan.last else []
-                    backtest = as_task(backtest_month, month)(checked, about_the_run)
+                    past = None if (is_last := month == plan.to_run[-1]) else past
+                    backtest = as_task(backtest_month, month)(checked, _about_the_run(plan, month), is_last=is_last)
                     computed.append(results.with_rows(backtest.tables))
-                    past = replace(past, backtests=backtest.history)
-                    del results, checked, backtest  # they would stay in memory while the next month is scored
+                    past = replace(past, backtests=backtest.history) if past else None
+                    del results, checked, backtest
         finally:  # A fault in one month must not lose the months before it.
             published += as_task(publish, months[0], months[-1])(snapshot, computed, restate)
     return published
 
 
-def _about_the_run(plan: Plan) -> list[Finding]:
+def _about_the_run(plan: Plan, month: date) -> list[Finding]:
+    if month != plan.last:
+        return []
     folder = plan.snapshot.folder
     with reading(folder) as con:
         unconfirmed = unconfirmed_findings(con, as_of=plan.last)

@@ -88,7 +88,13 @@ class Cohorts:
         return self._columns[name]
 
     def __len__(self) -> int:
-        return len(self["month"])
+        return len(self.source.places if isinstance(self.source, _Picked) else self["month"])
+
+    def at(self, name: str, places: Ints) -> Any:
+        """Return a few rows of a column, without working out the rest of a segment's."""
+        if isinstance(self.source, _Picked) and name not in self._columns:
+            return self.source.cohorts.at(name, self.source.places[places])
+        return self[name][places]
 
     def once(self, name: str) -> Any:
         """Return a column without keeping it in memory."""
@@ -99,7 +105,8 @@ class Cohorts:
             if (count := np.count_nonzero(rows)) == len(rows):
                 return self
             # NumPy copies most of an array quickest by a mask, and a small part of it by its places.
-            rows = rows if count > 0.9 * len(rows) else np.flatnonzero(rows)
+            if count < 0.9 * len(rows):
+                return self._from(_Picked(self, np.flatnonzero(rows)))
         return self._from(lambda name: self[name][rows])
 
     def among(self, holds: Callable[["Cohorts"], Bools]) -> "Cohorts":
@@ -149,7 +156,7 @@ class Cohorts:
 
     def events(self, horizon: int) -> int:
         """Count the distinct defaults. One default sits in as many rows as there are cohorts before it."""
-        return len(np.unique(self["event"][self.defaulted(horizon)]))
+        return len(np.unique(self.at("event", np.flatnonzero(self.defaulted(horizon)))))
 
     def pds(self, horizon: int) -> Floats:
         """Return the PDs over the horizon, with a constant hazard within the first year."""
@@ -177,9 +184,20 @@ class Cohorts:
         """Return the finding, marked with the horizon and the cohorts that it is based on."""
         marks: dict[str, Any] = {"horizon": horizon, "provisional": horizon is not None and horizon < YEAR}
         if len(self):
-            first, last = numbered_month(self["month"][0]), numbered_month(self["month"][-1])
+            first, last = map(numbered_month, self.at("month", np.array([0, -1])))
             marks |= {"cohort_from": first, "cohort_to": last, "in_sample": bool(self["hindsight"].any())}
         return replace(finding, **marks)
+
+
+@dataclass(frozen=True)
+class _Picked:
+    """The source of the rows at some places among other cohorts."""
+
+    cohorts: Cohorts
+    places: Ints
+
+    def __call__(self, name: str) -> Any:
+        return self.cohorts[name][self.places]
 
 
 @dataclass(frozen=True)

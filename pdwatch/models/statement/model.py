@@ -125,7 +125,9 @@ class StatementModel(AccountsModel):
         reason = np.full(len(statements), None, dtype=object)
         needed = self._needed_weights()
         half = 0.5 * (1 - (self._weights() - needed).sum(axis=0))
-        reason[(~np.isnan(inputs.values) @ needed < half).any(axis=1)] = TOO_LITTLE_PRESENT
+        missing = np.isnan(inputs.values)
+        gaps = np.flatnonzero(missing[:, needed.any(axis=1)].any(axis=1))
+        reason[gaps[(~missing[gaps] @ needed < half).any(axis=1)]] = TOO_LITTLE_PRESENT
         reason[column(statements, "total_assets") <= 0] = NO_ASSETS
         return reason
 

@@ -32,10 +32,13 @@ class MonthBacktest:
     """For the next month."""
 
 
-def backtest_month(checked: CheckedMonth, also: Sequence[Finding] = ()) -> MonthBacktest:
-    """Backtest the mature cohorts, and gather all the month's findings. `also` are findings about the run."""
+def backtest_month(checked: CheckedMonth, also: Sequence[Finding] = (), *, is_last: bool = True) -> MonthBacktest:
+    """Backtest the mature cohorts, and gather all the month's findings. `also` are findings about the run.
+
+    Unless it `is_last` in its run, the cohorts stay in memory for the next month.
+    """
     month, history = checked.cohorts, checked.history
-    tested = _test_outcomes(month, history)
+    tested = _test_outcomes(month, history, is_last=is_last)
     found = [*checked.of_the_data, *tested.findings, *checked.of_the_pds, *also]
     findings = mark_new(as_rows(found, policy_hash=month.settings.policy.policy_hash()), history.findings)
     summaries = list(_summaries(month, history, tested.main))
@@ -65,7 +68,7 @@ class _Tested:
     """The summary of each main mode's mature cohorts, for the pages."""
 
 
-def _test_outcomes(month: MonthCohorts, history: History) -> _Tested:
+def _test_outcomes(month: MonthCohorts, history: History, *, is_last: bool) -> _Tested:
     """Backtest each scorer. A second mode gets the core tests only, and a replaced version only twelve months."""
     settings, findings, measured, windows = month.settings, [], {}, []
     scorers = month.pds.scorers(month.through - 2 * YEAR + 1, month.number)
@@ -90,6 +93,8 @@ def _test_outcomes(month: MonthCohorts, history: History) -> _Tested:
             baseline=baseline,
         )
         plan = plan if scorer in main else plan.core()
+        if is_last and scorer not in main:
+            month.pds.stored.let_go()  # the core tests read none of the segments or challengers
         sample = mature_sample(cohorts[scorer], settings.policy.for_model(scorer.model), plan)
         found = backtest_sample(sample)
         if rows and scorer in main:
