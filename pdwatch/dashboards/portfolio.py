@@ -16,6 +16,7 @@ from pdwatch.dashboards.overrides import overrides_sections
 from pdwatch.dashboards.view import View
 from pdwatch.data.selected_firms import booked_pds, borrowers, changes_by_cause, loss_bridge, portfolio_totals
 from pdwatch.data.selected_history import portfolio_history
+from pdwatch.models.lookup import places_of, take
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.migration import concentration, migrate
 
@@ -38,9 +39,12 @@ def portfolio(view: View) -> list[b.Section]:
     scale = view.settings.ratings.scale
     for column, notches in scale.notches_by_horizon(firms["pd_1y"], firms["pd_5y"]).items():
         firms[column] = pd.array(scale.names, "str").take(notches, allow_fill=True)
-    firms["rating_1y"] = firms["outside_rating"].fillna(firms["rating_1y"])
-    last_month = booked_pds(view.in_month(view.month - 1), "pd_1y").set_index("firm")["pd_1y"]
-    firms["change"] = firms["pd_1y"] - firms["firm"].map(last_month)
+    if firms["outside_rating"].notna().any():
+        firms["rating_1y"] = firms["outside_rating"].fillna(firms["rating_1y"])
+    before = booked_pds(view.in_month(view.month - 1), "pd_1y")
+    firms["change"] = firms["pd_1y"] - take(
+        before["pd_1y"].to_numpy(), places_of(firms["firm"], before["firm"]), np.nan
+    )
     grades = as_evidence(_grades(view, firms), on_page(view.findings, "portfolio"))
     return b.ignoring(b.MODEL, _moves(view, firms), *overrides_sections(view), grades)
 

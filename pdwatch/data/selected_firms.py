@@ -1,11 +1,14 @@
 """Reads what one published run says about the firms of a selection."""
 
+import numpy as np
 import pandas as pd
 
 from pdwatch.data.booked import LAST_MARKET_PD
 from pdwatch.data.bridge import bridge_query
 from pdwatch.data.names import named
 from pdwatch.data.selection import Selection
+from pdwatch.data.standing import order_by
+from pdwatch.models.lookup import totals_of
 
 
 def portfolios_and_sectors(chosen: Selection) -> dict[str, list[str]]:
@@ -61,15 +64,18 @@ def booked_pds(chosen: Selection, columns: str) -> pd.DataFrame:
 
 def borrowers(chosen: Selection) -> pd.DataFrame:
     """Return each borrower's booked PDs and exposure, the largest expected loss first."""
-    return chosen.frame(
-        f"""SELECT firm, sector, mode, pd_1y, pd_5y, ead, at_risk * pd_1y AS expected_loss,
-            CASE mode WHEN 'outside' THEN rating_1y END AS outside_rating
-        FROM ({_booked(chosen)}) LEFT JOIN (
-            SELECT firm, sum(ead) AS ead, sum(at_risk) AS at_risk FROM internal.holdings
-            WHERE run_id = $run_id AND {chosen.only("portfolio")} GROUP BY firm) USING (firm)
-        ORDER BY expected_loss DESC, pd_1y DESC, firm""",
+    firms = booked_pds(
+        chosen, "sector, mode, pd_1y, pd_5y, CASE mode WHEN 'outside' THEN rating_1y END AS outside_rating"
+    )
+    held = chosen.frame(
+        f"SELECT firm, ead, at_risk FROM internal.holdings WHERE run_id = $run_id AND {chosen.only('portfolio')}",
         large=True,
     )
+    keys = firms["firm"].to_numpy()
+    ead, at_risk = (totals_of(keys, held["firm"].to_numpy(), held[name].to_numpy(float)) for name in ("ead", "at_risk"))
+    loss = at_risk * firms["pd_1y"].to_numpy()
+    order = order_by(-np.nan_to_num(loss, nan=-1), firms["pd_1y"].to_numpy(), -keys)
+    return firms.assign(ead=ead, expected_loss=loss).take(order).reset_index(drop=True)
 
 
 def firm_most_at_risk(chosen: Selection) -> str | None:

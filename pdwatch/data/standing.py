@@ -52,7 +52,7 @@ class Standing:
         return places[is_first(self.subject[places])]
 
 
-def order_by(keys: Ints, *ties: np.ndarray) -> Ints:
+def order_by(keys: np.ndarray, *ties: np.ndarray) -> Ints:
     """Return the order of rising keys. Among equal ones, which are few, the row that is highest in `ties` is first."""
     order = np.argsort(keys)
     first = is_first(keys[order])

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -59,20 +60,24 @@ class KnownStatements:
     """The statements that a PD may rest on, read once for all the days, with these items and their flows annualised."""
 
     def __init__(self, known: Known, items: Iterable[str]) -> None:
-        self._known, names = known, {f"item_{n}": item for n, item in enumerate(sorted(items))}
+        self._known, self._names = known, {f"item_{n}": item for n, item in enumerate(sorted(items))}
         columns = ["firm", "period_end", "months", "audited"]
-        columns += [f"{_annualised('this', item)} AS {name}" for name, item in names.items()]
+        columns += [f"{_annualised('this', item)} AS {name}" for name, item in self._names.items()]
         source = f"(SELECT {with_derived(STATEMENTS)} FROM $statements) this"
-        read = Standing.read(_without_superseded(known), STATEMENTS, STATEMENT_NUMBER, columns, source)
-        # Each ends in a gap, which a firm without a statement takes.
-        self._values = {
-            frame_name(item): np.concatenate([*(np.asarray(part, float) for part in read.rows[name].chunks), [np.nan]])
-            for name, item in names.items()
-        }
-        self._all = replace(read, rows=read.rows.drop_columns(list(names)).combine_chunks())
+        self._all = Standing.read(_without_superseded(known), STATEMENTS, STATEMENT_NUMBER, columns, source)
         self._firm, self._months = self._all.column("firm"), self._all.column("months").astype(np.int8)
         self._end = self._all.column("period_end").astype(np.int32)
         """In days since 1970."""
+
+    @cached_property
+    def _values(self) -> dict[str, Floats]:
+        """Move each item out of the rows into an array that ends in a gap, which a firm without a statement takes."""
+        rows = self._all.rows
+        self._all = replace(self._all, rows=rows.drop_columns(list(self._names)).combine_chunks())
+        return {
+            frame_name(item): np.concatenate([*(np.asarray(part, float) for part in rows[name].chunks), [np.nan]])
+            for name, item in self._names.items()
+        }
 
     def beside(self, firms: pd.DataFrame, *, prefer_annual: bool = True) -> pd.DataFrame:
         """Add the statement for scoring, and the one a year before it, to each row of an `as_of` and a `firm`.
@@ -81,7 +86,7 @@ class KnownStatements:
         statements are all too old has `recent` false, and one with none has no `recent`.
         Without `prefer_annual` it is the latest of any length. The rows must be in the order of `as_of`.
         """
-        known, keys = self._known, firms["firm"].to_numpy()
+        known, keys, items = self._known, firms["firm"].to_numpy(), self._values
         chosen = np.full((4, len(firms)), -1)
         for day, own in zip(known.days, known.of_each_day(firms), strict=True):
             if len(keys[own]) and len(places := self._sound_at(day)):
@@ -102,7 +107,7 @@ class KnownStatements:
         columns["audited"] = pd.BooleanDtype().__from_arrow__(rows["audited"].take(pa.array(this, mask=is_missing)))
         columns |= {"newer_interim": flag(chosen[3] > 0), "known_on": stored("known_on")}
         columns |= {"batch_id": stored("batch_id"), "previous_batch_id": stored("batch_id", before)}
-        for name, values in self._values.items():
+        for name, values in items.items():
             columns |= {name: values.take(this), f"previous_{name}": values.take(before)}
         return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
 

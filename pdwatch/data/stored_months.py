@@ -14,7 +14,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.sql import is_in, literal
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Ints
-from pdwatch.models.lookup import places_of
+from pdwatch.models.lookup import places_of, totals_of
 from pdwatch.models.modes import TESTED_ON_ALL_LISTED
 from pdwatch.months import numbered_month
 from pdwatch.validation.findings import Scorer
@@ -93,8 +93,7 @@ class StoredMonths:
 
     def _exposures(self, month: int) -> dict[str, Any]:
         held = self.rows(month, "internal.holdings", "ead IS NOT NULL", "ead")
-        firms = np.flatnonzero(np.bincount(held["firm"])).astype(np.int32)
-        return {"firm": firms, "ead": np.bincount(held["firm"], held["ead"])[firms].astype(np.float64)}
+        return {"firm": held["firm"], "ead": totals_of(held["firm"], held["firm"], held["ead"])}
 
 
 @dataclass(frozen=True)

@@ -207,7 +207,7 @@ class Factors:
 
     def _rows_of(self, firms: pd.DataFrame) -> tuple[Ints, Ints]:
         """Return each firm's row among the sectors and among the regions, or −1 where it has none."""
-        of_firm, places = _places(firms)
+        of_firm, places = regions_and_sectors(firms)
         sectors = {
             place: row for row, place in enumerate(zip(self.sectors["region"], self.sectors["sector"], strict=True))
         }
@@ -228,7 +228,7 @@ class Factors:
         return rows.reshape(-1, 2)[of_firm, 0], rows.reshape(-1, 2)[of_firm, 1]
 
 
-def _places(firms: pd.DataFrame) -> tuple[Ints, list[Place]]:
+def regions_and_sectors(firms: pd.DataFrame) -> tuple[Ints, list[Place]]:
     """Return each firm's position in a list of every region and sector that the firms have."""
     (region, regions), (sector, sectors) = (
         firms[name].factorize(use_na_sentinel=False) for name in ("region", "sector")
@@ -249,7 +249,7 @@ def _frame(rows: Iterable[Mapping[Any, Any]], *, without: str) -> pd.DataFrame:
 
 def medians(firms: pd.DataFrame, dd: Floats) -> Medians:
     """Return the median distance of each sector and whole region. A firm whose `dd` is NaN does not count."""
-    of_firm, places = _places(firms)
+    of_firm, places = regions_and_sectors(firms)
     groups: dict[Place, list[Floats]] = {}
     for number, (region, sector) in enumerate(places):
         if len(own := dd[(of_firm == number) & ~np.isnan(dd)]):

@@ -52,7 +52,7 @@ def column(statements: "pd.DataFrame", name: str) -> Floats:
         return np.full(len(statements), np.nan)
     given = statements[name]
     values = given.to_numpy() if given.dtype == np.float64 else given.to_numpy(dtype=np.float64, na_value=np.nan)
-    return np.where(np.isinf(values), np.nan, values)
+    return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
 
 
 def _divide(numerator: Floats, denominator: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pdwatch.models.arrays import Bools, Ints
+from pdwatch.models.arrays import Bools, Floats, Ints
 
 
 class Labels:
@@ -33,3 +33,10 @@ def places_of(wanted: ArrayLike, firms: ArrayLike) -> Ints:
 def take(values: np.ndarray, places: Ints, otherwise: ArrayLike) -> np.ndarray:
     """Return the values at these places, and `otherwise` where a place is −1."""
     return np.asarray(np.append(values, otherwise)[places])
+
+
+def totals_of(wanted: ArrayLike, firms: Ints, amounts: Floats) -> Floats:
+    """Add up the amounts of each wanted firm, which may have many rows. It is NaN for one that has no amount."""
+    given = ~np.isnan(amounts)
+    rows, totals = (np.bincount(firms[given], weights) for weights in (None, amounts[given]))
+    return take(np.where(rows > 0, totals, np.nan), np.minimum(wanted, len(rows)), np.nan)

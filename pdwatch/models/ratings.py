@@ -72,7 +72,11 @@ class Scale:
             raise InputError("A PD is outside 0 to 1. Give PDs as fractions, not percentages.")
         odds = np.array(self.pds) / (1 - np.array(self.pds))
         midway = np.sqrt(odds[:-1] * odds[1:])
-        return np.where(np.isnan(pds), -1, np.searchsorted(midway / (1 + midway), pds, side="right"))
+        # To pass over a large book once for each boundary is quicker than to search for each of its PDs.
+        places = -np.isnan(pds).astype(np.min_scalar_type(-len(odds)))
+        for boundary in midway / (1 + midway):
+            places += pds >= boundary
+        return places.astype(np.int64)
 
     def rate(self, pd_1y: ArrayLike, pd_5y: ArrayLike) -> Texts:
         return np.array([*self.names, None], dtype=object)[self.notches(pd_1y, pd_5y)]

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from pdwatch.models.arrays import Floats
 from pdwatch.models.cycle import adjust_for_cycle
-from pdwatch.models.factors import Factors, Place
+from pdwatch.models.factors import Factors, Place, regions_and_sectors
 from pdwatch.models.term_structure import term_structure
 
 EVERY = ""
@@ -52,8 +52,7 @@ class Scenario:
     def for_firms(self, firms: pd.DataFrame, years: int = 1, *, by_sector: bool = True) -> Floats:
         """Return z as an array of firms × years, with NaN for a firm that the scenario does not reach."""
         paths = self.paths if by_sector or self.regional_paths is None else self.regional_paths
-        groups = firms.groupby(["region", "sector"], dropna=False)
-        of_firm, places = groups.ngroup().to_numpy(), groups.size().index
+        of_firm, places = regions_and_sectors(firms)
         z = np.full((len(places), years), np.nan)
         for row, (region, sector) in enumerate(places):
             nearest_first = ((region, sector), (EVERY, sector), (region, EVERY), (EVERY, EVERY))

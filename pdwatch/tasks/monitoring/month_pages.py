@@ -126,8 +126,7 @@ class MonthPages:
         book = self.book.within(view.selection.portfolio, view.selection.sector)
         if book.firms.empty:
             return b.Section(STRESS, view.why_no_pds())
-        result = book.under(DEFAULT_Z)
-        return stress_section(DEFAULT_Z, result.portfolios, result.sectors)
+        return stress_section(DEFAULT_Z, *book.totals_at(DEFAULT_Z))
 
     def _firm(self, view: View, asked: str | None) -> list[b.Section]:
         """Explain the firm that was asked for, or else the one with the largest expected loss."""

@@ -13,6 +13,7 @@ from pdwatch.data.booked import OVERRIDE
 from pdwatch.data.folder import Folder
 from pdwatch.data.published import book_to_stress, published_factors, stored_holdings
 from pdwatch.data.runs import find_run
+from pdwatch.data.standing import is_first
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import InputError
 from pdwatch.models.arrays import Bools, Floats, Ints
@@ -30,6 +31,7 @@ from pdwatch.tasks.scoring.snapshot import Snapshot
 from pdwatch.validation.findings import Row
 
 DEFAULT_Z = -2.0
+_READ_BY_MODELS = ["region", "sector", "pd_1y", "pd_5y", "dd", "fso_1y", "fso_5y"]
 
 
 @dataclass(frozen=True)
@@ -110,20 +112,33 @@ class Book:
         scenario = scenario or Scenario.at(DEFAULT_Z if z is None else z)
         stressed, moved = self._stressed(chosen, scenario)
         left = chosen & ~moved
-        place = places_of(self.holdings["firm"], firms["firm"])
-        held, own = self.holdings[place >= 0], place[place >= 0]
-        book = {name: held[name].to_numpy(float) for name in ("ead", "at_risk")} | {"firm": own, "left": left[own]}
-        book |= {"before": firms["pd_1y"].to_numpy()[own], "after": stressed[own, 0]}
+        portfolios, by_sector = self._totals(stressed[:, 0], left)
         kept = f"Firms that keep their PD, as a shadow, outside or carried one, or one with no factor: {left.sum():,}."
         lost = int((moved & firms["last_pd_1y"].notna()).sum())
         floored = f"Firms without a price that take the worse of their last market PD and their stressed PD: {lost:,}."
         return Stress(
             as_of=self.as_of,
             scenario=f"{scenario.name} in {', '.join(named) or 'every sector'}",
-            portfolios=_totals(book, "portfolio", held["portfolio"]),
-            sectors=_totals(book, "sector", firms["sector"].take(own)),
+            portfolios=portfolios,
+            sectors=by_sector,
             migration=self._migration(stressed),
             notices=[kept] * bool(left.any()) + [floored] * bool(lost) + self.override_notices() + self.notices,
+        )
+
+    def totals_at(self, z: float) -> tuple[list[Row], list[Row]]:
+        """Return only the `portfolios` and `sectors` that `under` would, with every sector at z."""
+        stressed, moved = self._stressed(np.ones(len(self.firms), dtype=bool), Scenario.at(z))
+        return self._totals(stressed[:, 0], ~moved)
+
+    def _totals(self, stressed: Floats, left: Bools) -> tuple[list[Row], list[Row]]:
+        place = places_of(self.holdings["firm"], self.firms["firm"])
+        held, own = place >= 0, place[place >= 0]
+        book = {name: self.holdings[name].to_numpy(float)[held] for name in ("ead", "at_risk")}
+        book |= {"firm": own, "left": left[own], "before": self.firms["pd_1y"].to_numpy()[own], "after": stressed[own]}
+        portfolio, sector = Labels(self.holdings["portfolio"]), Labels(self.firms["sector"])
+        return (
+            _group_totals(book, "portfolio", portfolio.names, portfolio.codes[held]),
+            _group_totals(book, "sector", sector.names, sector.codes[own]),
         )
 
     def by_model(self, firms: pd.DataFrame, chosen: Bools) -> Iterator[tuple[Model | Overridden, Ints]]:
@@ -165,13 +180,14 @@ class Book:
         firms = self.firms
         stressed, moved = firms[["pd_1y", "pd_5y"]].to_numpy(copy=True), np.zeros(len(firms), dtype=bool)
         for model, rows in self.by_model(firms, chosen):
-            own = firms.iloc[rows]
+            own = firms[_READ_BY_MODELS].iloc[rows]
             z = scenario.for_firms(own, by_sector=model.follows_sector)[:, 0]
-            pds = np.column_stack(model.with_margin(*self.estimates(model, own, z)))
-            has_one = ~np.isnan(pds[:, 0])
-            stressed[rows[has_one]], moved[rows[has_one]] = pds[has_one], True
-        last = firms[["last_pd_1y", "last_pd_5y"]].to_numpy()
-        stressed[moved] = np.fmax(stressed, last)[moved]  # each horizon takes its own worse, as in booking
+            pds = model.with_margin(*self.estimates(model, own, z))
+            reached = rows[has_one := ~np.isnan(pds[0])]
+            moved[reached] = True
+            for column, values, last in zip(stressed.T, pds, ("last_pd_1y", "last_pd_5y"), strict=True):
+                # Each horizon takes its own worse, as in booking.
+                column[reached] = np.fmax(values[has_one], firms[last].to_numpy()[reached])
         return stressed, moved
 
     def _migration(self, stressed: Floats) -> list[Row]:
@@ -185,17 +201,18 @@ class Book:
         ]
 
 
-def _totals(book: Mapping[str, np.ndarray], by: str, groups: pd.Series) -> list[Row]:
+def _group_totals(book: Mapping[str, np.ndarray], by: str, names: list[str], group: Ints) -> list[Row]:
     """Add up the holdings of each group, in which a firm counts once."""
-    totals, labels = [], Labels(groups)
-    for name in sorted(labels.names):
-        rows = np.flatnonzero(labels.codes == labels.names.index(name))
+    totals = []
+    for name in sorted(names):
+        if not len(rows := np.flatnonzero(group == names.index(name))):
+            continue
         ead, at_risk, before, after, firm, left = (
             book[column][rows] for column in ("ead", "at_risk", "before", "after", "firm", "left")
         )
         figures = {"ead": ead.sum(), "pd_1y": mean_pd(before, ead), "stressed_pd_1y": mean_pd(after, ead)}
         figures |= {"expected_loss": at_risk @ before, "stressed_loss": at_risk @ after}
-        firms, unstressed = (int(np.count_nonzero(np.bincount(some))) for some in (firm, firm[left]))
+        firms, unstressed = (int(np.count_nonzero(is_first(np.sort(some)))) for some in (firm, firm[left]))
         counts = {by: name, "firms": firms, "unstressed_firms": unstressed}
         totals.append(counts | {key: None if math.isnan(value) else float(value) for key, value in figures.items()})
     return totals
