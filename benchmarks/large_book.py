@@ -20,7 +20,7 @@ from pdwatch.data.simulation import simulate_economy
 from pdwatch.tasks.monitoring.month_pages import PAGES
 
 BACKFILL_RATIO, MONTH_RATIO, MONTH_GIGABYTES, PAGE_SECONDS = 2, 1.5, 3, 2
-DRAWN = "[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('svg'))"
+DRAWN = "[...document.querySelectorAll('.chart:not(details:not([open]) *)')].every(c => c.querySelector('svg'))"
 
 
 def load_book(builds: tuple[Build, Build], listed: int, private: int, inputs: Path) -> None:
@@ -53,7 +53,7 @@ def time_runs(builds: tuple[Build, Build]) -> list[bool]:
 
 
 def time_pages(build: Build) -> bool:
-    """Time each page's first request until its charts are drawn, for the latest month and for an earlier one."""
+    """Time each page's first request until its open charts are drawn, for the latest month and for an earlier one."""
     print("The dashboard's pages, for the latest month and an earlier one", flush=True)
     with duckdb.connect(build.folder / "large" / "warehouse.duckdb", read_only=True) as con:
         [(firm,)] = con.execute("SELECT firm_id FROM calls WHERE as_of = '2023-06-30' AND rank = 1").fetchall()

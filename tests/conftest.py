@@ -185,7 +185,8 @@ def visit(browser_tab):
 
     def open_page(where):
         page.goto(where if isinstance(where, str) else where.as_uri())
-        page.wait_for_function("[...document.querySelectorAll('.chart')].every(c => c.querySelector('svg'))")
+        unfolded = "document.querySelectorAll('.chart:not(details:not([open]) *)')"
+        page.wait_for_function(f"[...{unfolded}].every(chart => chart.querySelector('svg'))")
         return page
 
     yield open_page

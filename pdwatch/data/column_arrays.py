@@ -3,7 +3,7 @@
 `types` gives each column's NumPy type, or "category".
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,7 @@ def read_columns(con: Connection, source: str, types: Mapping[str, Any]) -> dict
     selected = [_codes(name, texts[name]) if name in texts else name for name in types]
     rows = con.sql(f"SELECT {', '.join(selected)} FROM {source}").to_arrow_table()
     return {
-        name: pd.Categorical.from_codes(rows[name].to_numpy(), dtype=categories(texts[name]), validate=False)
-        if name in texts
-        else _numbers(rows[name], np.dtype(kind))
+        name: labelled(rows[name].to_numpy(), texts[name]) if name in texts else _numbers(rows[name], np.dtype(kind))
         for name, kind in types.items()
     }
 
@@ -50,7 +48,14 @@ def frame_columns(rows: pd.DataFrame, types: Mapping[str, Any]) -> dict[str, Any
 
 
 def labels_of(texts: pd.Series) -> pd.Categorical:
+    """Return the texts as categories in their sorted order, which take a byte or two for each row."""
+    if isinstance(texts.array, pd.Categorical) and texts.array.categories.is_monotonic_increasing:
+        return texts.array
     codes, names = texts.astype("str").array.factorize()
     order = np.argsort(np.array(names, dtype=object))
-    places = np.append(np.argsort(order), -1).astype(np.int32)
-    return pd.Categorical.from_codes(places[codes], dtype=categories(tuple(names[order])), validate=False)
+    return labelled(np.append(np.argsort(order), -1).astype(np.int32)[codes], names[order])
+
+
+def labelled(places: np.ndarray, names: Iterable[str]) -> pd.Categorical:
+    """Return the names at these places, and a gap where a place is −1."""
+    return pd.Categorical.from_codes(places, dtype=categories(tuple(names)), validate=False)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from pdwatch.data.folder import Folder
-from pdwatch.data.warehouse import Connection, reading, records
+from pdwatch.data.warehouse import Connection, reading, records, scalar
 from pdwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,6 +27,10 @@ def named(rows: str) -> str:
 def firm_keys(con: Connection) -> dict[str, int]:
     """Return the key under which each firm_id is stored."""
     return dict(con.execute("SELECT firm_id, firm FROM internal.firm_keys").fetchall())
+
+
+def count_firms(con: Connection) -> int:
+    return int(scalar(con, "SELECT count(*) FROM internal.firm_keys"))
 
 
 def firms_with_ids(con: Connection, applicants: "pd.DataFrame") -> "pd.DataFrame":

@@ -40,7 +40,10 @@ class ResultTable:
         return list(self.types)
 
     def rows_of(self, as_of: date, frames: Sequence["pd.DataFrame"]) -> "pa.Table":
-        """Return the frames' rows with this table's columns and types. NaN, or a column that is absent, is NULL."""
+        """Return the frames' rows with this table's columns. NaN, or a column that is absent, is NULL.
+
+        A column of categories stays one, since it takes far less memory. `as_stored` spells it out.
+        """
         import pyarrow as pa  # every command needs the tables' declarations, and few need Arrow
 
         frames = [frame for frame in frames if len(frame)]
@@ -51,7 +54,10 @@ class ResultTable:
                 for frame in frames
             ]
             chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
-            columns[name] = pa.chunked_array([chunk.cast(_ARROW[kind], safe=False) for chunk in chunks], _ARROW[kind])
+            held_as = _ARROW[kind]
+            if chunks and pa.types.is_dictionary(first := chunks[0].type) and all(one.type == first for one in chunks):
+                held_as = first
+            columns[name] = pa.chunked_array([chunk.cast(held_as, safe=False) for chunk in chunks], held_as)
         return pa.table(columns)
 
     def select(self, relation: str | None = None) -> str:
@@ -171,6 +177,16 @@ RESULTS = {
         ),
     )
 }
+
+
+def as_stored(rows: "pa.Table") -> "pa.Table":
+    """Return a result table's rows with its categories as plain texts."""
+    import pyarrow as pa
+
+    for place, column in enumerate(rows.schema):
+        if pa.types.is_dictionary(column.type):
+            rows = rows.set_column(place, column.name, rows[place].cast("string"))
+    return rows
 
 
 def store_rows(con: Connection, runs: Mapping[int, Mapping[str, "pa.Table"]]) -> None:

@@ -1,9 +1,7 @@
 """The statements that a month's results rest on."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import date
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -69,16 +67,6 @@ class KnownStatements:
         self._end = self._all.column("period_end").astype(np.int32)
         """In days since 1970."""
 
-    @cached_property
-    def _values(self) -> dict[str, Floats]:
-        """Move each item out of the rows into an array that ends in a gap, which a firm without a statement takes."""
-        rows = self._all.rows
-        self._all = replace(self._all, rows=rows.drop_columns(list(self._names)).combine_chunks())
-        return {
-            frame_name(item): np.concatenate([*(np.asarray(part, float) for part in rows[name].chunks), [np.nan]])
-            for name, item in self._names.items()
-        }
-
     def beside(self, firms: pd.DataFrame, *, prefer_annual: bool = True) -> pd.DataFrame:
         """Add the statement for scoring, and the one a year before it, to each row of an `as_of` and a `firm`.
 
@@ -86,10 +74,10 @@ class KnownStatements:
         statements are all too old has `recent` false, and one with none has no `recent`.
         Without `prefer_annual` it is the latest of any length. The rows must be in the order of `as_of`.
         """
-        known, keys, items = self._known, firms["firm"].to_numpy(), self._values
+        known, keys = self._known, firms["firm"].to_numpy()
         chosen = np.full((4, len(firms)), -1)
         for day, own in zip(known.days, known.of_each_day(firms), strict=True):
-            if len(keys[own]) and len(places := self._sound_at(day)):
+            if len(keys[own]) and len(places := self._sound_at(day, keys[own])):
                 found = self._choose(day, places, prefer_annual)
                 of_firm = places_of(keys[own], self._firm[found[0]])
                 chosen[:, own] = [take(row, of_firm, -1) for row in found]
@@ -107,13 +95,16 @@ class KnownStatements:
         columns["audited"] = pd.BooleanDtype().__from_arrow__(rows["audited"].take(pa.array(this, mask=is_missing)))
         columns |= {"newer_interim": flag(chosen[3] > 0), "known_on": stored("known_on")}
         columns |= {"batch_id": stored("batch_id"), "previous_batch_id": stored("batch_id", before)}
-        for name, values in items.items():
-            columns |= {name: values.take(this), f"previous_{name}": values.take(before)}
+        for name, item in self._names.items():
+            # It ends in a gap, which a firm without a statement takes.
+            values = np.concatenate([*(np.asarray(part, float) for part in rows[name].chunks), [np.nan]])
+            columns |= {frame_name(item): values.take(this), f"previous_{frame_name(item)}": values.take(before)}
         return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
 
-    def _sound_at(self, day: date) -> Ints:
-        """Return the statements that stand on a day and are not misscaled, by firm, end and length."""
+    def _sound_at(self, day: date, firms: Ints) -> Ints:
+        """Return these firms' statements that stand on a day and are not misscaled, by firm, end and length."""
         places, misscaled = self._all.at(day), self._known.misscaled
+        places = places[places_of(self._firm[places], firms) >= 0]
         if misscaled is None or misscaled.empty:
             return places
         left_out = misscaled["subject"].to_numpy()[misscaled["as_of"].to_numpy() == np.datetime64(day)]

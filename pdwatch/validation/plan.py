@@ -142,7 +142,7 @@ class MatureSample:
 
 def tested_rows(cohorts: Cohorts, horizon: int, policy: Policy) -> Cohorts:
     """Return the rows that the policy lets into a calibration test."""
-    kept = ~np.isnan(cohorts["pd_5y" if horizon > YEAR else "pd_1y"])
+    kept = ~np.isnan(cohorts.once("pd_5y" if horizon > YEAR else "pd_1y"))
     if not cohorts.has_default_dates:
         kept &= cohorts["outcome_known"]
     if policy.level_min_assets:

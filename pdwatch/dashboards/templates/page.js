@@ -1,4 +1,4 @@
-for (const chart of document.querySelectorAll(".chart")) {
+function draw(chart) {
   const figure = JSON.parse(chart.nextElementSibling.textContent);
   const months = new Set(figure.data.flatMap((trace) => trace.x ?? [])).size;
   if (chart.classList.contains("wide") && chart.clientWidth < 600 && months > 12) {
@@ -21,6 +21,14 @@ for (const chart of document.querySelectorAll(".chart")) {
   Plotly.newPlot(chart, figure.data, figure.layout, {displayModeBar: false, responsive: true});
 }
 
+// A chart in a folded section is drawn when the reader opens it, since a thousand dots take a while.
+function drawUnfolded() {
+  for (const chart of document.querySelectorAll(".chart")) {
+    if (!chart.data && !chart.closest("details:not([open])")) draw(chart);
+  }
+}
+drawUnfolded();
+
 document.querySelector("#selectors")?.addEventListener("change", (event) => event.currentTarget.submit());
 // After Back, a browser shows a form as the reader left it, which is the choice for the page that came next.
 addEventListener("pageshow", () => {
@@ -36,6 +44,7 @@ for (const event of ["pageshow", "hashchange"]) {
 
 for (const folded of document.querySelectorAll("details.more")) {
   folded.addEventListener("toggle", () => {
+    drawUnfolded();
     if (folded.open) folded.querySelectorAll(".chart").forEach((chart) => Plotly.Plots.resize(chart));
   });
 }
@@ -58,6 +67,7 @@ for (const heading of document.querySelectorAll(".sortable th")) {
 // Paper can't be unfolded, and Plotly does not redraw for it.
 addEventListener("beforeprint", () => {
   for (const folded of document.querySelectorAll("details")) folded.open = true;
+  drawUnfolded();
   for (const chart of document.querySelectorAll(".chart")) Plotly.relayout(chart, {width: 680});
 });
 addEventListener("afterprint", () => {

@@ -49,6 +49,9 @@ def booked_pds(pds: Pds) -> pd.DataFrame:
     for scorer, rows in pds.items():
         if (chosen := rows["is_primary"].to_numpy()).any():
             booked = {name: rows[name].array[chosen] for name in _BOOKED}
+            booked |= {
+                name: pd.array([getattr(scorer, name)], "str").repeat(chosen.sum()) for name in ("model", "mode")
+            }
             source = pds.get(Scorer(scorer.model, scorer.version, MODES[scorer.mode].adjusted_from or ""))
             parts.append(pd.DataFrame(booked | {"unadjusted_1y": pds_of_firms(source, booked["firm"])}, copy=False))
     none = {name: pd.array([], kind) for name, kind in (_BOOKED | {"unadjusted_1y": "float64"}).items() if not parts}

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pdwatch.data.column_arrays import labels_of
 from pdwatch.data.standing import is_first, order_by
 from pdwatch.models.arrays import Bools, Floats
-from pdwatch.models.lookup import places_of, take
+from pdwatch.models.lookup import places_of, take, totals_of
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.validation.benchmarks import benchmark_risks
 
@@ -22,18 +23,18 @@ def describe_firms(inputs: MonthInputs) -> pd.DataFrame:
     order = order_by(held, np.nan_to_num(ead), -np.arange(len(held)))
     order = order[is_first(held[order])]
     largest = take(order, places_of(firms.index, held[order]), -1)
-    exposures = holdings.groupby("firm", sort=False)["ead"].sum(min_count=1)
     columns = {
         "firm": firms.index,
-        **{name: firms[name].array for name in ("in_book", "in_default", "sector", "region", "country", "source")},
-        "portfolio": holdings["portfolio"].array.take(largest, allow_fill=True),
+        **{name: firms[name].array for name in ("in_book", "in_default")},
+        **{name: labels_of(firms[name]) for name in ("sector", "region", "country", "source")},
+        "portfolio": labels_of(holdings["portfolio"]).take(largest, allow_fill=True),
         **{name: _if_recent(values, recent) for name, values in (figures | benchmark_risks(firms)).items()},
     }
-    by_firm = {"agency_notch": inputs.agency_notches, "spread_bp": inputs.spreads, "ead": exposures}
+    by_firm = {"agency_notch": inputs.agency_notches, "spread_bp": inputs.spreads}
     columns |= {
         name: take(one.to_numpy(float), places_of(firms.index, one.index), np.nan) for name, one in by_firm.items()
     }
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(columns | {"ead": totals_of(firms.index, held, ead.astype(float))}, copy=False)
 
 
 def _if_recent(values: Floats, recent: Bools) -> np.ndarray:

@@ -218,7 +218,8 @@ def _accounts(
     """Return each month's `statements` and `interims`."""
     accounts = read.beside(everyone)
     behind = accounts["newer_interim"].to_numpy(bool, na_value=False) & accounts["in_book"].to_numpy()
-    return known.by_day(accounts, "firm"), known.by_day(read.beside(everyone[behind], prefer_annual=False), "firm")
+    interims = read.beside(everyone[behind], prefer_annual=False) if behind.any() else accounts[behind]
+    return known.by_day(accounts, "firm"), known.by_day(interims, "firm")
 
 
 def _versions_of(con: Connection, snapshot: Snapshot, months: Sequence[date]) -> list[list[Version]]:

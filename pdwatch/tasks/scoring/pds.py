@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pdwatch.data.booked import MarketPds
+from pdwatch.data.column_arrays import labelled, labels_of
 from pdwatch.data.pd_history import marks_of
 from pdwatch.data.statements import price_index_near
 from pdwatch.models.arrays import Bools, Floats, Ints
@@ -176,7 +177,7 @@ def outside_pds(inputs: MonthInputs) -> Pds:
             frame = pd_rows(inputs, scorer, rows.index, scores, both, {})
             version, grade = (rows[name].astype("str").array for name in ("outside_version", "grade"))
             # The bank's own grade stands in place of the one that its one-year PD implies.
-            graded = {name: frame[name].where(grade.isna(), grade) for name in ("rating", "rating_1y")}
+            graded = {name: frame[name].astype("str").where(grade.isna(), grade) for name in ("rating", "rating_1y")}
             pds[scorer] = frame.assign(outside_version=version, **graded)
     return pds
 
@@ -189,7 +190,7 @@ def pd_rows(
     with_margin: tuple[Floats, Floats],
     marks: dict[str, bool],
 ) -> pd.DataFrame:
-    """Return the rows of the table `pds` for the firms that have a PD."""
+    """Return the rows of the table `pds` for the firms that have a PD. Texts that repeat are categories."""
     kept = np.flatnonzero(pd.isna(scores.reason) & ~np.isnan(scores.pd_1y))
     pd_1y, pd_5y = (pds[kept] for pds in with_margin)
     flags: dict[str, Bools | bool] = {name: holds[kept] for name, holds in scores.flags.items()}
@@ -198,19 +199,19 @@ def pd_rows(
     in_book, (texts, position) = inputs.firms["in_book"].to_numpy()[place], distinct_flags(flags, len(kept))
     distinct = pd.array(texts, "str")
     marks_in, marks_out = (marks_of(distinct, np.full(len(texts), held))[position] for held in (True, False))
-    grades, notches = pd.array([*scale.names, None], "str"), scale.notches_by_horizon(pd_1y, pd_5y)
-    ratings = {column: grades.take(places) for column, places in notches.items()}
+    notches = scale.notches_by_horizon(pd_1y, pd_5y)
+    ratings = {column: labelled(places, scale.names) for column, places in notches.items()}
     columns = {
         "firm": firms[kept].to_numpy(np.int32),
-        "model": _repeated(scorer.model, len(kept)),
+        "model": labelled(np.zeros(len(kept), np.int8), [scorer.model]),
         "version": pd.array([scorer.version], "Int32").repeat(len(kept)),
-        "mode": _repeated(scorer.mode, len(kept)),
+        "mode": labelled(np.zeros(len(kept), np.int8), [scorer.mode]),
         "pd_1y": pd_1y,
         "pd_5y": pd_5y,
         "rating": ratings[f"rating_{scale.years}y"],
         "is_primary": np.zeros(len(kept), dtype=bool),
         "flags": distinct.take(position),
-        "sector": inputs.firms["sector"].array.take(place),
+        "sector": labels_of(inputs.firms["sector"]).take(place),
         "in_book": in_book,
         "margin_1y": pd_1y - scores.pd_1y[kept],
         "margin_5y": pd_5y - scores.pd_5y[kept],

@@ -13,6 +13,7 @@ from pdwatch.data.fingerprint import InputHashes
 from pdwatch.data.folder import Folder
 from pdwatch.data.hashes import digest_of
 from pdwatch.data.known import Inputs, Known
+from pdwatch.data.names import count_firms
 from pdwatch.data.runs import run_numbered
 from pdwatch.data.warehouse import reading, scalar
 from pdwatch.months import add_months, month_end
@@ -63,8 +64,7 @@ class Snapshot:
     def months_read_together(self, months: Sequence[date]) -> list[list[date]]:
         """Split months into consecutive stretches whose inputs fit in memory together, of two years at most."""
         with reading(self.folder) as con:
-            firms = scalar(con, "SELECT count(*) FROM internal.firm_keys")
-        most = min(_MOST_FIRM_MONTHS_AT_ONCE // max(firms, 1), _MOST_MONTHS_AT_ONCE)
+            most = min(_MOST_FIRM_MONTHS_AT_ONCE // max(count_firms(con), 1), _MOST_MONTHS_AT_ONCE)
         stretches: list[list[date]] = []
         for month in months:
             if not stretches or len(stretches[-1]) >= most or add_months(stretches[-1][-1], 1) != month:
