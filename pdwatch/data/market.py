@@ -36,8 +36,8 @@ def price_windows(known: Known) -> Iterator[Iterator[pd.DataFrame]]:
     before the year are included, with `in_window` false, so that its first days can be judged like any others.
     """
     start = literal(add_months(known.days[0], -12))
-    stored = f"internal.prices WHERE date BETWEEN {start} AND $as_of AND {known.inputs.firms}"
-    count = known.scalar(f"SELECT count(*) FROM {stored}")
+    wanted = f"internal.prices WHERE date BETWEEN {start} AND $as_of AND {known.inputs.firms}"
+    count = known.scalar(f"SELECT count(*) FROM {wanted}")
     parts = math.ceil((count or 1) / _PRICES_AT_ONCE)
     columns = [*_FIGURES, "(date - DATE '1970-01-01')::INTEGER AS day"]
     year = f"(SELECT {with_derived(PRICES)} FROM $prices WHERE date > {start} - {_DAYS_BEFORE} AND date <= $as_of)"

@@ -195,7 +195,7 @@ def store_rows(con: Connection, runs: Mapping[int, Mapping[str, "pa.Table"]]) ->
 
     for name in RESULTS:
         rows = pa.concat_tables(
-            tables[name].add_column(0, "run_id", pa.repeat(pa.scalar(run_id, "int32"), len(tables[name])))
+            as_stored(tables[name]).add_column(0, "run_id", pa.repeat(pa.scalar(run_id, "int32"), len(tables[name])))
             for run_id, tables in runs.items()
         )
         if len(rows):

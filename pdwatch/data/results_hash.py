@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pdwatch.data.results import RESULTS, ResultTable
+from pdwatch.data.results import RESULTS, ResultTable, as_stored
 from pdwatch.data.warehouse import Connection
 from pdwatch.models.arrays import Ints
 from pdwatch.models.lookup import places_of
@@ -53,19 +53,30 @@ def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> It
         ids = by_id[places]
         yield "firm_id", firms["firm_id"].combine_chunks().take(pa.array(ids, mask=ids < 0))
     else:
+        rows = as_stored(rows)
         places = pc.sort_indices(rows.combine_chunks(), [(name, "ascending") for name in rows.column_names]).to_numpy()
     order = None if (places[1:] > places[:-1]).all() else pa.array(places)
     for name, column in zip(rows.column_names, rows.columns, strict=True):
         if name != "firm":
-            whole = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-            yield name, whole if order is None else whole.take(order)
+            whole = _whole(column) if order is None else _whole(column).take(order)
+            yield name, whole.cast("string") if pa.types.is_dictionary(whole.type) else whole
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    if column.num_chunks == 1:
+        return column.chunk(0)
+    # The parts' categories together may be too many for the small numbers of each.
+    wide = column.cast(pa.dictionary("int32", "string")) if pa.types.is_dictionary(column.type) else column
+    return wide.combine_chunks()
 
 
 def _ranks(column: pa.ChunkedArray) -> Ints:
     """Return small numbers that sort as the column does, with its gaps last."""
-    coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
-    ranks = pc.rank(coded.dictionary).to_numpy().astype(np.min_scalar_type(len(coded.dictionary)))
-    return np.asarray(ranks[coded.indices.to_numpy()])
+    coded = _whole(column)
+    coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
+    gap = len(coded.dictionary)
+    ranks = np.append(pc.rank(coded.dictionary).to_numpy(), gap + 1).astype(np.min_scalar_type(gap + 1))
+    return np.asarray(ranks[coded.indices.cast("int32").fill_null(gap).to_numpy()])
 
 
 def _as_bytes(column: pa.Array) -> Iterator[Any]:

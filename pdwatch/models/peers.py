@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from pdwatch.models.factors import UNASSIGNED
+
 MOST_PEERS, FEWEST_PEERS = 100, 10
 PEER_COLUMNS = ("peers", "peer_sector", "peer_assets_from", "peer_assets_to", "peer_median_pd", "peer_percentile")
 
@@ -11,12 +13,13 @@ def place_among_peers(firms: pd.DataFrame, book: pd.DataFrame) -> pd.DataFrame:
     """Return `PEER_COLUMNS` for each firm. Both frames have `sector`, `total_assets` and `pd_1y`.
 
     `book` is in order of size. The peers are the 50 on either side of the firm in its sector, or in the whole book
-    where the sector has under ten. The percentile is the share of them with a lower PD, and of half those that tie.
+    where it has no sector, or one of under ten. The percentile is the share of them with a lower PD, and of half those
+    that tie.
     """
     parts = []
     for sector, own in firms[firms["total_assets"] > 0].groupby("sector"):
         is_own = (book["sector"].str.casefold() == str(sector).casefold()).to_numpy()
-        peers = book[is_own] if is_own.sum() >= FEWEST_PEERS else book
+        peers = book[is_own] if is_own.sum() >= FEWEST_PEERS and sector != UNASSIGNED else book
         if (count := min(len(peers), MOST_PEERS)) < FEWEST_PEERS:
             continue
         sizes = peers["total_assets"].to_numpy(float)

@@ -96,7 +96,7 @@ class Pairs:
 def counts_among(edges: Floats, values: Floats) -> Ints:
     """Count the values up to each sorted edge and above the one before, and lastly those above every edge."""
     between, tied = _place(edges, values, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-    return between + np.append(tied, 0)
+    return np.asarray(between + np.append(tied, 0))
 
 
 def _place(levels: Floats, values: Floats, cluster: Ints, value_at: Ints, sums: Floats) -> tuple[Ints, Ints]:

@@ -19,6 +19,17 @@ def test_each_page_draws_offline_fits_a_phone_and_says_what_is_a_starter(publish
     page.wait_for_function("document.documentElement.scrollWidth <= 390")
 
 
+def test_a_folded_chart_is_drawn_when_it_is_opened_or_printed(published, visit):
+    page = visit(published.path / "reports" / LAST / "early-warning.html")
+    folded = page.locator("details.more:has(.chart)")
+    assert folded.count() > 1
+    assert folded.locator(".chart svg").count() == 0
+    folded.first.locator("summary").first.click()
+    folded.first.locator(".chart .point").first.wait_for()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    folded.last.locator(".chart .point").first.wait_for()
+
+
 def test_the_numbers_are_the_warehouses_and_a_table_sorts(published, visit):
     page = visit(published.path / "reports" / LAST / "portfolio.html")
     losses = dict(published.rows(f"SELECT portfolio, expected_loss FROM portfolios WHERE as_of = '{LAST}-28'"))

@@ -33,6 +33,8 @@ def folder(blank, tmp_path_factory):
         ("coverage", f"SELECT *, {market}, {FIRMS // 100} AS firms FROM {runs}"),
         ("pds", f"SELECT *, {statement}, firm + run_id + 0.5 AS pd_1y, 0.5 AS margin_1y, 0 AS marks FROM {firms}"),
         ("pds", f"SELECT *, {market}, 0 AS marks FROM {firms} WHERE firm % 100 = 0"),
+        ("holdings", f"SELECT * EXCLUDE (in_book), firm + 0.25 AS ead FROM {firms} WHERE firm % 2 = 0"),
+        ("holdings", f"SELECT * EXCLUDE (in_book), run_id AS ead FROM {firms} WHERE firm % 4 = 0"),
         ("members", f"SELECT *, firm * run_id AS sales, 's' || firm % (5 + run_id) AS sector FROM {firms}"),
     ]
     with writing(folder) as con:
@@ -41,9 +43,9 @@ def folder(blank, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(params=[(), (2,), range(MONTHS)], ids=["stored", "partly in memory", "in memory"])
+@pytest.fixture(params=[(), None, (2,), range(MONTHS)], ids=["stored", "in a run", "partly in memory", "in memory"])
 def history(folder, request):
-    return PdHistory.read(folder).loaded(request.param)
+    return PdHistory.read(folder).slid() if request.param is None else PdHistory.read(folder).loaded(request.param)
 
 
 def test_columns_are_joined_by_key_and_come_in_firm_id_order_whatever_the_stored_order(history):
@@ -52,6 +54,24 @@ def test_columns_are_joined_by_key_and_come_in_firm_id_order_whatever_the_stored
     assert cohorts["pd_1y"].tolist() == [firm + run for run in (2, 3) for firm in book]
     assert cohorts["sales"].tolist() == [firm * run for run in (2, 3) for firm in book]
     assert list(cohorts["sector"]) == [f"s{firm % (5 + run)}" for run in (2, 3) for firm in book]
+
+
+def test_a_firms_exposures_are_added_up_and_one_with_none_has_no_amount(history):
+    cohort = history.cohorts(STATEMENT, outcomes_of()).between(2, 2)
+    ead = dict(zip(cohort["firm"], cohort["ead"], strict=True))
+    assert (ead[2], ead[4], np.isnan(ead[3])) == (2.25, 7.25, True)
+
+
+def test_a_run_keeps_a_column_for_as_long_as_each_month_asks_for_it(folder):
+    def pds(history):
+        return history.columns(STATEMENT, 1)["pd_1y"]
+
+    first = PdHistory.read(folder).slid()
+    read, second = pds(first), first.slid()
+    assert pds(second) is read
+    again = pds(second.slid().slid())
+    assert again is not read
+    assert again.tolist() == read.tolist()
 
 
 def test_the_market_model_is_tested_on_all_listed_firms_that_are_not_in_default(history):

@@ -6,7 +6,7 @@ from datetime import date
 import pdwatch
 from pdwatch.data.folder import Folder
 from pdwatch.data.restatements import booked_changes, differing_rows, empty_columns
-from pdwatch.data.results import RESULTS
+from pdwatch.data.results import RESULTS, as_stored
 from pdwatch.data.sql import is_in
 from pdwatch.data.warehouse import cached_reads, reading
 from pdwatch.months import add_months
@@ -49,7 +49,8 @@ def recompute_run(folder: Folder, run_id: int) -> Recomputation:
         for name, table in ((name, table) for name, table in RESULTS.items() if table.published):
             where = f"NOT {is_in('test', ABOUT_THE_RUN)}" if name == "findings" else "TRUE"
             passed = [*(_WORDING if is_older else ()), *(empty_columns(con, table, run_id) if changes else ())]
-            if rows := differing_rows(con, table, run_id, results.tables[name], passing_over=passed, where=where):
+            again = as_stored(results.tables[name])
+            if rows := differing_rows(con, table, run_id, again, passing_over=passed, where=where):
                 differing[name] = rows
         if changes and differing:
             counts = ", ".join(f"{rows:,} of {name}" for name, rows in differing.items())

@@ -1,7 +1,7 @@
 """The listed firms of a month, each with its equity path and its balance sheet."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -64,12 +64,14 @@ def read_markets(known: Known, everyone: KnownFirms, assumed_rate: float | None)
 
 
 def _with_sound_values(equity: _Paths, as_of: date) -> _Paths:
+    """Undo the jumps in value that nothing bears out. The paths are changed in place."""
     values = judge_market_values(equity.firms, equity.paths[:, -1], as_of)
     if not values.queries:
         return equity
     problem = np.where(values.is_unusable, "market value out of line", equity.firms["price_problem"].to_numpy(object))
-    paths, queries = equity.paths * values.scale[:, None], equity.queries + values.queries
-    return _Paths(equity.firms.assign(price_problem=problem), paths, equity.flags, queries)
+    rescaled = values.scale != 1
+    equity.paths[rescaled] *= values.scale[rescaled, None]
+    return replace(equity, firms=equity.firms.assign(price_problem=problem), queries=equity.queries + values.queries)
 
 
 def _paths_of(prices: pd.DataFrame) -> _Paths:

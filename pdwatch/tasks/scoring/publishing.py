@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 
 import pandas as pd
 import pyarrow as pa
@@ -13,7 +12,7 @@ import pdwatch
 from pdwatch.data.factor_cache import cache_medians
 from pdwatch.data.hashes import digest_of
 from pdwatch.data.restatements import restatement_differences
-from pdwatch.data.results import RESULTS, as_stored, store_rows
+from pdwatch.data.results import RESULTS, store_rows
 from pdwatch.data.results_hash import firms_in_order, hash_of_rows
 from pdwatch.data.runs import Run, standing_runs, store_run
 from pdwatch.data.settings import RESULT_SECTIONS
@@ -39,16 +38,12 @@ class MonthResults:
     as_of: date
     versions: list[Version]
     medians: Medians
-    _tables: dict[str, pa.Table]
-
-    @cached_property
-    def tables(self) -> dict[str, pa.Table]:
-        return {name: as_stored(rows) for name, rows in self._tables.items()}
+    tables: dict[str, pa.Table]
 
     def with_rows(self, frames: Mapping[str, pd.DataFrame]) -> "MonthResults":
         """Add more tables, by name."""
         tables = {name: RESULTS[name].rows_of(self.as_of, [rows]) for name, rows in frames.items()}
-        return replace(self, _tables=self._tables | tables)
+        return replace(self, tables=self.tables | tables)
 
 
 @dataclass(frozen=True)

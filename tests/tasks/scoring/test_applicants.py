@@ -96,4 +96,6 @@ def test_peers_are_the_nearest_in_size_of_the_sector_or_else_of_the_book():
     assert placed["peer_sector"].tolist() == ["trade", "all sectors"]
     assert placed[["peer_assets_from", "peer_assets_to"]].to_numpy().tolist() == [[101, 200], [201, 300]]
     assert placed["peer_percentile"].tolist() == [25, 100]
+    without_sectors = (rows.assign(sector="Unassigned") for rows in (firms, book))
+    assert set(place_among_peers(*without_sectors)["peer_sector"]) == {"all sectors"}
     assert place_among_peers(firms, book.head(9))["peers"].isna().all()
