@@ -185,7 +185,7 @@ class PdHistory:
         return replace(self, _held={month: self._held[month] for month in self._fitting(set(months) & set(self._held))})
 
     def slid(self) -> "PdHistory":
-        """Return the history for a run's next month, whose tests read each stored column only once."""
+        """Return the history for a run's next stretch of months, whose tests read each stored column only once."""
         return replace(self, stored=self.stored.slid())
 
     def loaded(self, months: Iterable[int]) -> "PdHistory":

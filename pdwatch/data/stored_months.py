@@ -43,10 +43,10 @@ class StoredMonths:
     """Each firm's place in firm_id order, by its key. It is read once for all that are made from this one."""
     _read: dict[object, Any] | None = None
     _read_before: dict[object, Any] = field(default_factory=dict)
-    """In a run, what this month's tests have read, and what last month's did."""
+    """In a run, what the tests of this stretch of months have read, and what those of the last did."""
 
     def slid(self) -> "StoredMonths":
-        """Begin a run's next month. It tests nearly the same cohorts, and what it does not ask for again is let go."""
+        """Begin a run's next stretch. It tests nearly the same cohorts, and what it does not ask for is let go."""
         return replace(self, _read={}, _read_before=self._read or {})
 
     def once(self, key: object, read: Callable[[], Any]) -> Any:

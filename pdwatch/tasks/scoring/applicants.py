@@ -74,7 +74,8 @@ def score_applicants(
     rows = rows.join(pd.concat(parts)) if parts else rows
     rows = rows.reindex(columns=_COLUMNS).assign(period_end=rows["period_end"].dt.date)
     rows["reason"] = _reasons(answers).reindex(rows.index).fillna("no model covers it").where(rows["pd_1y"].isna())
-    rows = rows.astype({"version": "Int64", "peers": "Int64"}).reset_index(drop=True)
+    rows = rows.astype({"version": "Int64", "peers": "Int64"} | dict.fromkeys(rows.select_dtypes("category"), "str"))
+    rows = rows.reset_index(drop=True)
     for notice in (*said, *_cautions(applicants, rows, run.as_of if run else None)):
         log.warning("%s", notice)
     if output:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from itertools import chain
 
 import pandas as pd
 
@@ -18,11 +17,9 @@ from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import in_force_in_each, versions_named
 from pdwatch.tasks.scoring.booked_pds import with_primary
 from pdwatch.tasks.scoring.distances import solve_distances
-from pdwatch.tasks.scoring.month_inputs import InputReader
+from pdwatch.tasks.scoring.month_inputs import read_months
 from pdwatch.tasks.scoring.pds import merged, outside_pds, score_version
 from pdwatch.tasks.scoring.snapshot import Snapshot
-
-_FIRM_MONTHS_AT_ONCE = 4_000  # Each has a year of prices.
 
 
 def read_last_market_pds(snapshot: Snapshot, runs: Mapping[date, Run], as_of: date) -> MarketPds:
@@ -56,10 +53,7 @@ def _worked_out(snapshot: Snapshot, gap: list[date], next_run: Run | None) -> It
         con = known.con
         in_force = versions_named(con, next_run.versions) if next_run else in_force_in_each(con, [after])[0]
     versions = [version for version in in_force if read_model(version.document).reads_distances]
-    stopped, step = snapshot.among(is_in("firm", firms)), max(1, _FIRM_MONTHS_AT_ONCE // len(firms))
-    reader = InputReader(stopped, gap, versions)
-    stretches = (reader.read_inputs(gap[first : first + step]) for first in range(0, len(gap), step))
-    for inputs in chain.from_iterable(stretches):
+    for inputs in read_months(snapshot.among(is_in("firm", firms)), gap, versions):
         distances, factors = solve_distances(inputs.market), FactorHistory().at(inputs.as_of)
         pds = merged([score_version(inputs, version, distances, factors) for version in versions])
         for scorer, rows in with_primary(inputs, pds | outside_pds(inputs), versions).items():

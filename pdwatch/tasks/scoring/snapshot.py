@@ -62,7 +62,7 @@ class Snapshot:
         return narrowed
 
     def months_read_together(self, months: Sequence[date]) -> list[list[date]]:
-        """Split months into consecutive stretches whose inputs fit in memory together, of two years at most."""
+        """Split months into consecutive stretches whose firms' rows fit in memory together, of two years at most."""
         with reading(self.folder) as con:
             most = min(_MOST_FIRM_MONTHS_AT_ONCE // max(count_firms(con), 1), _MOST_MONTHS_AT_ONCE)
         stretches: list[list[date]] = []

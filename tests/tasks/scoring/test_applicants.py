@@ -41,6 +41,7 @@ def test_applicants_get_the_pds_of_borrowers_with_the_same_accounts(published, a
     scored = published.score(tmp_path / "a.csv")
     assert_as_the_run(scored.assign(firm_id=scored["firm_id"].str.removeprefix("new ")), by_the_run)
     assert scored["peer_percentile"].between(0, 100).all()
+    assert {str(scored[name].dtype) for name in ("model", "mode", "rating", "rating_1y", "rating_5y")} == {"str"}
     assert (scored[[f"pd_{year}y" for year in range(1, 6)]].diff(axis=1).iloc[:, 1:] > 0).all(axis=None)
 
 
