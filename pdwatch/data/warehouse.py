@@ -48,7 +48,7 @@ _SEALED = {"python_enable_replacements": False}
 # A query may always write in the temporary folder, which is inside the workspace, so a sealed one gets none.
 _SEAL = "SET temp_directory = ''; SET enable_external_access = false; SET lock_configuration = true"
 _keeper: ContextVar["_Keeper | None"] = ContextVar("keeper", default=None)
-_MOST_BYTES_CACHED, _SECONDS_BETWEEN_LOOKS = 150_000_000, 0.05
+_SECONDS_BETWEEN_LOOKS = 0.05
 _sealing = threading.Lock()
 _FORMAT = "SELECT format_version FROM internal.workspace"
 _BUSY = ("lock on file", "different configuration", "used by another process", "already open in")
@@ -79,9 +79,12 @@ def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Ite
 
 
 @contextmanager
-def cached_reads(folder: Folder) -> Iterator[None]:
-    """Within the block, reading connections share one cache, and cost nothing to open. A write starts it afresh."""
-    with closing(_keeper_of(folder) or _Keeper(folder)) as keeper:
+def cached_reads(folder: Folder, *, megabytes: int = 800) -> Iterator[None]:
+    """Within the block, reading connections share one cache, and cost nothing to open.
+
+    A write starts the cache afresh, and so does its growing past these `megabytes`.
+    """
+    with closing(_keeper_of(folder) or _Keeper(folder, megabytes)) as keeper:
         token = _keeper.set(keeper)
         try:
             yield
@@ -97,8 +100,8 @@ def _keeper_of(folder: Folder) -> "_Keeper | None":
 class _Keeper:
     """Lends the same connections again. It starts afresh once DuckDB's cache is large, or it would keep all it read."""
 
-    def __init__(self, folder: Folder) -> None:
-        self.folder, self._seconds = folder, 0.0
+    def __init__(self, folder: Folder, megabytes: int) -> None:
+        self.folder, self._megabytes, self._seconds = folder, megabytes, 0.0
         self._idle: list[Connection] = []
 
     @contextmanager
@@ -113,7 +116,7 @@ class _Keeper:
         self._seconds += time.monotonic() - started
         if self._seconds > _SECONDS_BETWEEN_LOOKS:
             self._seconds = 0.0
-            if scalar(con, "SELECT sum(memory_usage_bytes) FROM duckdb_memory()") > _MOST_BYTES_CACHED:
+            if scalar(con, "SELECT sum(memory_usage_bytes) FROM duckdb_memory()") > self._megabytes * 1e6:
                 self.close()
 
     def close(self) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import pyarrow as pa
 from prefect import flow
 from prefect.runtime import deployment, flow_run
 
@@ -99,8 +100,9 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
         try:
             with dask_map(snapshot.folder) as map_months:
                 past = as_task(read_past, months[0])(snapshot, months, past, map_months)
-            with cached_reads(snapshot.folder):
+            with cached_reads(snapshot.folder, megabytes=150):  # the steps seldom read anything twice
                 inputs = deque(as_task(reader.read_inputs, months[0], months[-1])(months))
+                pa.default_memory_pool().release_unused()  # reading leaves gaps that are too small for the steps' arrays
                 for month in months:
                     log.info("Month %s (%d of %d)", f"{month:%Y-%m}", plan.to_run.index(month) + 1, len(plan.to_run))
                     assert past is not None

@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager
 from datetime import date
 from urllib.parse import urlencode
 
-import numpy as np
 from cachetools import LRUCache
 
 from pdwatch.dashboards.blocks import Link, Page, Section
@@ -18,7 +17,6 @@ from pdwatch.data.selected_firms import portfolios_and_sectors
 from pdwatch.data.selected_history import ledger_head
 from pdwatch.data.warehouse import cached_reads, reading
 from pdwatch.errors import InputError
-from pdwatch.models.market.distance_to_default import estimate_assets
 from pdwatch.months import parse_month
 from pdwatch.registry.attachments import read_document
 from pdwatch.registry.evidence import evidence_entries
@@ -37,7 +35,8 @@ class Dashboard:
         self._head: str | None = None
         self._months: LRUCache[date, tuple[MonthPages, list[Selector]]] = LRUCache(4)
         self._pages: LRUCache[tuple[object, ...], Page] = LRUCache(24)
-        _load_compiled_code()
+        # The compiled passes take a second to load, which is better spent as the server starts than on a page.
+        accuracy_ratio([0.0, 1.0], [False, True])
 
     def one_request(self) -> AbstractContextManager[None]:
         return cached_reads(self.folder)
@@ -101,9 +100,3 @@ class Dashboard:
                     if path == f"evidence/{entry['entry']}/{name}" and name.endswith(".html"):
                         return read_document(con, entry, name)
         return None
-
-
-def _load_compiled_code() -> None:
-    """Numba loads it on first use, which takes a second. That is better spent as the server starts than on a page."""
-    estimate_assets(np.empty((0, 2)), np.empty(0), 0.0)
-    accuracy_ratio([0.0, 1.0], [False, True])

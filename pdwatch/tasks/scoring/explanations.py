@@ -28,7 +28,7 @@ from pdwatch.registry.notices import notices
 from pdwatch.registry.versions import versions_named
 from pdwatch.tasks.ingestion.waiting import waiting_notices
 from pdwatch.tasks.scoring.attribution import changes_since, pds_by_source
-from pdwatch.tasks.scoring.distances import solve_distances
+from pdwatch.tasks.scoring.distances import Distances
 from pdwatch.tasks.scoring.factors import read_factor_history
 from pdwatch.tasks.scoring.month_inputs import read_month
 from pdwatch.tasks.scoring.pds import interim_pds, merged, model_inputs, outside_pds, score_version
@@ -48,13 +48,16 @@ def explain(
 ) -> Explanation:
     with reading(folder) as con:
         run = find_run(con, as_of, run_id)
-        return _Firm(con, folder, run, find_firm(con, firm_id)["firm"]).explain(changes or {})
+        return _Firm(con, folder, run, find_firm(con, firm_id)["firm"], prices=bool(changes)).explain(changes or {})
 
 
 class _Firm:
-    """One firm in one run. Each method gives the part of the explanation that has its name."""
+    """One firm in one run. Each method gives the part of the explanation that has its name.
 
-    def __init__(self, con: Connection, folder: Folder, run: Row, firm: int) -> None:
+    Only a what-if needs the firm's `prices`, since its distance to default was published.
+    """
+
+    def __init__(self, con: Connection, folder: Folder, run: Row, firm: int, *, prices: bool) -> None:
         self.con, self.run, self.run_id, self.firm = con, run, run["run_id"], firm
         self.waiting = waiting_notices(folder, run["as_of"], f"firm = {firm:d}")
         self.snapshot = Snapshot(folder, as_run=self.run_id).among(f"firm = {firm:d}")
@@ -66,7 +69,7 @@ class _Firm:
         runs, months = standing_runs(con), {name: add_months(run["as_of"], step) for name, step in _EARLIER.items()}
         self.earlier = {name: runs[month] for name, month in months.items() if month in runs}
         older = [version for then in self.earlier.values() for version in versions_named(con, then.versions)]
-        inputs = read_month(self.snapshot, run["as_of"], list(dict.fromkeys([*self.versions, *older])))
+        inputs = read_month(self.snapshot, run["as_of"], list(dict.fromkeys([*self.versions, *older])), prices=prices)
         # Whether it is in the book depends on the other firms, which are not read here.
         placed = {
             name: getattr(inputs, name).assign(in_book=self.member["in_book"]) for name in ("firms", "statements")
@@ -165,7 +168,8 @@ class _Firm:
     def changes(self) -> list[Row]:
         if not self.pds:
             return []
-        distances = solve_distances(self.inputs.market)
+        solved = pd.DataFrame(self.rows("distances", "firm, dd"), columns=["firm", "dd"]).set_index("firm")
+        distances = Distances(solved.astype(float).assign(reason=None), pd.DataFrame(index=solved.index), [])
         answers = [score_version(self.inputs, version, distances, self.factors) for version in self.inputs.versions]
         rescored = merged(answers) | outside_pds(self.inputs)
         now, rows = published_booked_pds(self.con, self.run_id, self.firm), []
