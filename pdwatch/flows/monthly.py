@@ -102,7 +102,7 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
                 past = as_task(read_past, months[0])(snapshot, months, past, map_months)
             with cached_reads(snapshot.folder, megabytes=150):  # the steps seldom read anything twice
                 inputs = deque(as_task(reader.read_inputs, months[0], months[-1])(months))
-                pa.default_memory_pool().release_unused()  # reading leaves gaps that are too small for the steps' arrays
+                pa.default_memory_pool().release_unused()  # the gaps that reading leaves are too small to use again
                 for month in months:
                     log.info("Month %s (%d of %d)", f"{month:%Y-%m}", plan.to_run.index(month) + 1, len(plan.to_run))
                     assert past is not None

@@ -1,6 +1,7 @@
 """Builds a month's sector factors on every earlier month that the prices allow, whether it was run or not."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any
@@ -73,10 +74,10 @@ def _priced_months(snapshot: Snapshot, through: date) -> list[date]:
 
 
 def _markets(snapshot: Snapshot, months: Sequence[date]) -> Iterator[Market]:
+    rate = snapshot.settings.market.assumed_risk_free
     for start in range(0, len(months), _MONTHS_AT_ONCE):
         with reading(snapshot.folder) as con:
             known = Known.on(con, snapshot.inputs, months[start : start + _MONTHS_AT_ONCE])
-            markets = read_markets(
-                known, KnownFirms(known.of_listed_firms()), snapshot.settings.market.assumed_risk_free
-            )
-        yield from markets
+            markets = deque(read_markets(known, KnownFirms(known.of_listed_firms()), rate))
+        while markets:  # each is let go once it is solved
+            yield markets.popleft()
