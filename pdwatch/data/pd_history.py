@@ -16,7 +16,7 @@ from pdwatch.data.column_arrays import frame_columns, read_columns
 from pdwatch.data.folder import Folder
 from pdwatch.data.overrides import overrides_to_test
 from pdwatch.data.sql import is_in, literal
-from pdwatch.data.stored_months import ESTIMATES, StoredMonths, StoredPds
+from pdwatch.data.stored_months import StoredMonths, StoredPds, estimates_in
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Bools, Ints
 from pdwatch.models.lookup import places_of
@@ -194,7 +194,8 @@ class PdHistory:
         if not wanted:
             return self
         chosen = f"WHERE {is_in('run_id', wanted)}"
-        pd_rows = self._groups(f"{ESTIMATES} {chosen}", PD_COLUMNS, ["model", "mode"])
+        estimates = " UNION ALL ".join(f"FROM {estimates_in(mode)}" for mode in MODES)
+        pd_rows = self._groups(f"({estimates}) {chosen}", PD_COLUMNS, ["model", "mode"])
         exposures = f"SELECT run_id, firm, sum(ead) AS ead FROM internal.holdings {chosen} GROUP BY ALL"
         members = f"(FROM internal.members LEFT JOIN ({exposures}) USING (run_id, firm))"
         member_rows = self._groups(f"{members} {chosen}", _MEMBERS, ["run_id"])

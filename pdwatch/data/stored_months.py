@@ -11,7 +11,7 @@ import pandas as pd
 from pdwatch.data.booked import IS_CARRIED
 from pdwatch.data.column_arrays import read_columns
 from pdwatch.data.folder import Folder
-from pdwatch.data.sql import is_in, literal
+from pdwatch.data.sql import literal
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Ints
 from pdwatch.models.lookup import places_of, totals_of
@@ -21,15 +21,12 @@ from pdwatch.validation.findings import Scorer
 from pdwatch.validation.stacking import FIRM_COLUMNS, PD_COLUMNS
 
 _WITHOUT_MARGIN = "* REPLACE (pd_1y - coalesce(margin_1y, 0) AS pd_1y, pd_5y - coalesce(margin_5y, 0) AS pd_5y)"
-ESTIMATES = f"""(SELECT {_WITHOUT_MARGIN} FROM internal.pds
-    WHERE (in_book OR {is_in("mode", TESTED_ON_ALL_LISTED)}) AND NOT {IS_CARRIED})"""
-
 _TESTED_EVERY_MONTH = ("sector", "portfolio", "total_assets", "z_score", "naive_score")
 _TYPES = PD_COLUMNS | FIRM_COLUMNS
 
 
 def estimates_in(mode: str) -> str:
-    """Return the rows of `ESTIMATES` in one mode. Only a market PD's flags then need to be searched."""
+    """Return a subquery of a mode's tested PDs, without their margins: the book's, or every fresh market PD."""
     tested = f"NOT {IS_CARRIED}" if mode in TESTED_ON_ALL_LISTED else "in_book"
     return f"(SELECT {_WITHOUT_MARGIN} FROM internal.pds WHERE mode = {literal(mode)} AND {tested})"
 

@@ -39,4 +39,4 @@ def totals_of(wanted: ArrayLike, firms: Ints, amounts: Floats) -> Floats:
     """Add up the amounts of each wanted firm, which may have many rows. It is NaN for one that has no amount."""
     given = ~np.isnan(amounts)
     rows, totals = (np.bincount(firms[given], weights) for weights in (None, amounts[given]))
-    return take(np.where(rows > 0, totals, np.nan), np.minimum(wanted, len(rows)), np.nan)
+    return take(np.where(rows > 0, totals, np.nan), np.minimum(np.asarray(wanted), len(rows)), np.nan)

@@ -12,7 +12,7 @@ from pdwatch.data.calls import booked_and_distances, listed_since
 from pdwatch.data.runs import standing_runs
 from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Floats, Ints
-from pdwatch.models.lookup import places_of
+from pdwatch.models.lookup import places_of, totals_of
 from pdwatch.models.ratings import Scale
 from pdwatch.months import add_months
 from pdwatch.tasks.monitoring.call_reasons import Standing, fall_reasons
@@ -70,7 +70,8 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
     is_high, is_lost = pd_1y >= high_pd, np.isin(firms, scored.lost_prices.get("firm", ()))
     called = np.flatnonzero(is_high | (falls.notches > 0) | is_lost | np.isin(firms, list(interims)))
 
-    ead, at_risk = _exposures(inputs.holdings, firms[called])
+    held = inputs.holdings["firm"].to_numpy()
+    ead, at_risk = (totals_of(firms[called], held, inputs.holdings[name].to_numpy()) for name in ("ead", "at_risk"))
     order = call_order(at_risk * pd_1y[called], pd_1y[called])
     called, ead, at_risk = called[order], ead[order], at_risk[order]
     listed = firms[called]
@@ -148,16 +149,6 @@ def _worse_interims(now: Standing, notches: Ints, scored: Scored, scale: Scale) 
                 f"with a PD of {row.pd_1y:.2%}."
             )
     return reasons
-
-
-def _exposures(holdings: pd.DataFrame, firms: pd.Index) -> tuple[Floats, Floats]:
-    """Return each firm's exposure over all portfolios, and that times its LGD. Both are NaN with no exposures."""
-    place = places_of(holdings["firm"], firms)
-    held = place >= 0
-    ead, at_risk = (
-        np.bincount(place[held], holdings[name].to_numpy()[held], len(firms)) for name in ("ead", "at_risk")
-    )
-    return ead.astype(float), at_risk.astype(float)
 
 
 def _booked_ratings(scored: Scored, firms: pd.Index, implied: pd.api.extensions.ExtensionArray) -> pd.Series:
