@@ -46,7 +46,7 @@ def main() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # The libraries leave millions of objects that never die. Searching them for garbage, as they are imported and
     # again on exit, would take seconds.
-    gc.set_threshold(50_000, 10, 200)
+    gc.set_threshold(2_000_000)
     atexit.register(gc.freeze)
     with interruptible():
         app(prog_name="pdwatch")

@@ -3,7 +3,7 @@
 `types` gives each column's NumPy type, or "category".
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,3 +59,17 @@ def labels_of(texts: pd.Series) -> pd.Categorical:
 def labelled(places: np.ndarray, names: Iterable[str]) -> pd.Categorical:
     """Return the names at these places, and a gap where a place is −1."""
     return pd.Categorical.from_codes(places, dtype=categories(tuple(names)), validate=False)
+
+
+def stack_frames(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Put frames one under another. A column stays one of categories, where pandas would spell out any that differ."""
+    if len(frames) == 1:
+        return frames[0]
+    shared = {}
+    for name, kind in frames[0].dtypes.items():
+        if isinstance(kind, pd.CategoricalDtype):
+            names = set[str]().union(*(labels_of(frame[name]).categories for frame in frames))
+            shared[name] = categories(tuple(sorted(names)))
+    return pd.concat(
+        [frame.assign(**{name: frame[name].astype(kind) for name, kind in shared.items()}) for frame in frames]
+    )

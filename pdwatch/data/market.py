@@ -51,14 +51,12 @@ def price_windows(known: Known) -> Iterator[Iterator[pd.DataFrame]]:
 
 
 def _years(prices: Standing, stored: Mapping[str, np.ndarray], days: Iterable[date]) -> Iterator[pd.DataFrame]:
-    day = stored["day"][prices.order]
+    ordered = {name: values[prices.order] for name, values in stored.items()}
     for as_of in days:
         start, end = ((one - date(1970, 1, 1)).days for one in (add_months(as_of, -12), as_of))
-        places = prices.at(as_of)
-        places = places[day[places] > start - _DAYS_BEFORE]
-        own, rows = day[places], prices.order[places]
-        figures = {name: stored[name][rows] for name in _FIGURES}
-        yield pd.DataFrame(figures | {"day": own, "age": end - own, "in_window": own > start}, copy=False)
+        wanted = prices.stands_on(as_of) & (ordered["day"] > start - _DAYS_BEFORE)
+        own = {name: values[wanted] for name, values in ordered.items()}
+        yield pd.DataFrame(own | {"age": end - own["day"], "in_window": own["day"] > start}, copy=False)
 
 
 def firms_whose_price_stopped(known: Known) -> list[int]:

@@ -27,11 +27,13 @@ def without_misscaled(known: Known) -> Known:
     """
     if known.misscaled is not None:
         return known
-    uneven = f"""SELECT firm FROM (SELECT {with_derived(STATEMENTS)} FROM internal.statements)
-        WHERE {known.inputs.firms}
+    uneven = known.arrow(
+        f"""SELECT firm FROM (SELECT {with_derived(STATEMENTS)} FROM internal.statements) WHERE {known.inputs.firms}
         GROUP BY firm HAVING max({_SIZE}) > {_TIMES_OFF} * min({_SIZE})"""
+    )
+    known.con.register("uneven", uneven)
     oldest = f"last_day(as_of - INTERVAL {known.inputs.settings.statement_max_age_months} MONTH)"
-    rows = known.among(f"firm IN ({uneven})").large_frame(
+    rows = known.among("firm IN (FROM uneven)" if len(uneven) else "FALSE").large_frame(
         f"""WITH sized AS MATERIALIZED (
             SELECT as_of, firm, period_end, months, {_SIZE} AS size, {BOOK_VALUE} AS book FROM known_statements
             WHERE size IS NOT NULL AND period_end + 3 * {_YEAR} >= {oldest}
@@ -50,7 +52,8 @@ def without_misscaled(known: Known) -> Known:
         ), valued AS (
             SELECT as_of, firm, median(coalesce(market_cap, close * shares)) AS value
             FROM $prices JOIN (SELECT DISTINCT as_of, firm FROM suspects) USING (firm)
-            WHERE known_on <= as_of AND date > as_of - 365 AND coalesce(market_cap, close * shares) > 0 GROUP BY ALL
+            WHERE known_on <= as_of AND date > as_of - 365 AND date > $first - 365
+                AND coalesce(market_cap, close * shares) > 0 GROUP BY ALL
         ), breaks AS MATERIALIZED (
             FROM suspects LEFT JOIN valued USING (as_of, firm)
             WHERE coalesce(abs(ln(book / value)) > abs(ln(last_book / value)), TRUE)

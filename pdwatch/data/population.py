@@ -6,19 +6,20 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from pdwatch.data.column_arrays import labels_of
 from pdwatch.data.dating import ALWAYS
 from pdwatch.data.known import Known
 from pdwatch.data.sectors import NAICS, SIC
 from pdwatch.data.settings import Data
 from pdwatch.data.sql import is_in, literal
-from pdwatch.data.standing import Standing, is_first, order_by
+from pdwatch.data.standing import Standing, is_first
 from pdwatch.data.tables import EXPOSURES, FIRMS
 from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.lookup import places_of, take
 
 NO_SECTOR = "Unassigned"
 _NEVER = np.datetime64("NaT", "D")
-_TEXTS, _DATES = ["sector", "region", "country", "source"], ("founded", "exited_on", "under_offer_from")
+TEXTS, _DATES = ["sector", "region", "country", "source"], ("founded", "exited_on", "under_offer_from")
 
 
 def counted_defaults(settings: Data) -> str:
@@ -68,19 +69,25 @@ class KnownFirms:
         ).combine_chunks()
         self.keys = self._ids["firm"].to_numpy()
         """In firm_id order."""
-        texts = zip(_TEXTS, (sector_of(), region_of(known.inputs.settings), "country", "source"), strict=True)
+        texts = zip(TEXTS, (sector_of(), region_of(known.inputs.settings), "country", "source"), strict=True)
         columns = [f"{value} AS {name}" for name, value in texts]
         columns += [*_DATES, "role IS NOT DISTINCT FROM 'reference' AS reference"]
         # The first row in order is that of a firm about which no details are known.
         blank = f"SELECT -1 AS firm, {literal(ALWAYS)} AS known_on, 0 AS batch_id, 0 AS position"
         self._details = Standing.read(known, FIRMS, "firm::BIGINT", columns, f"(FROM $firms UNION ALL BY NAME {blank})")
+        self._texts = {
+            name: labels_of(self._details.rows[name].to_pandas()).take(self._details.order) for name in TEXTS
+        }
         self._state = [self._details.column(name) for name in (*_DATES, "reference")]
         seen = known.arrow(f"FROM {known.inputs.first_seen()}")
         self._seen_on = take(seen["known_on"].to_numpy(), places_of(self.keys, seen["firm"].to_numpy()), _NEVER)
         self._first_snapshot = known.scalar(f"SELECT min(known_on) FROM {known.inputs.days(EXPOSURES)}") or date.max
 
     def population(self, known: Known, among: Ints | None = None) -> pd.DataFrame:
-        """Return the population on each of the days, or what it would be with only the firms `among` these."""
+        """Return the population on each of the days, or what it would be with only the firms `among` these.
+
+        The `TEXTS` are categories, some of which no firm of that day may have.
+        """
         chosen = np.arange(len(self.keys)) if among is None else np.flatnonzero(places_of(self.keys, among) >= 0)
         keys, seen_on, details = self.keys[chosen], self._seen_on[chosen], self._details
         founded, exited_on, offered_on, reference = self._state
@@ -99,9 +106,9 @@ class KnownFirms:
             state |= {"under_offer": offered_on[own] <= day, "in_default": in_default[kept], "in_book": in_book[kept]}
             months.append({"as_of": np.full(len(kept), day, "datetime64[ms]"), "id": kept, "details": own} | state)
         rows = {name: np.concatenate([month[name] for month in months]) for name in months[0]}
-        named = self._ids.take(chosen[rows.pop("id")])
-        described = details.rows.select(_TEXTS).take(details.order[rows.pop("details")])
-        first = {"as_of": rows.pop("as_of")} | dict(named.to_pandas().items()) | dict(described.to_pandas().items())
+        named, own = self._ids.take(chosen[rows.pop("id")]), rows.pop("details")
+        described = {name: texts.take(own) for name, texts in self._texts.items()}
+        first = {"as_of": rows.pop("as_of")} | dict(named.to_pandas().items()) | described
         return pd.DataFrame(first | rows, copy=False)
 
 
@@ -126,14 +133,17 @@ def exposures(known: Known, firms: Ints, assumed_lgd: float) -> pd.DataFrame:
     holding = rows["snapshot"].to_numpy() * len(firms) + places_of(rows["firm"].to_numpy(), firms)
     order = np.argsort(holding)
     first = is_first(holding[order])
-    totals, number = rows.select(["as_of", "portfolio", "firm"]).take(order[first]), np.cumsum(first) - 1
+    kept, number = order[first], np.cumsum(first) - 1
+    shared = np.flatnonzero(~(first & np.roll(first, -1)))
 
     def total(name: str) -> Floats:
         # Adding from the smallest up keeps the last digit, and so the results' hash, the same on every run.
-        amounts = rows[name].to_numpy().astype(float)
-        return np.bincount(number, amounts[order_by(holding, -amounts)]).astype(float)
+        amounts = np.asarray(rows[name].to_numpy()[order], float)
+        amounts[shared] = amounts[shared][np.lexsort([amounts[shared], number[shared]])]
+        return np.bincount(number, amounts).astype(float)
 
-    held = totals.to_pandas(date_as_object=False)
+    held = rows.select(["as_of", "firm"]).take(kept).to_pandas(date_as_object=False)
+    held.insert(1, "portfolio", labels_of(rows["portfolio"].to_pandas()).take(kept))
     return held.assign(ead=total("ead"), assumed_lgd=total("assumed_lgd") > 0, at_risk=total("at_risk"))
 
 

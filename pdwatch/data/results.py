@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from pdwatch.data.warehouse import Connection
@@ -42,7 +43,7 @@ class ResultTable:
     def rows_of(self, as_of: date, frames: Sequence["pd.DataFrame"]) -> "pa.Table":
         """Return the frames' rows with this table's columns. NaN, or a column that is absent, is NULL.
 
-        A column of categories stays one, since it takes far less memory. `as_stored` spells it out.
+        A column of categories stays one, since it takes far less memory.
         """
         import pyarrow as pa  # every command needs the tables' declarations, and few need Arrow
 
@@ -55,8 +56,8 @@ class ResultTable:
             ]
             chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
             held_as = _ARROW[kind]
-            if chunks and pa.types.is_dictionary(first := chunks[0].type) and all(one.type == first for one in chunks):
-                held_as = first
+            if chunks and all(pa.types.is_dictionary(one.type) for one in chunks):
+                held_as = max((one.type for one in chunks), key=lambda kind: kind.bit_width)
             columns[name] = pa.chunked_array([chunk.cast(held_as, safe=False) for chunk in chunks], held_as)
         return pa.table(columns)
 
@@ -179,24 +180,15 @@ RESULTS = {
 }
 
 
-def as_stored(rows: "pa.Table") -> "pa.Table":
-    """Return a result table's rows with its categories as plain texts."""
-    import pyarrow as pa
-
-    for place, column in enumerate(rows.schema):
-        if pa.types.is_dictionary(column.type):
-            rows = rows.set_column(place, column.name, rows[place].cast("string"))
-    return rows
-
-
 def store_rows(con: Connection, runs: Mapping[int, Mapping[str, "pa.Table"]]) -> None:
     """Add each run's rows to the result tables."""
     import pyarrow as pa
 
     for name in RESULTS:
-        rows = pa.concat_tables(
-            as_stored(tables[name]).add_column(0, "run_id", pa.repeat(pa.scalar(run_id, "int32"), len(tables[name])))
+        months = (
+            rows.add_column(0, "run_id", pa.repeat(pa.scalar(run_id, "int32"), len(rows)))
             for run_id, tables in runs.items()
+            if len(rows := tables[name])
         )
-        if len(rows):
-            con.from_arrow(rows).insert_into(f"internal.{name}")
+        for _, alike in groupby(months, lambda rows: rows.schema):
+            con.from_arrow(pa.concat_tables(alike)).insert_into(f"internal.{name}")

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pdwatch.data.results import RESULTS, ResultTable, as_stored
+from pdwatch.data.results import RESULTS, ResultTable
 from pdwatch.data.warehouse import Connection
 from pdwatch.models.arrays import Ints
 from pdwatch.models.lookup import places_of
@@ -45,6 +45,11 @@ def hash_of_rows(tables: Mapping[str, pa.Table], firms: pa.Table) -> str:
     return digest.hexdigest()
 
 
+def as_stored(rows: pa.Table) -> pa.Table:
+    """Return a result table's rows with its categories as plain texts."""
+    return pa.table([_spelt_out(_whole(column)) for column in rows.columns], rows.column_names)
+
+
 def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> Iterator[tuple[str, pa.Array]]:
     """A table about firms sorts by its key, with firms in the order of their ids, and any other by every column."""
     if table.key:
@@ -54,12 +59,17 @@ def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> It
         yield "firm_id", firms["firm_id"].combine_chunks().take(pa.array(ids, mask=ids < 0))
     else:
         rows = as_stored(rows)
-        places = pc.sort_indices(rows.combine_chunks(), [(name, "ascending") for name in rows.column_names]).to_numpy()
+        places = pc.sort_indices(rows, [(name, "ascending") for name in rows.column_names]).to_numpy()
     order = None if (places[1:] > places[:-1]).all() else pa.array(places)
     for name, column in zip(rows.column_names, rows.columns, strict=True):
         if name != "firm":
-            whole = _whole(column) if order is None else _whole(column).take(order)
-            yield name, whole.cast("string") if pa.types.is_dictionary(whole.type) else whole
+            yield name, _spelt_out(_whole(column) if order is None else _whole(column).take(order))
+
+
+def _spelt_out(column: pa.Array) -> pa.Array:
+    if not pa.types.is_dictionary(column.type):
+        return column
+    return column.dictionary.cast("string").take(column.indices)
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:

@@ -48,8 +48,12 @@ class Standing:
 
     def at(self, day: date) -> Ints:
         """Return the places, in that order, of the rows that stand on a day."""
-        places = np.flatnonzero(self.known_on <= np.datetime64(day))
-        return places[is_first(self.subject[places])]
+        return np.flatnonzero(self.stands_on(day))
+
+    def stands_on(self, day: date) -> Bools:
+        stands = self.known_on.view(np.int64) <= np.datetime64(day).view(np.int64)
+        stands[stands] = is_first(self.subject[stands])
+        return np.asarray(stands)
 
 
 def order_by(keys: np.ndarray, *ties: np.ndarray) -> Ints:

@@ -23,6 +23,7 @@ from pdwatch.validation.stacking import FIRM_COLUMNS, PD_COLUMNS
 _WITHOUT_MARGIN = "* REPLACE (pd_1y - coalesce(margin_1y, 0) AS pd_1y, pd_5y - coalesce(margin_5y, 0) AS pd_5y)"
 _TESTED_EVERY_MONTH = ("sector", "portfolio", "total_assets", "z_score", "naive_score")
 _TYPES = PD_COLUMNS | FIRM_COLUMNS
+_Key = tuple[object, ...]
 
 
 def estimates_in(mode: str) -> str:
@@ -38,28 +39,30 @@ class StoredMonths:
     """The standing run of each month that was published when this was made."""
     _rank: list[Ints] = field(default_factory=list)
     """Each firm's place in firm_id order, by its key. It is read once for all that are made from this one."""
-    _read: dict[object, Any] | None = None
-    _read_before: dict[object, Any] = field(default_factory=dict)
+    _read: dict[_Key, Any] | None = None
+    _read_before: dict[_Key, Any] = field(default_factory=dict)
     """In a run, what the tests of this stretch of months have read, and what those of the last did."""
 
     def slid(self) -> "StoredMonths":
         """Begin a run's next stretch. It tests nearly the same cohorts, and what it does not ask for is let go."""
         return replace(self, _read={}, _read_before=self._read or {})
 
-    def once(self, key: object, read: Callable[[], Any]) -> Any:
+    @property
+    def is_in_a_run(self) -> bool:
+        return self._read is not None
+
+    def once(self, key: _Key, read: Callable[[], Any]) -> Any:
         if self._read is None:
             return read()
         if key not in self._read:
             self._read[key] = self._read_before.pop(key) if key in self._read_before else read()
         return self._read[key]
 
-    def let_go(self) -> None:
-        """Free all that has been read. It is read again if it is asked for."""
+    def keep_only(self, scorer: Scorer) -> None:
+        """Free all that has been read but this scorer's PDs. It is read again if it is asked for."""
         for columns in (self._read or {}, self._read_before):
-            columns.clear()
-
-    def already_read(self, key: object) -> Any:
-        return (self._read or {}).get(key)
+            for key in [key for key in columns if key[0] != scorer]:
+                del columns[key]
 
     def order(self, firms: Ints) -> Ints:
         """Return the positions that put these firms in firm_id order."""
@@ -84,7 +87,7 @@ class StoredMonths:
         if name == "ead":
             return dict(self.once((month, name), lambda: self._exposures(month)))
         is_common = name in _TESTED_EVERY_MONTH
-        names = _TESTED_EVERY_MONTH if is_common and self._read is not None else (name,)
+        names = _TESTED_EVERY_MONTH if is_common and self.is_in_a_run else (name,)
         where = "TRUE" if is_common else f"{name} IS NOT NULL"
         return dict(self.once((month, names), lambda: self.rows(month, "internal.members", where, *names)))
 
@@ -102,39 +105,41 @@ class StoredPds:
     month: int
 
     def __getitem__(self, name: str) -> Any:
-        if name in self._marked:
-            return self._marked[name]
+        if name in (first := self._read_first()):
+            return first[name]
         if name in PD_COLUMNS:
-            return self.stored.once((self.scorer, self.month, name), lambda: self._figures(name))
+            return self.stored.once((self.scorer, self.month, name), lambda: self._joined(self._rows(name), name))
         rows = self.stored.describing(self.month, name)
         if name not in _TESTED_EVERY_MONTH:
             return self._joined(rows, name)
         places = self.stored.once((self.scorer, self.month, "places"), lambda: places_of(self["firm"], rows["firm"]))
         return rows[name].take(places)  # every firm with a PD is a member
 
-    def _figures(self, name: str) -> Any:
-        """Most models rank firms by their one-year PD, and one array then serves for both."""
-        values = self._joined(self._rows(name), name)
-        risk = self.stored.already_read((self.scorer, self.month, "risk"))
-        return risk if risk is not None and np.array_equal(risk, values) else values
-
-    def _joined(self, rows: dict[str, Any], name: str) -> Any:
-        if np.array_equal(rows["firm"], firms := self._marked["firm"]):  # as a run stores them
-            return rows[name]
-        return pd.api.extensions.take(rows[name], places_of(firms, rows["firm"]), allow_fill=True)
-
-    def _rows(self, name: str) -> dict[str, Any]:
-        return self.stored.rows(
-            self.month, estimates_in(self.scorer.mode), f"model = {literal(self.scorer.model)}", name
-        )
+    def _read_first(self) -> dict[str, Any]:
+        """Return `firm` and `marks`, which every test needs. A run reads with them what it will rank firms by."""
+        if not self.stored.is_in_a_run:
+            return self._marked
+        return dict(self.stored.once((self.scorer, self.month), self._ranked))
 
     @cached_property
     def _marked(self) -> dict[str, Any]:
-        """The columns `firm` and `marks`, which are small, and which every test needs."""
+        return self._in_order("marks")
 
-        def read() -> dict[str, Any]:
-            rows = self._rows("marks")
-            order = self.stored.order(rows["firm"])
-            return {name: values.take(order) for name, values in rows.items()}
+    def _ranked(self) -> dict[str, Any]:
+        """Most models rank firms by their one-year PD, and one array then serves for both."""
+        rows = self._in_order("marks", "risk", "pd_1y")
+        return rows | {"pd_1y": rows["risk"]} if np.array_equal(rows["risk"], rows["pd_1y"]) else rows
 
-        return dict(self.stored.once((self.scorer, self.month), read))
+    def _in_order(self, *names: str) -> dict[str, Any]:
+        rows = self._rows(*names)
+        order = self.stored.order(rows["firm"])
+        return rows if (order[1:] > order[:-1]).all() else {name: values.take(order) for name, values in rows.items()}
+
+    def _joined(self, rows: dict[str, Any], name: str) -> Any:
+        if np.array_equal(rows["firm"], firms := self["firm"]):  # as a run stores them
+            return rows[name]
+        return pd.api.extensions.take(rows[name], places_of(firms, rows["firm"]), allow_fill=True)
+
+    def _rows(self, *names: str) -> dict[str, Any]:
+        where = f"model = {literal(self.scorer.model)}"
+        return self.stored.rows(self.month, estimates_in(self.scorer.mode), where, *names)

@@ -82,9 +82,12 @@ def reading(folder: Folder, *, sealed: bool = False, older: bool = False) -> Ite
 def cached_reads(folder: Folder, *, megabytes: int = 800) -> Iterator[None]:
     """Within the block, reading connections share one cache, and cost nothing to open.
 
-    A write starts the cache afresh, and so does its growing past these `megabytes`.
+    A write starts the cache afresh, and so does its growing past these `megabytes`. The outermost block decides.
     """
-    with closing(_keeper_of(folder) or _Keeper(folder, megabytes)) as keeper:
+    if _keeper_of(folder):
+        yield
+        return
+    with closing(_Keeper(folder, megabytes)) as keeper:
         token = _keeper.set(keeper)
         try:
             yield

@@ -60,7 +60,7 @@ def monthly_update(
         asked = requested_months(first, last, restate, due)
         fetched = as_task(fetch, asked[-1], timeout_seconds=_FETCH_SECONDS)(folder, through=asked[-1])
         news += [f"A new bankruptcy was filed, for you to confirm: {one}." for one in fetched.bankruptcies]
-        with folder.locked("run"):
+        with folder.locked("run"), cached_reads(folder, megabytes=150):  # the steps seldom read anything twice
             if due and not (first or last or restate):
                 asked = [_unless_overtaken(folder, asked[-1])]
             summary = _update(folder, asked, restate, chosen=bool(last))
@@ -100,18 +100,17 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
         try:
             with dask_map(snapshot.folder) as map_months:
                 past = as_task(read_past, months[0])(snapshot, months, past, map_months)
-            with cached_reads(snapshot.folder, megabytes=150):  # the steps seldom read anything twice
-                inputs = deque(as_task(reader.read_inputs, months[0], months[-1])(months))
-                pa.default_memory_pool().release_unused()  # the gaps that reading leaves are too small to use again
-                for month in months:
-                    log.info("Month %s (%d of %d)", f"{month:%Y-%m}", plan.to_run.index(month) + 1, len(plan.to_run))
-                    assert past is not None
-                    results, checked, past = score_month(inputs.popleft(), past)
-                    past = None if (is_last := month == plan.to_run[-1]) else past
-                    backtest = as_task(backtest_month, month)(checked, _about_the_run(plan, month), is_last=is_last)
-                    computed.append(results.with_rows(backtest.tables))
-                    past = replace(past, backtests=backtest.history) if past else None
-                    del results, checked, backtest
+            inputs = deque(as_task(reader.read_inputs, months[0], months[-1])(months))
+            pa.default_memory_pool().release_unused()  # the gaps that reading leaves are too small to use again
+            for month in months:
+                log.info("Month %s (%d of %d)", f"{month:%Y-%m}", plan.to_run.index(month) + 1, len(plan.to_run))
+                assert past is not None
+                results, checked, past = score_month(inputs.popleft(), past)
+                past = None if (is_last := month == plan.to_run[-1]) else past
+                backtest = as_task(backtest_month, month)(checked, _about_the_run(plan, month), is_last=is_last)
+                computed.append(results.with_rows(backtest.tables))
+                past = replace(past, backtests=backtest.history) if past else None
+                del results, checked, backtest
         finally:  # A fault in one month must not lose the months before it.
             published += as_task(publish, months[0], months[-1])(snapshot, computed, restate)
     return published

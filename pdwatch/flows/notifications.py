@@ -19,7 +19,6 @@ from pdwatch.dashboards.formats import about, scorer
 from pdwatch.data.folder import Folder
 from pdwatch.errors import PdwatchError
 from pdwatch.flows.engine import as_task
-from pdwatch.flows.saved_blocks import load_saved_block
 from pdwatch.flows.server import server_is_temporary
 from pdwatch.registry.settings_record import with_confirmed_settings
 from pdwatch.tasks.governance.alerts import inert, open_outbox
@@ -83,6 +82,8 @@ def send(channel: str, subject: str, body: str) -> None:
     A webhook's address is its secret, so the libraries' errors and logs, which quote it, are held back.
     """
     import prefect.blocks.notifications  # noqa: F401  (it registers the block types)
+
+    from pdwatch.flows.saved_blocks import load_saved_block
 
     if not re.fullmatch(r"[a-z0-9-]+/[a-z0-9-]+", channel):
         raise PdwatchError("Write each of notifications.blocks as TYPE/NAME, such as slack-webhook/credit-risk.")

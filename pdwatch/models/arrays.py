@@ -1,4 +1,4 @@
-"""Names for the array types that the pure code passes around."""
+"""The array types that the pure code passes around, and a quick look-up among a few steps."""
 
 from typing import Any
 
@@ -9,3 +9,11 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.object_]
+
+
+def steps_reached(steps: Floats, values: Floats) -> Ints:
+    """Count the steps that each value is at or above. A pass for each of a few steps is quicker than a search."""
+    reached = np.zeros(values.shape, np.min_scalar_type(len(steps)))
+    for step in steps:
+        reached += (values >= step).view(np.uint8)
+    return reached.astype(np.intp)

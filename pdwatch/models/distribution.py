@@ -26,13 +26,14 @@ class Distribution(Frozen):
     @classmethod
     def of(cls, values: Floats) -> Self:
         """Summarise these values, of which at least one must be finite."""
-        present, finite = values[~np.isnan(values)], values[np.isfinite(values)]
-        bounded = np.sort(np.clip(present, finite.min(), finite.max()))  # quicker than finding 101 places unsorted
+        present = np.sort(values)[: np.count_nonzero(~np.isnan(values))]
+        finite = present[np.isfinite(present)]
+        places = np.ceil(len(present) * np.linspace(0, 1, 101) - 1).clip(0).astype(np.intp)
         return cls(
-            quantiles=np.quantile(bounded, np.linspace(0, 1, 101), method="inverted_cdf").tolist(),
+            quantiles=present[places].clip(finite[0], finite[-1]).tolist(),
             missing_share=1 - len(present) / len(values),
-            unbounded_below=bool(np.isneginf(present).any()),
-            unbounded_above=bool(np.isposinf(present).any()),
+            unbounded_below=bool(np.isneginf(present[0])),
+            unbounded_above=bool(np.isposinf(present[-1])),
         )
 
     def percentile(self, values: Floats) -> Floats:

@@ -15,10 +15,11 @@ def join_flags(flags: Mapping[str, Bools | bool], rows: int) -> Texts:
 
 
 def distinct_flags(flags: Mapping[str, Bools | bool], rows: int) -> tuple[list[str], Ints]:
-    """Return the few different texts that `join_flags` would give, and each row's position among them."""
+    """Return the few different texts that `join_flags` would give, sorted, and each row's position among them."""
     names = sorted(name for name, holds in flags.items() if np.any(holds))
     codes = np.zeros(rows, dtype=np.min_scalar_type(1 << len(names)))
     for bit, name in enumerate(names):
         codes |= np.asarray(flags[name], dtype=codes.dtype) << bit
     position, distinct = pd.factorize(codes)
-    return [",".join(name for bit, name in enumerate(names) if code >> bit & 1) for code in distinct.tolist()], position
+    texts = [",".join(name for bit, name in enumerate(names) if code >> bit & 1) for code in distinct.tolist()]
+    return sorted(texts), np.argsort(np.argsort(texts))[position]

@@ -4,7 +4,7 @@ Methods that fit or explain import their code when they are called, so that scor
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, Self
@@ -46,6 +46,13 @@ class Scores:
     def risk(self) -> Floats:
         """Return what the firms are ranked by. Higher is riskier."""
         return self.pd_1y if self.ranking is None else self.ranking
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Scores"]) -> "Scores":
+        """Return one model's answers for several frames as those for all their rows."""
+        figures = (np.concatenate([getattr(one, name) for one in parts]) for name in ("pd_1y", "pd_5y", "reason"))
+        flags = {name: np.concatenate([one.flags[name] for one in parts]) for name in parts[0].flags}
+        return cls(*figures, flags, None if parts[0].ranking is None else np.concatenate([one.risk for one in parts]))
 
     def qualified(self, reason: Texts, flags: Mapping[str, Bools]) -> "Scores":
         """Add what the data says of each row. Its reason, where that is a text, replaces the model's own."""

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from pdwatch.errors import InputError
-from pdwatch.models.arrays import Ints, Texts
+from pdwatch.models.arrays import Ints, Texts, steps_reached
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,9 @@ class Scale:
             raise InputError("A PD is outside 0 to 1. Give PDs as fractions, not percentages.")
         odds = np.array(self.pds) / (1 - np.array(self.pds))
         midway = np.sqrt(odds[:-1] * odds[1:])
-        # To pass over a large book once for each boundary is quicker than to search for each of its PDs.
-        places = -np.isnan(pds).astype(np.min_scalar_type(-len(odds)))
-        for boundary in midway / (1 + midway):
-            places += pds >= boundary
-        return places.astype(np.int64)
+        places = steps_reached(midway / (1 + midway), pds)
+        places[np.isnan(pds)] = -1
+        return places
 
     def rate(self, pd_1y: ArrayLike, pd_5y: ArrayLike) -> Texts:
         return np.array([*self.names, None], dtype=object)[self.notches(pd_1y, pd_5y)]

@@ -1,11 +1,12 @@
 """The watchlist: firms whose PD is high for their sector, or whose rating is falling."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.ratings import Scale
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.early_warning import months_of_notice
@@ -19,7 +20,7 @@ class Watch:
     """How each row of some cohorts stands on the watchlist."""
 
     percentile: Floats
-    """The share of the firm's sector that is safer. In a sector of under ten firms, of the whole cohort."""
+    """The share of the firm's sector that is safer, if the firm is listed. Under ten firms, of the whole cohort."""
     notches: Floats
     """How far its implied rating has fallen in twelve months. NaN if it had none then."""
     high: Bools
@@ -37,20 +38,28 @@ class Watch:
 
 def watch(cohorts: Cohorts, earlier: Cohorts, scale: Scale, policy: Policy, *, same_version: bool = True) -> Watch:
     """Apply the watchlist's rules. `earlier` holds the cohorts of twelve months before."""
-    percentile, high = np.empty(len(cohorts)), np.zeros(len(cohorts), dtype=bool)
-    for _, rows in cohorts.slices():
-        risk, sector = cohorts["risk"][rows], cohorts["sector"].codes[rows] + 1
-        sizes = np.bincount(sector)
-        groups = [(sector == code, risk[sector == code]) for code in np.flatnonzero(sizes >= FEWEST_PEERS)]
-        for own, peers in [*groups, (sizes[sector] < FEWEST_PEERS, risk)]:
-            peers = np.sort(peers)
-            percentile[rows][own] = np.searchsorted(peers, risk[own]) / len(peers)
-            high[rows][own] = risk[own] > np.quantile(peers, policy.watch_percentile)
     notches = _notches(cohorts, scale) - cohorts.matched(earlier, _notches(earlier, scale), lag=YEAR)
     if not same_version and not np.isnan(notches).all():
         # A new version moves every firm, and that is no news about any of them.
         notches -= np.round(np.nanmedian(notches))
-    return Watch(percentile, notches, high, notches >= policy.watch_notches)
+    rising = notches >= policy.watch_notches
+    percentile, high = np.full(len(cohorts), np.nan), np.zeros(len(cohorts), dtype=bool)
+    for _, rows in cohorts.slices():
+        for own, risk, peers in _among_peers(cohorts["risk"][rows], cohorts["sector"].codes[rows] + 1):
+            high[rows][own] = is_high = risk > np.quantile(peers, policy.watch_percentile)
+            listed = np.flatnonzero(is_high | rising[rows][own])
+            percentile[rows][own[listed]] = np.searchsorted(peers, risk[listed]) / len(peers)
+    return Watch(percentile, notches, high, rising)
+
+
+def _among_peers(risk: Floats, sector: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """Yield each sector's rows and their risks, beside the sorted risks of their peers."""
+    sizes = np.bincount(sector)
+    for code in np.flatnonzero(sizes >= FEWEST_PEERS).tolist():
+        own = np.flatnonzero(sector == code)
+        yield own, (theirs := risk[own]), np.sort(theirs)
+    if len(own := np.flatnonzero((sizes < FEWEST_PEERS)[sector])):
+        yield own, risk[own], np.sort(risk)
 
 
 def _notches(cohorts: Cohorts, scale: Scale) -> Floats:

@@ -18,7 +18,7 @@ def test_high_is_within_the_sector_and_in_a_small_one_within_the_cohort():
     panel = cohort(pds, sector=["safe"] * 10 + ["risky"] * 10 + ["small", None])
     watched = watch(panel, panel, SCALE, Policy())
     assert np.flatnonzero(watched.high).tolist() == [8, 9, 18, 19, 21]
-    assert watched.percentile[[9, 10, 20]].tolist() == pytest.approx([0.9, 0, 10 / 22])
+    assert watched.percentile[[9, 18, 21]].tolist() == pytest.approx([0.9, 0.8, 21 / 22])
 
 
 def test_with_all_scores_tied_nobody_is_high():

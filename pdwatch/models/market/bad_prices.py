@@ -24,10 +24,9 @@ class Stretches:
     last: Ints
 
     def mask(self, size: int) -> Bools:
-        """Say which of all the places are in a stretch."""
-        lengths, inside = self.last - self.first + 1, np.zeros(size, dtype=bool)
-        inside[np.repeat(self.last + 1 - np.cumsum(lengths), lengths) + np.arange(lengths.sum())] = True
-        return inside
+        """Say which of all the places are in a stretch. The stretches must be in order, and must not overlap."""
+        lengths = np.diff(np.column_stack([self.first, self.last + 1]).ravel(), prepend=0, append=size)
+        return np.asarray(np.arange(len(lengths)) % 2 == 1).repeat(lengths)
 
 
 def frozen_stretches(daily: DailyReturns, unchanged: Bools) -> Stretches:
@@ -45,14 +44,11 @@ def frozen_stretches(daily: DailyReturns, unchanged: Bools) -> Stretches:
 
 def filled_weekends(daily: DailyReturns, present: Bools, unchanged: Bools) -> Ints:
     """Return the unchanged prices on days of the week when the firm hardly ever moves, if it has over five a week."""
-    slot = daily.row * 7 + daily.day % 7
-    rows, moves = (
-        np.bincount(slot[chosen], minlength=7 * len(daily.firms)).reshape(-1, 7)
-        for chosen in (present, present & ~unchanged)
-    )
+    places = daily.of_the_same_firms(np.flatnonzero(present & unchanged), present)
+    slot, still = daily.row[places] * 7 + daily.day[places] % 7, unchanged[places]
+    rows, moves = (np.bincount(own, minlength=7 * len(daily.firms)).reshape(-1, 7) for own in (slot, slot[~still]))
     closed = (10 * moves < moves.max(axis=1, keepdims=True)) & ((rows > 0).sum(axis=1, keepdims=True) > 5)
-    places = np.flatnonzero(present & unchanged)
-    return np.asarray(places[closed.ravel()[slot[places]]])
+    return np.asarray(places[still][closed.ravel()[slot[still]]])
 
 
 def filled_holidays(daily: DailyReturns, present: Bools, unchanged: Bools) -> Ints:
@@ -60,14 +56,13 @@ def filled_holidays(daily: DailyReturns, present: Bools, unchanged: Bools) -> In
 
     Which of a firm's unchanged days were the holidays makes no difference to its volatility.
     """
-    places = np.flatnonzero(present)
-    if not len(places):
-        return places
+    if not len(still := np.flatnonzero(present & unchanged)):
+        return still
+    places = daily.of_the_same_firms(still, present)
     days, last = daily.count(places), daily.latest(places)
     first = places[np.minimum(np.cumsum(days) - days, len(places) - 1)]
     weekdays = np.busday_count(_dates(daily.day[first]), _dates(daily.day[last] + 1))
     excess = np.where(days >= 0.99 * weekdays, days - np.round(weekdays * _TRADING_DAYS / 261), 0)
-    still = np.flatnonzero(present & unchanged)
     # A price that is rounded stands still on a day or two by chance.
     excess[3 * daily.count(still) < 2 * excess] = 0
     from_the_end = np.cumsum(daily.count(still))[daily.row[still]] - np.arange(len(still))
@@ -77,10 +72,11 @@ def filled_holidays(daily: DailyReturns, present: Bools, unchanged: Bools) -> In
 def blips(daily: DailyReturns, moves: Floats, traded: Bools) -> Stretches:
     """Return each move far out of line, with the move that undoes it within five trading days."""
     large = traded & (np.abs(moves) > _BLIP)
-    ordinary, places = traded & ~large, np.flatnonzero(large)
-    deviation = np.sqrt(daily.total(np.where(ordinary, moves, 0) ** 2) / np.maximum(daily.count(ordinary), 1))
+    days = daily.of_the_same_firms(places := np.flatnonzero(large), traded)
+    ordinary = days[~large[days]]
+    deviation = np.sqrt(daily.total(ordinary, moves[ordinary] ** 2) / np.maximum(daily.count(ordinary), 1))
     places = places[np.abs(moves[places]) > _BLIP_DEVIATIONS * deviation[daily.row[places]]]
-    soon = np.diff(np.cumsum(traded)[places]) <= _BLIP_DAYS
+    soon = np.diff(np.searchsorted(days, places)) <= _BLIP_DAYS
     pairs = _undone(daily.row[places], moves[places], soon)
     return Stretches(places[pairs], places[pairs + 1])
 
@@ -117,10 +113,11 @@ def lone_jumps(daily: DailyReturns, moves: Floats, usable: Bools) -> Jumps:
     places = np.flatnonzero(usable & (np.abs(moves) > _LONE_JUMP))
     places = places[np.lexsort((np.abs(moves[places]), daily.row[places]))]
     places = places[np.diff(daily.row[places], append=-1) != 0]
-    others, firm = np.where(usable, moves, 0), daily.row[places]
-    others[places] = 0
-    count = np.maximum(daily.count(usable)[firm] - 1, 2)
-    variance = (daily.total(others**2)[firm] - daily.total(others)[firm] ** 2 / count) / (count - 1)
+    days, firm = daily.of_the_same_firms(places, usable), daily.row[places]
+    others = np.delete(days, np.searchsorted(days, places))
+    count = np.maximum(daily.count(others)[firm], 2)
+    total, squares = (daily.total(others, moves[others] ** power)[firm] for power in (1, 2))
+    variance = (squares - total**2 / count) / (count - 1)
     limit = JUMP_DEVIATIONS * np.sqrt(np.maximum(variance, 0))
     alone = np.abs(moves[places]) > limit
     return Jumps(places[alone], (np.sign(moves[places]) * limit)[alone])
@@ -131,9 +128,9 @@ def value_jumps(daily: DailyReturns, moves: Floats) -> Jumps:
 
     `moves` is zero where a return is missing or not believed.
     """
-    valued = np.flatnonzero(np.isfinite(daily.value))
-    among = np.flatnonzero(has_jumped(daily.value_growth[valued]))
-    places, spans = valued[among], np.column_stack([valued[among - 1], valued[among]]).ravel() + 1
+    places = np.flatnonzero(has_jumped(daily.value_growth))
+    valued = daily.of_the_same_firms(places, np.isfinite(daily.value))
+    spans = np.column_stack([valued[np.searchsorted(valued, places) - 1], places]).ravel() + 1
     steps = np.log(daily.value_growth[places]) - np.add.reduceat(np.append(moves, 0), spans)[::2]
     places, steps = (values[np.abs(steps) > VALUE_JUMP] for values in (places, steps))
     pairs = _undone(daily.row[places], steps)

@@ -43,7 +43,7 @@ def equity_paths(prices: pd.DataFrame) -> EquityPaths:
     """
     daily = DailyReturns.of(prices)
     last, in_window = daily.last, prices["in_window"].to_numpy()
-    given = ~np.isnan(daily.returns) & (np.arange(len(daily.row)) <= last[daily.row])
+    given = ~np.isnan(daily.returns) & Stretches(daily.starts[last >= 0], last[last >= 0]).mask(len(prices))
     trading = _trading_days(daily, given, in_window)
     mended = _mended_returns(daily, given & ~trading.left_out, in_window)
 
@@ -137,7 +137,8 @@ class _Mended:
 def _mended_returns(daily: DailyReturns, traded: Bools, in_window: Bools) -> _Mended:
     """Drop blips, mend splits, drop what is still impossible, and cap a lone jump, in that order."""
     returns = daily.returns.copy()
-    moves = np.log1p(np.maximum(np.nan_to_num(returns), 1e-12 - 1))
+    moves = np.log1p(returns.clip(1e-12 - 1, np.finfo(float).max))
+    moves[np.isnan(returns)] = 0
     blips = bad_prices.blips(daily, moves, traded)
     believed = traded.copy()
     believed[blips.first] = believed[blips.last] = False

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.arrays import Bools, Floats, steps_reached
 from pdwatch.models.final_map import FinalMap
 from pdwatch.models.frozen import Frozen
 from pdwatch.models.scope import folded_names
@@ -41,13 +41,20 @@ class Transform(Frozen):
 
     def apply(self, values: Floats, worst: Bools | None = None) -> Floats:
         """Transform the values. The rows marked `worst` get the curve's riskiest value."""
-        probits = np.interp(values, self.knots, self.probits)
+        probits = self._between_knots(values)
         if self.at_zero is not None:
             probits[values == 0] = self.at_zero
         if worst is not None:
             probits[worst] = max(self.probits)
         probits[np.isnan(values)] = self.neutral
         return probits
+
+    def _between_knots(self, values: Floats) -> Floats:
+        """Return what `np.interp` would. Counting the knots that each value has passed is quicker than its search."""
+        knots, probits = np.array(self.knots), np.array(self.probits)
+        slopes, within = np.append(np.diff(probits) / np.diff(knots), 0.0), np.clip(values, knots[0], knots[-1])
+        piece = steps_reached(knots[1:], within)
+        return np.asarray(slopes.take(piece) * (within - knots.take(piece)) + probits.take(piece))
 
 
 class Term(Frozen):

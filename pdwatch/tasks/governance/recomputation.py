@@ -6,7 +6,8 @@ from datetime import date
 import pdwatch
 from pdwatch.data.folder import Folder
 from pdwatch.data.restatements import booked_changes, differing_rows, empty_columns
-from pdwatch.data.results import RESULTS, as_stored
+from pdwatch.data.results import RESULTS
+from pdwatch.data.results_hash import as_stored
 from pdwatch.data.sql import is_in
 from pdwatch.data.warehouse import cached_reads, reading
 from pdwatch.months import add_months

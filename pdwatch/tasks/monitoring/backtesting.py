@@ -94,7 +94,7 @@ def _test_outcomes(month: MonthCohorts, history: History, *, is_last: bool) -> _
         )
         plan = plan if scorer in main else plan.core()
         if is_last and scorer not in main:
-            month.pds.stored.let_go()  # the core tests read none of the segments or challengers
+            month.pds.stored.keep_only(scorer)  # the core tests read none of the segments or challengers
         sample = mature_sample(cohorts[scorer], settings.policy.for_model(scorer.model), plan)
         found = backtest_sample(sample)
         if rows and scorer in main:

@@ -1,6 +1,6 @@
 """The month's call list: the borrowers whose booked PD is high or worsening, or whose data gives cause to call."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -11,7 +11,7 @@ from pdwatch.data.booked import OVERRIDE
 from pdwatch.data.calls import booked_and_distances, listed_since
 from pdwatch.data.runs import standing_runs
 from pdwatch.data.warehouse import reading
-from pdwatch.models.arrays import Floats, Ints
+from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.lookup import places_of, totals_of
 from pdwatch.models.ratings import Scale
 from pdwatch.months import add_months
@@ -82,12 +82,12 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
     is_queried = np.isin(listed, [query.firm for query in scored.queries])
     high = f"Its PD is {100 * high_pd:g}% or more."
     sentences = zip(
-        np.where(is_high[called], high, "").tolist(),
+        _said_where(is_high[called], high),
         map(said.get, listed.tolist()),
         map(_overrides(now.booked).get, listed.tolist()),
-        np.where(is_lost[called], _LOST_PRICE, "").tolist(),
+        _said_where(is_lost[called], _LOST_PRICE),
         map(interims.get, listed.tolist()),
-        np.where(is_queried, _QUERIED, "").tolist(),
+        _said_where(is_queried, _QUERIED),
         strict=True,
     )
     # A firm that was not on the last list has the place −1, and so gets the month that is appended.
@@ -109,6 +109,10 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
     oldest = add_months(inputs.as_of, -max(FALL_MONTHS))
     months = {month: one for month, one in earlier.months.items() if month > oldest} | {inputs.as_of: now.for_later()}
     return CallList(pd.DataFrame(rows, copy=False), EarlierCalls(months, pd.Series(since, index=listed)))
+
+
+def _said_where(holds: Bools, sentence: str) -> Iterator[str]:
+    return map(("", sentence).__getitem__, holds.tolist())
 
 
 def _notches_down(now: Standing, notches: Ints, then: Standing | None, scale: Scale) -> Floats:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pdwatch.data.column_arrays import labels_of
-from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.arrays import Bools, Floats, Ints, Texts
 from pdwatch.models.lookup import places_of
 from pdwatch.models.market.causes import MARKET_CAUSES, distance_changes
 from pdwatch.models.modes import MODES
@@ -17,6 +17,16 @@ from pdwatch.tasks.scoring.booked_pds import figures_of
 
 _PERIODS = {3: "three months", 12: "twelve months"}
 _FROM_PRICES = [code for code, mode in MODES.items() if mode.from_share_prices]
+_SHARES = np.array(
+    [
+        " Its sector's cycle explains all of that.",
+        *(f" Its accounts explain {percent}% of that, and the cycle {100 - percent}%." for percent in range(1, 100)),
+        " Its accounts explain all of that.",
+        "",
+    ],
+    dtype=object,
+)
+"""By the percentage that the accounts explain, and lastly for a fall that can't be split."""
 
 
 @dataclass(frozen=True)
@@ -58,9 +68,7 @@ def fall_reasons(
     ]
     causes[new_version] += " Its model has a new version, and the median fall under that version is not counted."
     adjusted = np.flatnonzero(~new_version & ~np.isnan(was["unadjusted_1y"] + is_now["unadjusted_1y"]))
-    causes[adjusted] = list(
-        _accounts_and_cycle(*({name: one[name][adjusted] for name in one} for one in (was, is_now)))
-    )
+    causes[adjusted] = _accounts_and_cycle(*({name: one[name][adjusted] for name in one} for one in (was, is_now)))
     columns = [*MARKET_CAUSES, "asset_value", "dd"]
     before, after = (figures_of(one.distances, firms, columns) for one in (then, now))
     listed = np.flatnonzero(~switched & np.isin(modes[1], _FROM_PRICES) & (after["dd"] < before["dd"]))
@@ -80,18 +88,11 @@ def _source(mode: str) -> str:
     return f"the {MODES[mode].title}" if mode in MODES else "an override"
 
 
-def _accounts_and_cycle(was: dict[str, Floats], is_now: dict[str, Floats]) -> Iterator[str]:
+def _accounts_and_cycle(was: dict[str, Floats], is_now: dict[str, Floats]) -> Texts:
     """The cycle adjustment is a shift on the probit scale, so the two parts add up there."""
     whole, accounts = (ndtri(is_now[name]) - ndtri(was[name]) for name in ("pd_1y", "unadjusted_1y"))
-    for share in np.divide(accounts, whole, out=np.full(len(whole), np.nan), where=whole > 0).tolist():
-        if share > 0.995:
-            yield " Its accounts explain all of that."
-        elif share < 0.005:
-            yield " Its sector's cycle explains all of that."
-        elif np.isnan(share):
-            yield ""
-        else:
-            yield f" Its accounts explain {share:.0%} of that, and the cycle {1 - share:.0%}."
+    share = np.divide(accounts, whole, out=np.full(len(whole), np.nan), where=whole > 0)
+    return np.asarray(_SHARES[np.nan_to_num(np.round(100 * share.clip(0, 1)), nan=-1).astype(np.intp)])
 
 
 def _price_volatility_and_debt(before: dict[str, Floats], after: dict[str, Floats]) -> Iterator[str]:

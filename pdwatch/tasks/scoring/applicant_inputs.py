@@ -82,13 +82,15 @@ def _with_what_is_stored(
     inputs: MonthInputs, snapshot: Snapshot, stored: pd.DataFrame, versions: list[Version], as_of: date
 ) -> MonthInputs:
     """Give the firms that the workspace knows what the file lacks: their details, loans and last year's accounts."""
-    accounts, applicant = inputs.statements.copy(), stored.set_index("firm")["applicant"]
+    as_texts = dict.fromkeys(population.TEXTS, "str")
+    accounts, applicant = inputs.statements.astype(as_texts), stored.set_index("firm")["applicant"]
     items = {item for version in versions for item in read_model(version.document).items}
     alone = accounts[accounts["previous_batch_id"].isna()].reindex(applicant.to_numpy()).set_axis(applicant.index)
     own = snapshot.among(is_in("firm", stored["firm"].tolist()))
     with own.known_at(as_of) as known:
         borrowers = population.KnownFirms(known)
-        firms = statements.with_settings(snapshot.settings, borrowers.population(known)).set_index("firm")
+        firms = borrowers.population(known).astype(as_texts).set_index("firm")
+        firms = statements.with_settings(snapshot.settings, firms)
         held = population.exposures(known, borrowers.keys, snapshot.settings.portfolio.assumed_lgd)
         wanted = alone.dropna(subset="period_end").reset_index()[["firm", "period_end", "months"]]
         # As the latest run knew it, and failing that as it is known today.

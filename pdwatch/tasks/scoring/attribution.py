@@ -130,7 +130,7 @@ def changes_since(
         earlier["version"].to_numpy(np.int64, na_value=0),
     )
     modes_now, place_now = (
-        now["model_mode"].fillna(now["mode"]) if "model_mode" in now else now["mode"],
+        now["model_mode"].fillna(now["mode"].astype("str")) if "model_mode" in now else now["mode"],
         places_of(earlier.index, now.index),
     )
     mode_now = Labels(modes_now)

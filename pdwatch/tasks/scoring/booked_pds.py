@@ -1,11 +1,13 @@
 """Chooses the one PD to book for each firm. `data/booked.py` gives the same relation for published months."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pdwatch.data.column_arrays import stack_frames
 from pdwatch.models.arrays import Floats
 from pdwatch.models.lookup import places_of, take
 from pdwatch.models.modes import MODES
@@ -13,11 +15,13 @@ from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import Version
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.validation.findings import Scorer
+from pdwatch.validation.stacking import categories
 
 Pds = dict[Scorer, pd.DataFrame]
 """Each scorer's rows as in the table `pds`, in firm_id order. None is empty."""
 
-_BOOKED = {"firm": "int32", "model": "str", "version": "Int32", "mode": "str", "flags": "str", "in_book": "bool"}
+_BOOKED: dict[str, Any] = {"firm": "int32", "version": "Int32", "in_book": "bool"}
+_BOOKED |= dict.fromkeys(("model", "mode", "flags"), categories(()))
 _BOOKED |= dict.fromkeys(("pd_1y", "pd_5y", "margin_1y", "margin_5y"), "float64")
 
 
@@ -49,13 +53,10 @@ def booked_pds(pds: Pds) -> pd.DataFrame:
     for scorer, rows in pds.items():
         if (chosen := rows["is_primary"].to_numpy()).any():
             booked = {name: rows[name].array[chosen] for name in _BOOKED}
-            booked |= {
-                name: pd.array([getattr(scorer, name)], "str").repeat(chosen.sum()) for name in ("model", "mode")
-            }
             source = pds.get(Scorer(scorer.model, scorer.version, MODES[scorer.mode].adjusted_from or ""))
             parts.append(pd.DataFrame(booked | {"unadjusted_1y": pds_of_firms(source, booked["firm"])}, copy=False))
     none = {name: pd.array([], kind) for name, kind in (_BOOKED | {"unadjusted_1y": "float64"}).items() if not parts}
-    return pd.concat(parts or [pd.DataFrame(none)]).set_index("firm")
+    return stack_frames(parts or [pd.DataFrame(none)]).set_index("firm")
 
 
 def figures_of(rows: pd.DataFrame, firms: ArrayLike, names: Iterable[str]) -> dict[str, Floats]:

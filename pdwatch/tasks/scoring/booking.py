@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.data.booked import CARRIED_MONTHS, LAST_MARKET_COLUMNS, LAST_MARKET_PD, OVERRIDE, MarketPds
+from pdwatch.data.column_arrays import stack_frames
 from pdwatch.models.arrays import Bools, Ints
+from pdwatch.models.lookup import places_of
 from pdwatch.models.modes import MODES
 from pdwatch.models.protocol import Scores
 from pdwatch.models.queries import Query
@@ -61,7 +63,7 @@ def _with_last_market_pds(inputs: MonthInputs, scored: Scored, last: MarketPds) 
     if not applies.any():
         return scored
     order = inputs.settings.portfolio.primary_order
-    applies &= ~booked["mode"].reindex(firms).isin(order[: order.index("market")]).to_numpy()
+    applies &= ~np.isin(firms, booked.index[booked["mode"].isin(order[: order.index("market")])])
     lost = pd.DataFrame(last)
     worse = at_the_worse(lost[applies], booked)
     carried = dict(_carried(inputs, worse))
@@ -69,7 +71,7 @@ def _with_last_market_pds(inputs: MonthInputs, scored: Scored, last: MarketPds) 
         scorer: rows.assign(is_primary=rows["is_primary"].to_numpy() & ~np.isin(rows["firm"], worse["firm"]))
         for scorer, rows in scored.by_scorer.items()
     }
-    booked = pd.concat([booked[~booked.index.isin(worse["firm"])], booked_pds(carried)])
+    booked = stack_frames([booked[~np.isin(booked.index, worse["firm"])], booked_pds(carried)])
     return replace(scored, by_scorer=pds, carried=carried, booked=booked, lost_prices=lost[applies])
 
 
@@ -117,7 +119,7 @@ def _large_moves(inputs: MonthInputs, booked: pd.DataFrame, earlier: pd.DataFram
     if not len(places):
         return []
     firms = booked.index[places]
-    modes = zip(earlier["mode"].array[earlier.index.get_indexer(firms)], booked["mode"].array[places], strict=True)
+    modes = zip(earlier["mode"].array[places_of(firms, earlier.index)], booked["mode"].array[places], strict=True)
     return [
         Query(
             firm,
@@ -137,7 +139,7 @@ def _large_moves(inputs: MonthInputs, booked: pd.DataFrame, earlier: pd.DataFram
 def _flagged(scored: Scored, flags: Mapping[int, set[str]]) -> Scored:
     """Add each firm's flags to its booked PD. Most are there already, since they came with the PD."""
     booked = scored.booked
-    places = booked.index.get_indexer(np.fromiter(flags, np.int32))
+    places = places_of(np.fromiter(flags, np.int32), booked.index)
     places = places[places >= 0]
     wanted = {
         firm: text
@@ -150,7 +152,8 @@ def _flagged(scored: Scored, flags: Mapping[int, set[str]]) -> Scored:
     def rewritten(rows: pd.DataFrame, firms: Ints, is_booked: Bools | bool) -> pd.DataFrame:
         if not (chosen := np.isin(firms, list(wanted)) & is_booked).any():
             return rows
-        texts = rows["flags"].array.copy()
+        texts = rows["flags"].array
+        texts = texts.set_categories(sorted({*texts.categories, *wanted.values()}))
         texts[chosen] = [wanted[firm] for firm in firms[chosen].tolist()]
         return rows.assign(flags=texts)
 

@@ -49,7 +49,7 @@ def read_markets(known: Known, everyone: KnownFirms, assumed_rate: float | None)
     parts = [deque(map(_paths_of, years)) for years in price_windows(known)]
     priced = np.concatenate([one.firms.index for part in parts for one in part])
     known = without_misscaled(known.of_listed_firms())
-    listed = everyone.population(known, priced)[_OF_THE_FIRM]
+    listed = everyone.population(known, priced)[_OF_THE_FIRM].astype({"region": "str", "sector": "str"})
     listed = listed.merge(latest_balance_sheets(known), how="left", on=["as_of", "firm"])
     rates, markets = risk_free(known), []
     for day, firms in zip(known.days, known.by_day(listed.astype({"recent": "boolean"}), "firm"), strict=True):

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from pdwatch.data import opinions, population, statements
+from pdwatch.data.column_arrays import labelled
 from pdwatch.data.known import Known
 from pdwatch.data.market import risk_free
 from pdwatch.data.misscaled import misscaled_queries, without_misscaled
@@ -107,12 +109,13 @@ def read_months(
 
 @dataclass(frozen=True)
 class _Records:
-    """What is read for many months at once: every version of their firms and statements, and their markets."""
+    """What is read for many months at once: every version of their firms and statements, their defaults and markets."""
 
     items: frozenset[str]
     misscaled: pd.DataFrame | None
     firms: population.KnownFirms
     accounts: statements.KnownStatements
+    defaults: dict[date, pd.DataFrame]
     markets: dict[date, Market]
     """Each is taken out with its month, since a large market's paths fill much memory."""
 
@@ -146,12 +149,10 @@ class InputReader:
         ]
         used = {*candidates, *(first.versions if first else ()), *(one for own in scoring for one in own)}
         items = BENCHMARK_ITEMS.union(["sales"], *(read_model(version.document).items for version in used))
-        records = self._records(months, items)
+        records = self._records(months, items, first.batches if first else snapshot.inputs.batches)
         with reading(snapshot.folder) as con:
             known = Known.on(con, snapshot.inputs, months, records.misscaled)
             everyone, left_out = records.firms.population(known), misscaled_queries(known)
-            defaults = population.default_records(known, first.batches if first else snapshot.inputs.batches)
-            defaults["newly_loaded"] &= defaults["as_of"] == pd.Timestamp(months[0])
             firms = known.by_day(everyone, "firm")
             snapshot_dates, rates = population.snapshot_dates(known), risk_free(known)
             indices = known.by_day(statements.price_indices(known))
@@ -182,34 +183,43 @@ class InputReader:
                 rating_records=known_by(snapshots, month_number(months[n])),
                 agency_notches=notches[n]["notch"],
                 spreads=spreads[n]["spread"],
-                defaults=own_defaults,
+                defaults=records.defaults[months[n]],
                 defaults_through=snapshot.outcomes_through(months[n]),
                 defaults_from=snapshot.defaults_from,
                 exits=exits[n]["month"],
                 overrides=overrides[n],
             )
-            for n, own_defaults in enumerate(known.by_day(defaults))
+            for n in range(len(months))
         ]
 
-    def _records(self, months: Sequence[date], items: frozenset[str]) -> _Records:
-        """Reading these is most of the work in a large book, so it is done for a year of the months at once."""
+    def _records(self, months: Sequence[date], items: frozenset[str], earlier_batches: Sequence[int]) -> _Records:
+        """Reading these is most of the work in a large book, so it is done for a year of consecutive months at once."""
         if self._ahead is None or self._ahead.items != items or not set(months) <= self._ahead.markets.keys():
             self._ahead = None
-            year = sorted({*months, *(one for one in self._months if months[0] < one < add_months(months[0], 12))})
-            self._ahead = _read_records(self._snapshot, year, items, prices=self._prices)
+            following = (add_months(months[0], step) for step in range(len(months), 12))
+            year = [*months, *takewhile(self._months.__contains__, following)]
+            self._ahead = _read_records(self._snapshot, year, items, earlier_batches, prices=self._prices)
         records = self._ahead
         self._ahead = records if records.markets.keys() - set(months) else None
         return records
 
 
-def _read_records(snapshot: Snapshot, months: Sequence[date], items: frozenset[str], *, prices: bool) -> _Records:
+def _read_records(
+    snapshot: Snapshot, months: Sequence[date], items: frozenset[str], earlier_batches: Sequence[int], *, prices: bool
+) -> _Records:
     with reading(snapshot.folder) as con:
         known = without_misscaled(Known.on(con, snapshot.inputs, months))
         firms, rate = population.KnownFirms(known), snapshot.settings.market.assumed_risk_free
         markets = read_markets(known if prices else known.among("FALSE"), firms, rate)
     with reading(snapshot.folder) as con:  # DuckDB keeps all that a connection has read
-        accounts = statements.KnownStatements(replace(known, con=con), items)
-    return _Records(items, known.misscaled, firms, accounts, dict(zip(months, markets, strict=True)))
+        known = replace(known, con=con)
+        accounts, defaults = (
+            statements.KnownStatements(known, items),
+            population.default_records(known, earlier_batches),
+        )
+    defaults["newly_loaded"] &= defaults["as_of"] == pd.Timestamp(months[0])
+    by_month = (dict(zip(months, own, strict=True)) for own in (known.by_day(defaults), markets))
+    return _Records(items, known.misscaled, firms, accounts, *by_month)
 
 
 def _accounts(
@@ -235,4 +245,5 @@ def _previous_run(con: Connection, snapshot: Snapshot, as_of: date) -> PreviousR
 
 def _one_portfolio(firms: pd.DataFrame) -> pd.DataFrame:
     book = firms.index[firms["in_book"]]
-    return pd.DataFrame({"portfolio": "all", "firm": book, "ead": np.nan, "assumed_lgd": False, "at_risk": np.nan})
+    portfolio = labelled(np.zeros(len(book), np.int8), ["all"])
+    return pd.DataFrame({"portfolio": portfolio, "firm": book, "ead": np.nan, "assumed_lgd": False, "at_risk": np.nan})

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pdwatch.data.booked import OVERRIDE
+from pdwatch.data.column_arrays import stack_frames
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 
 
@@ -29,6 +30,6 @@ def with_overrides(by_models: pd.DataFrame, overridden: pd.DataFrame | None) -> 
     if overridden is None:
         return by_models
     own = overridden.set_index(overridden["firm"].astype(by_models.index.dtype))
-    own = own[["pd_1y", "pd_5y", "model_pd_1y"]].assign(model_mode=own["mode"], in_book=True)
+    own = own[["pd_1y", "pd_5y", "model_pd_1y"]].assign(model_mode=own["mode"].astype("str"), in_book=True)
     own = own.assign(model=OVERRIDE, mode=OVERRIDE, flags=OVERRIDE, margin_1y=0.0, margin_5y=0.0)
-    return pd.concat([by_models[~by_models.index.isin(own.index)], own])
+    return stack_frames([by_models[~by_models.index.isin(own.index)], own])

@@ -4,10 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from pdwatch.data.booked import MarketPds
-from pdwatch.data.column_arrays import labelled, labels_of
+from pdwatch.data.column_arrays import labelled, labels_of, stack_frames
 from pdwatch.data.pd_history import marks_of
 from pdwatch.data.statements import price_index_near
 from pdwatch.models.arrays import Bools, Floats, Ints
@@ -36,6 +35,9 @@ __all__ = [
     "score_version",
     "selected_by",
 ]
+
+_FIRMS_AT_ONCE = 65_000
+"""A model passes over its inputs many times, which is quickest in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,13 @@ def score_firms(inputs: MonthInputs, distances: Distances, factors: Factors) -> 
     answered = np.concatenate([booked.index, *(rows["firm"] for rows in unscored)])
     overlooked = firms["in_book"].to_numpy() & ~np.isin(firms.index, answered)
     reason = np.where(firms["in_default"].to_numpy()[overlooked], IN_DEFAULT, "no model covers it")
-    unscored.append(pd.DataFrame({"firm": firms.index[overlooked], "reason": pd.array(reason, "str")}))
+    no_model = labelled(np.full(len(reason), -1, np.int8), [])
+    unscored.append(pd.DataFrame({"firm": firms.index[overlooked], "model": no_model, "reason": reason}))
     candidates, replaced = pds_of(inputs.candidates), pds_of(inputs.replaced)
     return Scored(
         pds,
         booked,
-        pd.concat(unscored),
+        stack_frames(unscored),
         candidates,
         replaced,
         interim=interim_pds(inputs, factors),
@@ -131,7 +134,11 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
         problems[~wanted] = "not in the book"
 
     flags["misscaled_statement"] = np.isin(firms.index, [query.firm for query in inputs.statement_queries])
-    by_mode = model.score_month(firms, factors, inputs.settings.market)
+    parts = [
+        model.score_month(firms.iloc[first : first + _FIRMS_AT_ONCE], factors, inputs.settings.market)
+        for first in range(0, len(firms) or 1, _FIRMS_AT_ONCE)
+    ]
+    by_mode = {mode: Scores.stacked([part.pop(mode) for part in parts]) for mode in model.modes}
     by_mode = {mode: scores.qualified(problems, flags) for mode, scores in by_mode.items()}
     marks, pds = {"starter": version.starter, "hindsight": version.is_hindsight(inputs.as_of)}, {}
     for mode, scores in by_mode.items():
@@ -140,12 +147,12 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
             rows := pd_rows(inputs, scorer, firms.index, scores, model.with_margin(scores.pd_1y, scores.pd_5y), marks)
         ):
             pds[scorer] = rows
-    reason = by_mode[model.modes[0]].reason
-    left = pd.notna(reason) & wanted
+    code, reasons = pd.factorize(by_mode[model.modes[0]].reason, sort=True)
+    left = np.flatnonzero((code >= 0) & wanted)
     unscored = {
         "firm": firms.index[left],
-        "model": _repeated(version.model, left.sum()),
-        "reason": pd.array(reason[left], "str"),
+        "model": labelled(np.zeros(len(left), np.int8), [version.model]),
+        "reason": labelled(code[left], reasons),
     }
     return Answers(pds, pd.DataFrame(unscored, copy=False))
 
@@ -198,7 +205,8 @@ def pd_rows(
     place, scale = places_of(firms, inputs.firms.index)[kept], inputs.settings.ratings.scale
     in_book, (texts, position) = inputs.firms["in_book"].to_numpy()[place], distinct_flags(flags, len(kept))
     distinct = pd.array(texts, "str")
-    marks_in, marks_out = (marks_of(distinct, np.full(len(texts), held))[position] for held in (True, False))
+    by_text = (marks_of(distinct, np.full(len(texts), held)).astype(np.uint8) for held in (True, False))
+    marks_in, marks_out = (bits[position] for bits in by_text)
     notches = scale.notches_by_horizon(pd_1y, pd_5y)
     ratings = {column: labelled(places, scale.names) for column, places in notches.items()}
     columns = {
@@ -210,7 +218,7 @@ def pd_rows(
         "pd_5y": pd_5y,
         "rating": ratings[f"rating_{scale.years}y"],
         "is_primary": np.zeros(len(kept), dtype=bool),
-        "flags": distinct.take(position),
+        "flags": labelled(position, texts),
         "sector": labels_of(inputs.firms["sector"]).take(place),
         "in_book": in_book,
         "margin_1y": pd_1y - scores.pd_1y[kept],
@@ -219,7 +227,3 @@ def pd_rows(
         "marks": np.where(in_book, marks_in, marks_out),
     }
     return pd.DataFrame(columns | ratings, copy=False)
-
-
-def _repeated(text: str, rows: int) -> pd.api.extensions.ExtensionArray:
-    return pd.array(pa.repeat(pa.scalar(text, pa.large_string()), rows), "str")

@@ -13,7 +13,7 @@ from pdwatch.data.factor_cache import cache_medians
 from pdwatch.data.hashes import digest_of
 from pdwatch.data.restatements import restatement_differences
 from pdwatch.data.results import RESULTS, store_rows
-from pdwatch.data.results_hash import firms_in_order, hash_of_rows
+from pdwatch.data.results_hash import hash_of_rows
 from pdwatch.data.runs import Run, standing_runs, store_run
 from pdwatch.data.settings import RESULT_SECTIONS
 from pdwatch.data.warehouse import Connection, now, writing
@@ -88,12 +88,13 @@ def publish(snapshot: Snapshot, months: Sequence[MonthResults], reason: str | No
         return []
     fingerprints = [snapshot.fingerprint_parts(month.as_of, month.versions) for month in months]
     settings = snapshot.settings.affecting_results().model_dump_json(include=set(RESULT_SECTIONS))
+    hashes = [hash_of_rows(month.tables, snapshot.firms_in_order) for month in months]
     snapshot.folder.unmirrored.touch()
     with writing(snapshot.folder) as con:
-        standing, firms, runs, changed = standing_runs(con), firms_in_order(con), [], []
+        standing, runs, changed = standing_runs(con), [], []
         first = 1 + max((run.run_id for run in standing.values()), default=0)
         store_rows(con, {run_id: month.tables for run_id, month in enumerate(months, first)})
-        for run_id, (month, fingerprint) in enumerate(zip(months, fingerprints, strict=True), first):
+        for run_id, (month, fingerprint, digest) in enumerate(zip(months, fingerprints, hashes, strict=True), first):
             parts, restated = json.dumps(fingerprint, sort_keys=True), standing.get(month.as_of)
             run = Run(
                 run_id=run_id,
@@ -102,7 +103,7 @@ def publish(snapshot: Snapshot, months: Sequence[MonthResults], reason: str | No
                 code_version=pdwatch.__version__,
                 fingerprint=digest_of(parts),
                 fingerprint_parts=parts,
-                results_hash=hash_of_rows(month.tables, firms),
+                results_hash=digest,
                 batches=list(snapshot.inputs.batches),
                 settings=settings,
                 models=json.dumps({version.model: version.version for version in month.versions}),

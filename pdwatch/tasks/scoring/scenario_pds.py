@@ -18,8 +18,8 @@ from pdwatch.errors import InputError
 from pdwatch.models.macro_regression import MacroRegression
 from pdwatch.models.scenarios import EVERY, MOST_YEARS, WEIGHTED, Scenario, YearlyPds, weighted
 from pdwatch.tasks.scoring import scenario_paths
+from pdwatch.tasks.scoring.cycle_history import CycleHistory
 from pdwatch.tasks.scoring.projection import PortfolioTotals, Projection
-from pdwatch.tasks.scoring.scenario_paths import CycleHistory
 from pdwatch.tasks.scoring.snapshot import Snapshot
 from pdwatch.tasks.scoring.stress import Book
 from pdwatch.validation.findings import Row

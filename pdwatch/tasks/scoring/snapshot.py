@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
+import pyarrow as pa
+
 import pdwatch
 from pdwatch.data.batches import active_batches, defaults_period
 from pdwatch.data.fingerprint import InputHashes
@@ -14,6 +16,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.hashes import digest_of
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.names import count_firms
+from pdwatch.data.results_hash import firms_in_order
 from pdwatch.data.runs import run_numbered
 from pdwatch.data.warehouse import reading, scalar
 from pdwatch.months import add_months, month_end
@@ -76,6 +79,12 @@ class Snapshot:
     def input_hashes(self) -> InputHashes:
         with reading(self.folder) as con:
             return InputHashes(con, self.inputs)
+
+    @cached_property
+    def firms_in_order(self) -> pa.Table:
+        """Each `firm` and its `firm_id`, in the order of the ids."""
+        with reading(self.folder) as con:
+            return firms_in_order(con)
 
     @contextmanager
     def known_at(self, as_of: date) -> Iterator[Known]:

@@ -24,9 +24,9 @@ from pdwatch.models.scenarios import EVERY, FURTHEST_Z, Scenario
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.notices import notices, that_scored
 from pdwatch.registry.versions import versions_named
+from pdwatch.tasks.scoring.cycle_history import CycleHistory
 from pdwatch.tasks.scoring.factors import read_factor_history
 from pdwatch.tasks.scoring.portfolios import mean_pd
-from pdwatch.tasks.scoring.scenario_paths import CycleHistory
 from pdwatch.tasks.scoring.snapshot import Snapshot
 from pdwatch.validation.findings import Row
 
