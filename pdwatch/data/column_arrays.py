@@ -61,15 +61,18 @@ def labelled(places: np.ndarray, names: Iterable[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(places, dtype=categories(tuple(names)), validate=False)
 
 
+def stack_labels(parts: Sequence[pd.Categorical]) -> pd.Categorical:
+    """Put categories one after another. pandas would spell them out as texts, unless all have the same."""
+    own = [part.categories.tolist() for part in parts]
+    place = {name: code for code, name in enumerate(sorted(set().union(*own)))}
+    recoded = (np.array([*map(place.get, names), -1], np.min_scalar_type(-2 - len(place))) for names in own)
+    return labelled(np.concatenate([new[part.codes] for new, part in zip(recoded, parts, strict=True)]), place)
+
+
 def stack_frames(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Put frames one under another. A column stays one of categories, where pandas would spell out any that differ."""
+    """Put frames one under another. The first one's columns of categories stay so."""
     if len(frames) == 1:
         return frames[0]
-    shared = {}
-    for name, kind in frames[0].dtypes.items():
-        if isinstance(kind, pd.CategoricalDtype):
-            names = set[str]().union(*(labels_of(frame[name]).categories for frame in frames))
-            shared[name] = categories(tuple(sorted(names)))
-    return pd.concat(
-        [frame.assign(**{name: frame[name].astype(kind) for name, kind in shared.items()}) for frame in frames]
-    )
+    coded = [name for name, kind in frames[0].dtypes.items() if isinstance(kind, pd.CategoricalDtype)]
+    stacked = pd.concat([frame.drop(columns=coded) for frame in frames])
+    return stacked.assign(**{name: stack_labels([labels_of(frame[name]) for frame in frames]) for name in coded})

@@ -1,11 +1,11 @@
 """The tables of published results, and how a run's rows are stored."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pdwatch.data.warehouse import Connection
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
+Rows: TypeAlias = "pd.DataFrame | Sequence[Mapping[str, Any]]"
 
 _ARROW = {"BOOLEAN": "bool", "UTINYINT": "uint8", "INTEGER": "int32", "BIGINT": "int64"}
 _ARROW |= {"FLOAT": "float32", "DOUBLE": "float64", "DATE": "date32", "VARCHAR": "string"}
@@ -40,26 +41,40 @@ class ResultTable:
     def names(self) -> list[str]:
         return list(self.types)
 
-    def rows_of(self, as_of: date, frames: Sequence["pd.DataFrame"]) -> "pa.Table":
-        """Return the frames' rows with this table's columns. NaN, or a column that is absent, is NULL.
+    @cached_property
+    def no_rows(self) -> "pa.Table":
+        import pyarrow as pa  # every command needs the tables' declarations, and few need Arrow
+
+        return pa.schema({name: _ARROW[kind] for name, kind in ({"as_of": "DATE"} | self.types).items()}).empty_table()
+
+    def rows_of(self, as_of: date, parts: Sequence[Rows]) -> "pa.Table":
+        """Return the rows of these parts with this table's columns. NaN, or a column that is absent, is NULL.
 
         A column of categories stays one, since it takes far less memory.
         """
-        import pyarrow as pa  # every command needs the tables' declarations, and few need Arrow
+        import pyarrow as pa
 
-        frames = [frame for frame in frames if len(frame)]
-        columns = {"as_of": pa.repeat(pa.scalar(as_of), sum(map(len, frames)))}
-        for name, kind in self.types.items():
-            parts = [
-                pa.array(frame[name].values, from_pandas=True) if name in frame else pa.nulls(len(frame))
-                for frame in frames
-            ]
-            chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
-            held_as = _ARROW[kind]
-            if chunks and all(pa.types.is_dictionary(one.type) for one in chunks):
+        if not (parts := [part for part in parts if len(part)]):
+            return self.no_rows
+        columns = {"as_of": pa.repeat(pa.scalar(as_of), sum(map(len, parts)))}
+        given = zip(*(self._columns_of(part) for part in parts), strict=True)
+        for name, held_as, arrays in zip(self.names, self.no_rows.schema.types[1:], given, strict=True):
+            chunks = [chunk for array in arrays for chunk in getattr(array, "chunks", [array])]
+            if all(pa.types.is_dictionary(one.type) for one in chunks):
                 held_as = max((one.type for one in chunks), key=lambda kind: kind.bit_width)
-            columns[name] = pa.chunked_array([chunk.cast(held_as, safe=False) for chunk in chunks], held_as)
+            alike = [one if one.type == held_as else one.cast(held_as, safe=False) for one in chunks]
+            columns[name] = pa.chunked_array(alike, held_as)
         return pa.table(columns)
+
+    def _columns_of(self, rows: Rows) -> Iterator["pa.Array | pa.ChunkedArray"]:
+        import pyarrow as pa
+
+        if isinstance(rows, Sequence):
+            columns = {name: [row.get(name) for row in rows] for name in self.types}
+        else:
+            columns = {name: column.values for name, column in rows.items() if name in self.types}
+        for name, kind in zip(self.names, self.no_rows.schema.types[1:], strict=True):
+            yield pa.array(columns[name], from_pandas=True) if name in columns else pa.nulls(len(rows), kind)
 
     def select(self, relation: str | None = None) -> str:
         """Return a query of every run's rows, with firm_id in place of the firm's key."""

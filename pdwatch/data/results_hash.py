@@ -62,7 +62,7 @@ def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> It
         places = pc.sort_indices(rows, [(name, "ascending") for name in rows.column_names]).to_numpy()
     order = None if (places[1:] > places[:-1]).all() else pa.array(places)
     for name, column in zip(rows.column_names, rows.columns, strict=True):
-        if name != "firm":
+        if name != "firm" and column.null_count < len(column):
             yield name, _spelt_out(_whole(column) if order is None else _whole(column).take(order))
 
 
@@ -91,8 +91,10 @@ def _ranks(column: pa.ChunkedArray) -> Ints:
 
 def _as_bytes(column: pa.Array) -> Iterator[Any]:
     """Yield which rows are empty, and then the others: as doubles, or as the texts' lengths and their bytes."""
-    yield np.packbits(column.is_null().to_numpy(zero_copy_only=False))
-    given = column.drop_null() if column.null_count else column
+    given, gaps = column, np.zeros(len(column), bool)
+    if column.null_count:
+        given, gaps = column.drop_null(), column.is_null().to_numpy(zero_copy_only=False)
+    yield np.packbits(gaps)
     if pa.types.is_string(given.type):
         _, offsets, text = given.buffers()
         ends = np.frombuffer(offsets, "<i4", len(given) + 1, 4 * given.offset)

@@ -95,9 +95,10 @@ class KnownStatements:
         columns["audited"] = pd.BooleanDtype().__from_arrow__(rows["audited"].take(pa.array(this, mask=is_missing)))
         columns |= {"newer_interim": flag(chosen[3] > 0), "known_on": stored("known_on")}
         columns |= {"batch_id": stored("batch_id"), "previous_batch_id": stored("batch_id", before)}
+        values = np.empty(len(rows) + 1)
         for name, item in self._names.items():
             # It ends in a gap, which a firm without a statement takes.
-            values = np.concatenate([*(np.asarray(part, float) for part in rows[name].chunks), [np.nan]])
+            np.concatenate([*(np.asarray(part, float) for part in rows[name].chunks), [np.nan]], out=values)
             columns |= {frame_name(item): values.take(this), f"previous_{frame_name(item)}": values.take(before)}
         return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
 

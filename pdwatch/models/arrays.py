@@ -13,7 +13,9 @@ Texts = NDArray[np.object_]
 
 def steps_reached(steps: Floats, values: Floats) -> Ints:
     """Count the steps that each value is at or above. A pass for each of a few steps is quicker than a search."""
-    reached = np.zeros(values.shape, np.min_scalar_type(len(steps)))
-    for step in steps:
-        reached += (values >= step).view(np.uint8)
+    reached, passes = np.zeros(values.shape, np.min_scalar_type(len(steps))), np.empty(values.shape, bool)
+    ones = passes.view(np.uint8)
+    for step in steps.tolist():
+        np.greater_equal(values, step, out=passes)
+        reached += ones
     return reached.astype(np.intp)

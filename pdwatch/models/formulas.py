@@ -51,7 +51,7 @@ def column(statements: "pd.DataFrame", name: str) -> Floats:
     if name not in statements:
         return np.full(len(statements), np.nan)
     given = statements[name]
-    values = given.to_numpy() if given.dtype == np.float64 else given.to_numpy(dtype=np.float64, na_value=np.nan)
+    values = given.values if given.dtype == np.float64 else given.to_numpy(dtype=np.float64, na_value=np.nan)
     return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
 
 

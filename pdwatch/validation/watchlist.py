@@ -73,7 +73,7 @@ def as_listed(cohorts: Cohorts, listed: pd.DataFrame) -> Watch:
     keys = Cohorts.of({name: listed[name].to_numpy() for name in ("month", "firm")})
     # A row that is not listed has the place −1, and so gets the value that is appended.
     places = np.nan_to_num(cohorts.matched(keys, np.arange(len(listed))), nan=-1).astype(np.int64)
-    high, rising = (np.append(listed["severity"] != other, False)[places] for other in ("rising", "high"))
+    high, rising = (np.append(listed["severity"].array != other, False)[places] for other in ("rising", "high"))
     notches = np.append(listed["notches"].to_numpy(float, na_value=np.nan), np.nan)[places]
     return Watch(np.broadcast_to(np.nan, len(cohorts)), notches, high, rising)
 

@@ -80,5 +80,5 @@ def compute_from_scratch(snapshot: Snapshot, month: date) -> MonthResults:
         calls = list_calls(inputs, distances, scores, read_earlier_calls(snapshot, [month]))
         history = history_before(snapshot, [month])
         tables, checked = check_month(inputs, distances, factors, scores, portfolios.members, history)
-        tables |= backtest_month(checked).tables | {"calls": calls.rows}
+        tables |= {**backtest_month(checked).tables, "calls": calls.rows}
     return month_results(inputs, distances, factors, scores, portfolios).with_rows(tables)

@@ -26,7 +26,7 @@ from pdwatch.validation.sample_figures import sample_figures
 
 @dataclass(frozen=True, eq=False)
 class MonthBacktest:
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, list[Row]]
     """The rows to publish, by the name of their table."""
     history: History
     """For the next month."""
@@ -43,10 +43,10 @@ def backtest_month(checked: CheckedMonth, also: Sequence[Finding] = (), *, is_la
     findings = mark_new(as_rows(found, policy_hash=month.settings.policy.policy_hash()), history.findings)
     summaries = list(_summaries(month, history, tested.main))
     tables = {
-        "findings": pd.DataFrame(findings),
-        "cohorts": pd.DataFrame([row for _, _, row in summaries]),
-        "baselines": pd.DataFrame([vars(one) | vars(window) for (one, _), window in tested.baselines.items()]),
-        "summaries": pd.DataFrame([*tested.windows, *checked.summaries]),
+        "findings": findings,
+        "cohorts": [row for _, _, row in summaries],
+        "baselines": [vars(one) | vars(window) for (one, _), window in tested.baselines.items()],
+        "summaries": [*tested.windows, *checked.summaries],
     }
     following = replace(
         history,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.data.pd_history import is_tested
+from pdwatch.data.results import Rows
 from pdwatch.models.factors import Factors
 from pdwatch.tasks.monitoring.data_checks import check_data
 from pdwatch.tasks.monitoring.history import History
@@ -34,7 +35,7 @@ class CheckedMonth:
 
 def check_month(
     inputs: MonthInputs, distances: Distances, factors: Factors, scored: Scored, members: pd.DataFrame, history: History
-) -> tuple[dict[str, pd.DataFrame], CheckedMonth]:
+) -> tuple[dict[str, Rows], CheckedMonth]:
     """Check the month's data and its new cohort. Return the rows to publish too, by the name of their table."""
     pds = history.pds.with_month(inputs.number, scored.by_scorer, members, scored.unscored)
     month = MonthCohorts.of(inputs, pds.with_overrides(inputs.number, scored.overridden))
@@ -45,9 +46,9 @@ def check_month(
     watchlists = {
         model: pd.concat([rows, kept[model]]) if model in kept else rows for model, rows in watchlists.items()
     }
-    tables = {
-        "input_spreads": pd.DataFrame(stable.rows),
-        "coverage": pd.DataFrame(_coverage(scored)),
+    tables: dict[str, Rows] = {
+        "input_spreads": stable.rows,
+        "coverage": list(_coverage(scored)),
         "watchlist": _stacked(list((kept | watchlists).values())),
         "cds_spreads": _stacked(spreads.priced),
     }

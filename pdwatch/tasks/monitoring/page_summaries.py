@@ -24,10 +24,13 @@ def summary_row(scorer: Scorer, name: str, figures: dict[str, Any]) -> Row:
 
 def new_cohort_rows(month: MonthCohorts, watchlists: dict[str, pd.DataFrame]) -> Iterator[Row]:
     """Yield the summary of each scorer's new cohort. `watchlists` are those that the month publishes."""
+    listed = {
+        model: rows.reindex(columns=["firm", "severity", "notches"]).assign(month=month.number)
+        for model, rows in watchlists.items()
+    }
     for scorer, cohort in month.current.items():
         if len(cohort):
-            listed = watchlists[scorer.model].reindex(columns=["firm", "severity", "notches"])
-            yield summary_row(scorer, NEW_COHORT, cohort_figures(cohort, listed.assign(month=month.number)))
+            yield summary_row(scorer, NEW_COHORT, cohort_figures(cohort, listed[scorer.model]))
 
 
 def cohort_figures(cohort: Cohorts, listed: pd.DataFrame) -> dict[str, Any]:

@@ -1,13 +1,12 @@
 """Chooses the one PD to book for each firm. `data/booked.py` gives the same relation for published months."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pdwatch.data.column_arrays import stack_frames
+from pdwatch.data.column_arrays import labelled, stack_labels
 from pdwatch.models.arrays import Floats
 from pdwatch.models.lookup import places_of, take
 from pdwatch.models.modes import MODES
@@ -15,14 +14,13 @@ from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import Version
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.validation.findings import Scorer
-from pdwatch.validation.stacking import categories
 
 Pds = dict[Scorer, pd.DataFrame]
 """Each scorer's rows as in the table `pds`, in firm_id order. None is empty."""
 
-_BOOKED: dict[str, Any] = {"firm": "int32", "version": "Int32", "in_book": "bool"}
-_BOOKED |= dict.fromkeys(("model", "mode", "flags"), categories(()))
-_BOOKED |= dict.fromkeys(("pd_1y", "pd_5y", "margin_1y", "margin_5y"), "float64")
+_TEXTS, _NONE = ("model", "mode", "flags"), np.empty(0, np.int8)
+_COPIED = {"firm": "int32", "in_book": "bool"} | dict.fromkeys(("pd_1y", "pd_5y", "margin_1y", "margin_5y"), "float64")
+_FIGURES = _COPIED | {"version": "int32", "unadjusted_1y": "float64"}
 
 
 def with_primary(inputs: MonthInputs, pds: Pds, versions: list[Version]) -> Pds:
@@ -49,14 +47,18 @@ def with_primary(inputs: MonthInputs, pds: Pds, versions: list[Version]) -> Pds:
 
 def booked_pds(pds: Pds) -> pd.DataFrame:
     """Return each firm's booked PD. A cycle-adjusted one has the PD that it started from, `unadjusted_1y`."""
-    parts = []
+    parts = [{name: np.empty(0, kind) for name, kind in _FIGURES.items()} | dict.fromkeys(_TEXTS, labelled(_NONE, []))]
     for scorer, rows in pds.items():
-        if (chosen := rows["is_primary"].to_numpy()).any():
-            booked = {name: rows[name].array[chosen] for name in _BOOKED}
+        if len(chosen := np.flatnonzero(rows["is_primary"].to_numpy())):
+            own = {name: rows[name].values[chosen] for name in (*_COPIED, *_TEXTS)}
             source = pds.get(Scorer(scorer.model, scorer.version, MODES[scorer.mode].adjusted_from or ""))
-            parts.append(pd.DataFrame(booked | {"unadjusted_1y": pds_of_firms(source, booked["firm"])}, copy=False))
-    none = {name: pd.array([], kind) for name, kind in (_BOOKED | {"unadjusted_1y": "float64"}).items() if not parts}
-    return stack_frames(parts or [pd.DataFrame(none)]).set_index("firm")
+            own["version"] = np.full(len(chosen), scorer.version or 0, np.int32)
+            parts.append(own | {"unadjusted_1y": pds_of_firms(source, own["firm"])})
+    booked = {name: np.concatenate([part[name] for part in parts]) for name in _FIGURES}
+    booked |= {name: stack_labels([part[name] for part in parts]) for name in _TEXTS}
+    booked["version"] = pd.arrays.IntegerArray(booked["version"], booked["version"] == 0)
+    firms = pd.Index(booked.pop("firm"), name="firm")
+    return pd.DataFrame(booked, firms, copy=False)
 
 
 def figures_of(rows: pd.DataFrame, firms: ArrayLike, names: Iterable[str]) -> dict[str, Floats]:

@@ -12,7 +12,7 @@ import pdwatch
 from pdwatch.data.factor_cache import cache_medians
 from pdwatch.data.hashes import digest_of
 from pdwatch.data.restatements import restatement_differences
-from pdwatch.data.results import RESULTS, store_rows
+from pdwatch.data.results import RESULTS, Rows, store_rows
 from pdwatch.data.results_hash import hash_of_rows
 from pdwatch.data.runs import Run, standing_runs, store_run
 from pdwatch.data.settings import RESULT_SECTIONS
@@ -40,9 +40,9 @@ class MonthResults:
     medians: Medians
     tables: dict[str, pa.Table]
 
-    def with_rows(self, frames: Mapping[str, pd.DataFrame]) -> "MonthResults":
+    def with_rows(self, more: Mapping[str, Rows]) -> "MonthResults":
         """Add more tables, by name."""
-        tables = {name: RESULTS[name].rows_of(self.as_of, [rows]) for name, rows in frames.items()}
+        tables = {name: RESULTS[name].rows_of(self.as_of, [rows]) for name, rows in more.items()}
         return replace(self, tables=self.tables | tables)
 
 
@@ -59,7 +59,7 @@ def month_results(
     inputs: MonthInputs, distances: Distances, factors: Factors, scored: Scored, portfolios: Portfolios
 ) -> MonthResults:
     """Lay the scoring steps' results out as the rows of the result tables."""
-    frames = {
+    frames: dict[str, list[Rows]] = {
         "distances": [distances.solved],
         "sector_factors": [_with_flags(factors.sectors_with(inputs.firms))],
         "region_factors": [_with_flags(factors.regions)],
@@ -71,7 +71,7 @@ def month_results(
         "attribution": [portfolios.attribution],
         "members": [portfolios.members],
         "holdings": [inputs.holdings],
-        "data_queries": [pd.DataFrame(map(vars, scored.queries))],
+        "data_queries": [list(map(vars, scored.queries))],
     }
     tables = {name: RESULTS[name].rows_of(inputs.as_of, rows) for name, rows in frames.items()}
     return MonthResults(inputs.as_of, inputs.versions, factors.history.by_month[inputs.as_of], tables)
