@@ -9,7 +9,7 @@ from pdwatch.data.standing import firm_and
 from pdwatch.data.tables import STATEMENTS, with_derived
 from pdwatch.models.queries import Query
 
-BOOK_VALUE = "nullif(greatest(equity, total_assets / 10, 0), 0)"
+_BOOK_VALUE = "nullif(greatest(equity, total_assets / 10, 0), 0)"
 """SQL for what a statement says the shares might be worth. A firm with little or no equity still has some value."""
 STATEMENT_NUMBER = f"({firm_and('period_end')} * 25 + months)"
 """SQL for a number that sorts statements by firm, end and length, which is 24 months at most."""
@@ -35,7 +35,7 @@ def without_misscaled(known: Known) -> Known:
     oldest = f"last_day(as_of - INTERVAL {known.inputs.settings.statement_max_age_months} MONTH)"
     rows = known.among("firm IN (FROM uneven)" if len(uneven) else "FALSE").large_frame(
         f"""WITH sized AS MATERIALIZED (
-            SELECT as_of, firm, period_end, months, {_SIZE} AS size, {BOOK_VALUE} AS book FROM known_statements
+            SELECT as_of, firm, period_end, months, {_SIZE} AS size, {_BOOK_VALUE} AS book FROM known_statements
             WHERE size IS NOT NULL AND period_end + 3 * {_YEAR} >= {oldest}
         ), periods AS (
             SELECT as_of, firm, period_end, lag(period_end) OVER own AS last_end, lag(max(size)) OVER own AS last_size,

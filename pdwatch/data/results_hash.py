@@ -54,7 +54,8 @@ def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> It
     """A table about firms sorts by its key, with firms in the order of their ids, and any other by every column."""
     if table.key:
         by_id = places_of(rows["firm"].fill_null(0), firms["firm"])
-        places = np.lexsort([by_id if name == "firm" else _ranks(rows[name]) for name in reversed(table.key)])
+        ranks = [by_id + 1 if name == "firm" else _ranks(rows[name]) for name in table.key]
+        places = np.argsort(np.ravel_multi_index(ranks, [int(one.max()) + 1 for one in ranks]), kind="stable")
         ids = by_id[places]
         yield "firm_id", firms["firm_id"].combine_chunks().take(pa.array(ids, mask=ids < 0))
     else:

@@ -9,24 +9,20 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pdwatch.data.known import Known
-from pdwatch.data.misscaled import BOOK_VALUE, STATEMENT_NUMBER
+from pdwatch.data.misscaled import STATEMENT_NUMBER
 from pdwatch.data.settings import Settings
 from pdwatch.data.sql import identifier, literal
-from pdwatch.data.standing import Standing, firm_and, is_first
+from pdwatch.data.standing import Standing, firm_and, is_first, order_by
 from pdwatch.data.tables import RATING_NOTCHES, STATEMENT_ITEMS, STATEMENTS, with_derived
 from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.formulas import frame_name
-from pdwatch.models.lookup import places_of, take
+from pdwatch.models.lookup import is_among, places_of, take
 from pdwatch.models.scope import folded_names
 from pdwatch.months import add_months
 
 _FLOWS = {column.name for column in STATEMENTS.columns if column.flow}
 # Fiscal years of 52 or 53 weeks end on different days.
 _YEAR_APART = (345, 385)
-
-
-def _is_recent(known: Known) -> str:
-    return f"period_end >= last_day(as_of - INTERVAL {known.inputs.settings.statement_max_age_months} MONTH)"
 
 
 def _without_superseded(known: Known) -> Known:
@@ -43,15 +39,8 @@ def _without_superseded(known: Known) -> Known:
 
 def latest_balance_sheets(known: Known) -> pd.DataFrame:
     """Return each firm's liabilities and size in its latest statement of any length, and whether that is `recent`."""
-    return _without_superseded(known).large_frame(
-        f"""SELECT as_of, firm, total_liabilities, current_liabilities, {_is_recent(known)} AS recent,
-            period_end, total_assets, {BOOK_VALUE} AS book_value,
-            total_assets / nullif(arg_min(total_assets, (period_end, months)) FILTER ({_is_recent(known)})
-                OVER (PARTITION BY as_of, firm), 0) AS asset_growth
-        FROM known_statements QUALIFY row_number() OVER (
-            PARTITION BY as_of, firm ORDER BY period_end DESC, total_liabilities IS NULL, known_on DESC, months DESC
-        ) = 1 ORDER BY as_of"""
-    )
+    read = KnownStatements(known, ("total_liabilities", "current_liabilities", "total_assets", "equity"))
+    return read.balance_sheets()
 
 
 class KnownStatements:
@@ -77,7 +66,7 @@ class KnownStatements:
         known, keys = self._known, firms["firm"].to_numpy()
         chosen = np.full((4, len(firms)), -1)
         for day, own in zip(known.days, known.of_each_day(firms), strict=True):
-            if len(keys[own]) and len(places := self._sound_at(day, keys[own])):
+            if len(keys[own]) and len(places := self._sound_at(day, is_among(self._firm, keys[own]))):
                 found = self._choose(day, places, prefer_annual)
                 of_firm = places_of(keys[own], self._firm[found[0]])
                 chosen[:, own] = [take(row, of_firm, -1) for row in found]
@@ -102,10 +91,41 @@ class KnownStatements:
             columns |= {frame_name(item): values.take(this), f"previous_{frame_name(item)}": values.take(before)}
         return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
 
-    def _sound_at(self, day: date, firms: Ints) -> Ints:
-        """Return these firms' statements that stand on a day and are not misscaled, by firm, end and length."""
-        places, misscaled = self._all.at(day), self._known.misscaled
-        places = places[places_of(self._firm[places], firms) >= 0]
+    def balance_sheets(self) -> pd.DataFrame:
+        """Return what `latest_balance_sheets` does. `asset_growth` is since the firm's earliest recent statement."""
+        figures = {item: self._all.column(name).astype(float) for name, item in self._names.items()}
+        assets, has_liabilities, days = figures["total_assets"], ~np.isnan(figures["total_liabilities"]), []
+        for day in self._known.days:
+            places = self._sound_at(day)
+            starts = np.flatnonzero(is_first(self._firm[places]))
+            sizes, end = np.diff(starts, append=len(places)), self._end[places]
+            last = places[end == end[starts + sizes - 1].repeat(sizes)]
+            last = last[order_by(self._firm[last], has_liabilities[last], self._all.known_on[last], self._months[last])]
+            this, sized = (
+                last[is_first(self._firm[last])],
+                places[(end >= self._oldest(day)) & ~np.isnan(assets[places])],
+            )
+            first = sized[is_first(self._firm[sized]) & (assets[sized] != 0)]
+            earliest = take(assets[first], places_of(self._firm[this], self._firm[first]), np.nan)
+            own = {"as_of": np.full(len(this), day, "datetime64[ms]"), "asset_growth": assets[this] / earliest}
+            days.append(own | {"place": this, "recent": self._end[this] >= self._oldest(day)})
+        rows = {name: np.concatenate([one[name] for one in days]) for name in days[0]}
+        this = rows.pop("place")
+        rows |= {
+            "firm": self._firm[this],
+            "period_end": self._end[this].astype("datetime64[D]").astype("datetime64[ms]"),
+        }
+        rows |= {item: values[this] for item, values in figures.items()}
+        book_value = np.fmax(rows.pop("equity"), rows["total_assets"] / 10)
+        return pd.DataFrame(rows | {"book_value": np.where(book_value > 0, book_value, np.nan)}, copy=False)
+
+    def _oldest(self, day: date) -> int:
+        """Return the earliest end of a statement that is recent on this day."""
+        return (add_months(day, -self._known.inputs.settings.statement_max_age_months) - date(1970, 1, 1)).days
+
+    def _sound_at(self, day: date, wanted: Bools | bool = True) -> Ints:
+        """Return the wanted statements that stand on a day and are not misscaled, by firm, end and length."""
+        places, misscaled = np.flatnonzero(self._all.stands_on(day) & wanted), self._known.misscaled
         if misscaled is None or misscaled.empty:
             return places
         left_out = misscaled["subject"].to_numpy()[misscaled["as_of"].to_numpy() == np.datetime64(day)]
@@ -116,8 +136,7 @@ class KnownStatements:
         end, months = self._end[places], self._months[places]
         starts = np.flatnonzero(is_first(self._firm[places]))
         sizes = np.diff(starts, append=len(places))
-        oldest = np.datetime64(add_months(day, -self._known.inputs.settings.statement_max_age_months))
-        recent = end >= oldest.astype(np.int32)
+        recent = end >= self._oldest(day)
         merit = 2 * recent.view(np.int8) + (prefer_annual & (months == 12))
         this = _last_of_each(merit == np.maximum.reduceat(merit, starts).repeat(sizes), starts, sizes)
         gap = end[this].repeat(sizes) - end

@@ -35,8 +35,9 @@ def firm_changes(firms: Mapping[str, Any]) -> dict[str, Floats]:
     with np.errstate(invalid="ignore"):
         own[new] = ndtr(ndtri(fso_same[new]) + ndtri(before[new]) - ndtri(fso_before[new]))
     cycled = np.where(is_cca, np.where(np.isnan(same), fso_same, same), np.where(np.isnan(cca_same), own, cca_same))
+    by_own_inputs = own - before
     parts = {
-        cause: (own - before) * mode.among([code for code in MODES if MODES[code].cause == cause])
+        cause: by_own_inputs * mode.among([code for code in MODES if MODES[code].cause == cause])
         for cause in FIRM_CAUSES
     }
     same_source = np.asarray(firms.get("same_source", same))

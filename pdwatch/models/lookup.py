@@ -19,20 +19,35 @@ class Labels:
 
     def among(self, wanted: Container[str | None]) -> Bools:
         """Say which rows have one of these texts."""
-        return np.asarray(np.array([*(name in wanted for name in self.names), False])[self.codes])
+        return np.asarray(np.array([*(name in wanted for name in self.names), False]).take(self.codes))
 
 
 def places_of(wanted: ArrayLike, firms: ArrayLike) -> Ints:
     """Return the place of each wanted firm's key among `firms`, or −1."""
-    wanted, firms = np.asarray(wanted, np.intp), np.asarray(firms, np.intp)
-    places = np.full(1 + max(wanted.max(initial=0), firms.max(initial=0)), -1, np.int32)
-    places[firms] = np.arange(len(firms), dtype=np.int32)
-    return np.asarray(places.take(wanted))
+    firms = _keys(firms)
+    return _looked_up(wanted, firms, np.arange(len(firms), dtype=np.int32), np.int32(-1))
+
+
+def is_among(wanted: ArrayLike, firms: ArrayLike) -> Bools:
+    """Say of each wanted firm's key whether it is one of `firms`."""
+    return _looked_up(wanted, _keys(firms), True, np.False_)
+
+
+def _keys(firms: ArrayLike) -> Ints:
+    keys = np.asarray(firms)
+    return keys if keys.dtype.kind == "i" else keys.astype(np.intp)
+
+
+def _looked_up(wanted: ArrayLike, firms: Ints, values: ArrayLike, otherwise: np.generic) -> np.ndarray:
+    """The table's last place is no firm's, and serves for every higher key."""
+    table = np.full(int(firms.max(initial=0)) + 2, otherwise)
+    table[firms] = values
+    return np.asarray(table.take(_keys(wanted), mode="clip"))
 
 
 def take(values: np.ndarray, places: Ints, otherwise: ArrayLike) -> np.ndarray:
     """Return the values at these places, and `otherwise` where a place is −1."""
-    return np.asarray(np.append(values, otherwise)[places])
+    return np.asarray(np.append(values, otherwise).take(places))
 
 
 def totals_of(wanted: ArrayLike, firms: Ints, amounts: Floats) -> Floats:

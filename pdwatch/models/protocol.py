@@ -50,9 +50,12 @@ class Scores:
     @classmethod
     def stacked(cls, parts: Sequence["Scores"]) -> "Scores":
         """Return one model's answers for several frames as those for all their rows."""
-        figures = (np.concatenate([getattr(one, name) for one in parts]) for name in ("pd_1y", "pd_5y", "reason"))
+        first, fifth, reason = (
+            np.concatenate([getattr(one, name) for one in parts]) for name in ("pd_1y", "pd_5y", "reason")
+        )
         flags = {name: np.concatenate([one.flags[name] for one in parts]) for name in parts[0].flags}
-        return cls(*figures, flags, None if parts[0].ranking is None else np.concatenate([one.risk for one in parts]))
+        ranking = None if parts[0].ranking is None else np.concatenate([one.risk for one in parts])
+        return cls(first, fifth, reason, flags, ranking)
 
     def qualified(self, reason: Texts, flags: Mapping[str, Bools]) -> "Scores":
         """Add what the data says of each row. Its reason, where that is a text, replaces the model's own."""

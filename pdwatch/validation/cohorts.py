@@ -172,12 +172,12 @@ class Cohorts:
 
     def matched(self, other: "Cohorts", values: NDArray[Any], *, lag: int = 0) -> Floats:
         """Return for each row the value of the same firm's row in `other`, `lag` months earlier, or else NaN."""
-        found = np.full(len(self), np.nan)
+        found = np.empty(len(self))
         firms = int(max(self["firm"].max(initial=0), other["firm"].max(initial=0))) + 1
         for month, rows in self.slices():
             theirs, by_firm = other._rows_of(month - lag, month - lag), np.full(firms, np.nan)
             by_firm[other["firm"][theirs]] = values[theirs]
-            found[rows] = by_firm[self["firm"][rows]]
+            by_firm.take(self["firm"][rows], out=found[rows], mode="clip")
         return found
 
     def dated(self, finding: Finding, horizon: int | None) -> Finding:
@@ -197,7 +197,7 @@ class _Picked:
     places: Ints
 
     def __call__(self, name: str) -> Any:
-        return self.cohorts[name][self.places]
+        return self.cohorts[name].take(self.places)
 
 
 @dataclass(frozen=True)

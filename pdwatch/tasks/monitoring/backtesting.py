@@ -8,6 +8,7 @@ import pandas as pd
 
 from pdwatch.data.pd_history import PdHistory
 from pdwatch.models.arrays import Bools
+from pdwatch.models.lookup import is_among
 from pdwatch.models.modes import MODES
 from pdwatch.months import numbered_month
 from pdwatch.tasks.monitoring.history import History, given_baseline
@@ -150,7 +151,7 @@ def have_left(pds: PdHistory, cohorts: Cohorts, exits: pd.Series) -> Bools:
     """Say which rows are survivors that exited, or dropped out of the book, within twelve months."""
     left = np.zeros(len(cohorts), dtype=bool)
     for number, rows in cohorts.slices():
-        left[rows] = np.isin(cohorts["firm"][rows], exits.index[exits.to_numpy() <= number + YEAR])
+        left[rows] = is_among(cohorts["firm"][rows], exits.index[exits.to_numpy() <= number + YEAR])
         if pds.has_month(number + YEAR):
-            left[rows] |= cohorts["in_book"][rows] & ~np.isin(cohorts["firm"][rows], pds.book(number + YEAR))
+            left[rows] |= cohorts["in_book"][rows] & ~is_among(cohorts["firm"][rows], pds.book(number + YEAR))
     return np.asarray(left & ~cohorts.defaulted(YEAR))

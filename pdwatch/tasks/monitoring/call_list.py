@@ -1,6 +1,6 @@
 """The month's call list: the borrowers whose booked PD is high or worsening, or whose data gives cause to call."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -11,8 +11,8 @@ from pdwatch.data.booked import OVERRIDE
 from pdwatch.data.calls import booked_and_distances, listed_since
 from pdwatch.data.runs import standing_runs
 from pdwatch.data.warehouse import reading
-from pdwatch.models.arrays import Bools, Floats, Ints
-from pdwatch.models.lookup import places_of, totals_of
+from pdwatch.models.arrays import Floats, Ints, Texts
+from pdwatch.models.lookup import is_among, places_of, totals_of
 from pdwatch.models.ratings import Scale
 from pdwatch.months import add_months
 from pdwatch.tasks.monitoring.call_reasons import Standing, fall_reasons
@@ -61,14 +61,14 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
     """Return the borrowers to call, the largest expected loss first, each with its reasons."""
     scale, high_pd = inputs.settings.ratings.scale, inputs.settings.policy.call_pd
     # In the order of their ids, which settles ties.
-    firms = inputs.firms.index[inputs.firms["in_book"].to_numpy() & np.isin(inputs.firms.index, scored.booked.index)]
+    firms = inputs.firms.index[inputs.firms["in_book"].to_numpy() & is_among(inputs.firms.index, scored.booked.index)]
     now = Standing(scored.booked.drop(columns="flags").take(places_of(firms, scored.booked.index)), distances.firms)
     before = {back: earlier.months.get(add_months(inputs.as_of, -back)) for back in FALL_MONTHS}
     pd_1y, notches = now.booked["pd_1y"].to_numpy(), scale.notches(now.booked["pd_1y"], now.booked["pd_5y"])
     falls = rating_falls(pd_1y, {back: _notches_down(now, notches, then, scale) for back, then in before.items()})
     interims = _worse_interims(now, notches, scored, scale)
-    is_high, is_lost = pd_1y >= high_pd, np.isin(firms, scored.lost_prices.get("firm", ()))
-    called = np.flatnonzero(is_high | (falls.notches > 0) | is_lost | np.isin(firms, list(interims)))
+    is_high, is_lost = pd_1y >= high_pd, is_among(firms, scored.lost_prices.get("firm", ()))
+    called = np.flatnonzero(is_high | (falls.notches > 0) | is_lost | is_among(firms, list(interims)))
 
     held = inputs.holdings["firm"].to_numpy()
     ead, at_risk = (totals_of(firms[called], held, inputs.holdings[name].to_numpy()) for name in ("ead", "at_risk"))
@@ -79,16 +79,15 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
     for back, then in before.items():
         if then and (fell := falls.months == back).any():
             said |= fall_reasons(firms[fell], falls.notches[fell], back, then, now, scale)
-    is_queried = np.isin(listed, [query.firm for query in scored.queries])
+    is_queried = is_among(listed, [query.firm for query in scored.queries])
     high = f"Its PD is {100 * high_pd:g}% or more."
-    sentences = zip(
-        _said_where(is_high[called], high),
-        map(said.get, listed.tolist()),
-        map(_overrides(now.booked).get, listed.tolist()),
-        _said_where(is_lost[called], _LOST_PRICE),
-        map(interims.get, listed.tolist()),
-        _said_where(is_queried, _QUERIED),
-        strict=True,
+    sentences = (
+        dict.fromkeys(firms[is_high].tolist(), high),
+        said,
+        _overrides(now.booked),
+        dict.fromkeys(firms[is_lost].tolist(), _LOST_PRICE),
+        interims,
+        dict.fromkeys(listed[is_queried].tolist(), _QUERIED),
     )
     # A firm that was not on the last list has the place −1, and so gets the month that is appended.
     place = places_of(listed, earlier.since.index)
@@ -104,15 +103,23 @@ def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlie
         "is_new": place < 0,
         "since": since,
         "has_data_query": is_queried,
-        "reasons": pd.array([" ".join(filter(None, own)) for own in sentences], "str"),
+        "reasons": pd.array(_reasons(listed, sentences), "str"),
     }
     oldest = add_months(inputs.as_of, -max(FALL_MONTHS))
     months = {month: one for month, one in earlier.months.items() if month > oldest} | {inputs.as_of: now.for_later()}
     return CallList(pd.DataFrame(rows, copy=False), EarlierCalls(months, pd.Series(since, index=listed)))
 
 
-def _said_where(holds: Bools, sentence: str) -> Iterator[str]:
-    return map(("", sentence).__getitem__, holds.tolist())
+def _reasons(listed: pd.Index, sentences: Sequence[Mapping[int, str]]) -> Texts:
+    """Put together what is said of each listed firm, in this order."""
+    reasons, is_begun = np.full(len(listed), "", dtype=object), np.zeros(len(listed), dtype=bool)
+    for by_firm in filter(None, sentences):
+        place = places_of(np.fromiter(by_firm, np.int32), listed)
+        place, said = place[place >= 0], np.fromiter(by_firm.values(), object)[place >= 0]
+        reasons[place[is_begun[place]]] += " "
+        reasons[place] += said
+        is_begun[place] = True
+    return reasons
 
 
 def _notches_down(now: Standing, notches: Ints, then: Standing | None, scale: Scale) -> Floats:

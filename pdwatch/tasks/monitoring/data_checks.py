@@ -7,6 +7,7 @@ import numpy as np
 from pdwatch.data.pd_history import PdHistory
 from pdwatch.models.arrays import Bools, Ints
 from pdwatch.models.factors import Factors
+from pdwatch.models.lookup import is_among
 from pdwatch.models.market.equity_paths import MAX_PRICE_AGE_DAYS
 from pdwatch.models.modes import MODES
 from pdwatch.months import add_months, months_between
@@ -33,7 +34,7 @@ def check_data(
     ]
     performing = firms["in_book"].to_numpy() & ~firms["in_default"].to_numpy()
     if len(book := firms.index.to_numpy()[performing & ~_between_snapshots(inputs, scored.firms)]):
-        without = int(np.count_nonzero(~np.isin(book, scored.firms)))
+        without = int(np.count_nonzero(~is_among(book, scored.firms)))
         findings.append(judge.judge_coverage(without, len(book), inputs.settings.policy))
     findings += _old_inputs(inputs)
     findings += judge.judge_old_defaults(inputs.defaults_through, months_between(inputs.defaults_through, inputs.as_of))
@@ -90,8 +91,8 @@ def _lost(inputs: MonthInputs, pds: PdHistory, scored: Scored) -> Iterator[Findi
         scorer = Scorer(earlier.model, version.version, earlier.mode, version.starter) if version else earlier
         before = pds.columns(earlier, last)["firm"]
         now = scored.by_scorer[scorer]["firm"] if scorer in scored.by_scorer else []
-        lost = ~np.isin(before, now) & ~np.isin(before, excused)
-        repaid = np.isin(before[lost], pds.book(last)) & ~np.isin(before[lost], in_book) if lost.any() else lost[:0]
+        lost = ~is_among(before, now) & ~is_among(before, excused)
+        repaid = is_among(before[lost], pds.book(last)) & ~is_among(before[lost], in_book) if lost.any() else lost[:0]
         finding = judge.judge_lost(int((~repaid).sum()), len(lost), inputs.settings.policy, int(repaid.sum()))
         yield from scorer.own([finding])
 
@@ -100,7 +101,7 @@ def _scores_monthly(pds: PdHistory, scorer: Scorer, last: int) -> bool:
     if not MODES[scorer.mode].is_outside or last - 1 not in pds.months(scorer):
         return False
     first, second = (pds.columns(scorer, month)["firm"] for month in (last - 1, last))
-    return bool(2 * np.isin(first, second).sum() > len(first))
+    return bool(2 * is_among(first, second).sum() > len(first))
 
 
 def _defaults(inputs: MonthInputs) -> list[Finding]:

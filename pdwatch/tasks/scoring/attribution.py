@@ -13,7 +13,7 @@ from pdwatch.data.warehouse import reading
 from pdwatch.models.arrays import Bools, Floats
 from pdwatch.models.attribution import FIRM_CAUSES, firm_changes, portfolio_changes
 from pdwatch.models.factors import FactorHistory
-from pdwatch.models.lookup import Labels, places_of, take
+from pdwatch.models.lookup import Labels, is_among, places_of, take
 from pdwatch.models.modes import MODES, TESTED_ON_ALL_LISTED
 from pdwatch.models.supplied_factors import Supplied
 from pdwatch.months import add_months
@@ -151,7 +151,7 @@ def changes_since(
         for name, applies in uses.items():
             np.copyto(found[name], pds, where=of_version & applies)
         if MODES[scorer.mode].adjusted_from:
-            is_supplied = np.isin(earlier.index, rows["firm"].to_numpy()[_is_supplied(rows)])
+            is_supplied = is_among(earlier.index, rows["firm"].to_numpy()[_is_supplied(rows)])
             for source in (True, False):
                 if (switched := of_version & uses["same"] & (was_supplied == source) & (is_supplied != source)).any():
                     stayed = by_source[source].get(scorer) if by_source else None

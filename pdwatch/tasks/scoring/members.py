@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.data.column_arrays import labels_of
-from pdwatch.data.standing import is_first, order_by
-from pdwatch.models.arrays import Bools, Floats
+from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.lookup import places_of, take, totals_of
 from pdwatch.tasks.scoring.month_inputs import MonthInputs
 from pdwatch.validation.benchmarks import benchmark_risks
@@ -20,9 +19,7 @@ def describe_firms(inputs: MonthInputs) -> pd.DataFrame:
     recent = firms["recent"].to_numpy(bool, na_value=False)
     figures = {name: firms[name].to_numpy(float, na_value=np.nan) for name in ("audited", "total_assets", "sales")}
     held, ead = holdings["firm"].to_numpy(), holdings["ead"].to_numpy()
-    order = order_by(held, np.nan_to_num(ead), -np.arange(len(held)))
-    order = order[is_first(held[order])]
-    largest = take(order, places_of(firms.index, held[order]), -1)
+    largest = _largest_holding(firms.index, held, np.nan_to_num(ead))
     columns = {
         "firm": firms.index,
         **{name: firms[name].array for name in ("in_book", "in_default")},
@@ -35,6 +32,16 @@ def describe_firms(inputs: MonthInputs) -> pd.DataFrame:
         name: take(one.to_numpy(float), places_of(firms.index, one.index), np.nan) for name, one in by_firm.items()
     }
     return pd.DataFrame(columns | {"ead": totals_of(firms.index, held, ead.astype(float))}, copy=False)
+
+
+def _largest_holding(firms: pd.Index, held: Ints, ead: Floats) -> Ints:
+    """Return the row of each firm's largest exposure, the first of any that are equal, or −1."""
+    most, first = np.full(held.max(initial=0) + 1, -np.inf), np.full(held.max(initial=0) + 1, len(held))
+    np.maximum.at(most, held, ead)
+    rows = np.flatnonzero(ead == most[held])
+    np.minimum.at(first, held[rows], rows)
+    rows = first[first < len(held)]
+    return take(rows, places_of(firms, held[rows]), -1)
 
 
 def _if_recent(values: Floats, recent: Bools) -> np.ndarray:

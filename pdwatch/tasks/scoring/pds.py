@@ -12,7 +12,7 @@ from pdwatch.data.statements import price_index_near
 from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.factors import FactorHistory, Factors
 from pdwatch.models.flags import distinct_flags
-from pdwatch.models.lookup import places_of
+from pdwatch.models.lookup import is_among, places_of
 from pdwatch.models.protocol import Model, Scores
 from pdwatch.models.queries import Query
 from pdwatch.registry.documents import read_model
@@ -86,7 +86,7 @@ def score_firms(inputs: MonthInputs, distances: Distances, factors: Factors) -> 
     pds = with_primary(inputs, merged(answers) | outside_pds(inputs), inputs.versions)
     booked, unscored, firms = booked_pds(pds), [answer.unscored for answer in answers], inputs.firms
     answered = np.concatenate([booked.index, *(rows["firm"] for rows in unscored)])
-    overlooked = firms["in_book"].to_numpy() & ~np.isin(firms.index, answered)
+    overlooked = firms["in_book"].to_numpy() & ~is_among(firms.index, answered)
     reason = np.where(firms["in_default"].to_numpy()[overlooked], IN_DEFAULT, "no model covers it")
     no_model = labelled(np.full(len(reason), -1, np.int8), [])
     unscored.append(pd.DataFrame({"firm": firms.index[overlooked], "model": no_model, "reason": reason}))
@@ -133,7 +133,7 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
         problems[firms["in_default"].to_numpy()] = IN_DEFAULT
         problems[~wanted] = "not in the book"
 
-    flags["misscaled_statement"] = np.isin(firms.index, [query.firm for query in inputs.statement_queries])
+    flags["misscaled_statement"] = is_among(firms.index, [query.firm for query in inputs.statement_queries])
     parts = [
         model.score_month(firms.iloc[first : first + _FIRMS_AT_ONCE], factors, inputs.settings.market)
         for first in range(0, len(firms) or 1, _FIRMS_AT_ONCE)
