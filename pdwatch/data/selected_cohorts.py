@@ -33,8 +33,9 @@ def pds_by_month(chosen: Selection, scorer: Scorer, runs: Mapping[int, int], fir
     own = f"{is_in('run_id', runs.values())} AND {firms}"
     filters = " AND ".join(map(chosen.only, chosen.firm_filters))
     among = f"SEMI JOIN (FROM internal.members WHERE {own} AND {filters}) USING (run_id, firm)" if filters else ""
+    risk = "pd_1y" if _ranks_by_pd(chosen, scorer, max(runs.values(), default=0)) else "risk"
     rows = chosen.frame(
-        f"""SELECT run_id, firm, pd_1y, risk, marks
+        f"""SELECT run_id, firm, pd_1y, {risk} AS risk, marks
         FROM (FROM {estimates_in(scorer.mode)} WHERE {own} AND model = $model) {among}""",
         large=True,
         **vars(scorer),
@@ -43,3 +44,10 @@ def pds_by_month(chosen: Selection, scorer: Scorer, runs: Mapping[int, int], fir
     columns = {name: values.to_numpy()[order] for name, values in rows.items()}
     bounds = {month: np.searchsorted(columns["run_id"], [run, run + 1]) for month, run in runs.items()}
     return {month: {name: values[slice(*ends)] for name, values in columns.items()} for month, ends in bounds.items()}
+
+
+def _ranks_by_pd(chosen: Selection, scorer: Scorer, run_id: int) -> bool:
+    """Say whether the scorer ranks firms by their PD, as most do. Only half as much is then read of each month."""
+    query = f"""SELECT coalesce(bool_and(risk = pd_1y), FALSE) AS is_same FROM {estimates_in(scorer.mode)}
+        WHERE run_id = {run_id:d} AND model = $model"""
+    return bool(chosen.frame(query, **vars(scorer))["is_same"].item())

@@ -1,6 +1,8 @@
 """The statements that a month's results rest on."""
 
+from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -47,11 +49,14 @@ class KnownStatements:
     """The statements that a PD may rest on, read once for all the days, with these items and their flows annualised."""
 
     def __init__(self, known: Known, items: Iterable[str]) -> None:
-        self._known, self._names = known, {f"item_{n}": item for n, item in enumerate(sorted(items))}
+        self._known, names = known, {f"item_{n}": item for n, item in enumerate(sorted(items))}
         columns = ["firm", "period_end", "months", "audited"]
-        columns += [f"{_annualised('this', item)} AS {name}" for name, item in self._names.items()]
+        columns += [f"{_annualised('this', item)} AS {name}" for name, item in names.items()]
         source = f"(SELECT {with_derived(STATEMENTS)} FROM $statements) this"
         self._all = Standing.read(_without_superseded(known), STATEMENTS, STATEMENT_NUMBER, columns, source)
+        batches = deque(self._all.rows.select(list(names)).to_batches())
+        self._all = replace(self._all, rows=self._all.rows.drop_columns(list(names)).combine_chunks())
+        self._items = dict(zip(names.values(), _in_one_piece(batches, len(names)), strict=True))
         self._firm, self._months = self._all.column("firm"), self._all.column("months").astype(np.int8)
         self._end = self._all.column("period_end").astype(np.int32)
         """In days since 1970."""
@@ -84,16 +89,13 @@ class KnownStatements:
         columns["audited"] = pd.BooleanDtype().__from_arrow__(rows["audited"].take(pa.array(this, mask=is_missing)))
         columns |= {"newer_interim": flag(chosen[3] > 0), "known_on": stored("known_on")}
         columns |= {"batch_id": stored("batch_id"), "previous_batch_id": stored("batch_id", before)}
-        values = np.empty(len(rows) + 1)
-        for name, item in self._names.items():
-            # It ends in a gap, which a firm without a statement takes.
-            np.concatenate([*(np.asarray(part, float) for part in rows[name].chunks), [np.nan]], out=values)
+        for item, values in self._items.items():
             columns |= {frame_name(item): values.take(this), f"previous_{frame_name(item)}": values.take(before)}
         return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
 
     def balance_sheets(self) -> pd.DataFrame:
         """Return what `latest_balance_sheets` does. `asset_growth` is since the firm's earliest recent statement."""
-        figures = {item: self._all.column(name).astype(float) for name, item in self._names.items()}
+        figures = {item: values[self._all.order] for item, values in self._items.items()}
         assets, has_liabilities, days = figures["total_assets"], ~np.isnan(figures["total_liabilities"]), []
         for day in self._known.days:
             places = self._sound_at(day)
@@ -144,6 +146,18 @@ class KnownStatements:
         before = _last_of_each(year_apart, starts, sizes)
         is_behind = gap[starts + sizes - 1] < 0
         return np.array([places[this], np.where(before < 0, -1, places[before]), recent[this], is_behind])
+
+
+def _in_one_piece(batches: deque[pa.RecordBatch], count: int) -> list[Floats]:
+    """Move the columns into arrays, freeing each batch in turn. They end in a gap, which the place −1 takes."""
+    columns, first = np.empty((count, 1 + sum(map(len, batches)))), 0
+    while batches:
+        batch = batches.popleft()
+        for column, values in zip(columns, batch.columns, strict=True):
+            column[first : first + len(batch)] = values
+        first += len(batch)
+    columns[:, -1] = np.nan
+    return list(columns)
 
 
 def _last_of_each(holds: Bools, starts: Ints, sizes: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""Reads published months of PDs a column at a time, for a book too large to hold them whole."""
+"""Reads published months of PDs as the tests ask for them, for a book too large to hold them whole."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace

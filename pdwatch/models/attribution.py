@@ -1,6 +1,7 @@
 """Splits a change in PD into causes that add up to it exactly."""
 
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -60,25 +61,27 @@ def portfolio_changes(firms: Mapping[str, Any]) -> pd.DataFrame:
     was, is_now = ~np.isnan(before), ~np.isnan(after)
     by_override = book.get("by_override", np.zeros(len(before), dtype=bool))
     stayed, survived = was & (is_now | by_override), was & (is_now | ~book["defaulted"])
-    steps: list[tuple[Bools, Floats, str]] = [(was, before, "before"), (survived, before, "before")]
-    steps.append((stayed, before, "before"))
-    moved = before
-    for cause in FIRM_CAUSES[:-1]:
-        moved = moved + np.where(by_override, 0, book[cause])
-        steps.append((stayed, moved, "before"))
+    moved = list(accumulate((np.where(by_override, 0, book[cause]) for cause in FIRM_CAUSES[:-1]), initial=before))
     has_override = by_override.any() or book["override"][stayed].any()
     kept = is_now & (was | by_override)
-    steps.append((kept, after if has_override else moved, "before"))
-    steps += [(kept, after, "after"), (is_now, after, "after")]
+    steps: list[tuple[Bools, str, list[Floats]]] = [
+        (was, "before", [before]),
+        (survived, "before", [before]),
+        (stayed, "before", moved),
+        (kept, "before", [after if has_override else moved[-1]]),
+        (kept, "after", [after]),
+        (is_now, "after", [after]),
+    ]
 
     levels: list[float] = []
     losses = []
-    for rows, every, when in steps:
-        pds, ead = every[rows], book[f"ead_{when}"][rows]
+    for rows, when, stages in steps:
+        ead, at_risk = (book[f"{amount}_{when}"][rows] for amount in ("ead", "at_risk"))
         weights = ead if ead.sum() > 0 else np.ones(len(ead))
-        # Where no firm is left the PD stands as it was, and the entries then take the whole change.
-        levels.append((pds * weights).sum() / weights.sum() if rows.any() else levels[-1])
-        losses.append((pds * book[f"at_risk_{when}"][rows]).sum())
+        for pds in (every[rows] for every in stages):
+            # Where no firm is left the PD stands as it was, and the entries then take the whole change.
+            levels.append((pds * weights).sum() / weights.sum() if rows.any() else levels[-1])
+            losses.append((pds * at_risk).sum())
     has_money = not any(np.isnan(book[f"ead_{when}"]).all() for when in ("before", "after"))
     changes = {"cause": CAUSES, "change": np.diff(levels), "loss_change": np.diff(losses) if has_money else np.nan}
     parts = pd.DataFrame(changes)

@@ -58,7 +58,8 @@ def column(statements: "pd.DataFrame", name: str) -> Floats:
 def _divide(numerator: Floats, denominator: Floats) -> Floats:
     """Divide, counting a denominator under zero as zero, so that it never flips the ratio's sign."""
     ratio = numerator / np.abs(np.maximum(denominator, 0.0))
-    return np.where((numerator == 0) & (denominator < 0), 0.0, ratio)
+    ratio[(numerator == 0) & (denominator < 0)] = 0
+    return np.asarray(ratio)
 
 
 _OPERATIONS: dict[str, Callable[..., Floats]] = {

@@ -61,7 +61,9 @@ class Scores:
         """Add what the data says of each row. Its reason, where that is a text, replaces the model's own."""
         from pandas import notna
 
-        return replace(self, reason=np.where(notna(reason), reason, self.reason), flags=self.flags | dict(flags))
+        merged, given = self.reason.copy(), np.flatnonzero(notna(reason))
+        merged[given] = reason[given]
+        return replace(self, reason=merged, flags=self.flags | dict(flags))
 
 
 class PdBounds(Protocol):

@@ -59,10 +59,12 @@ def months_of_notice(cohorts: Cohorts, signal: Bools) -> pd.Series:
     It is 0 if the signal was off at the last score, and can't reach back before the cohorts begin.
     """
     later = cohorts["wait"] < NEVER
-    rows = pd.DataFrame({"event": cohorts["event"][later], "wait": cohorts["wait"][later], "on": signal[later]})
-    rows = rows[rows.groupby("event")["wait"].transform("min") <= YEAR]
-    last_off = rows["wait"].where(~rows["on"], NEVER).groupby(rows["event"]).transform("min")
-    return rows["wait"].where(rows["wait"] < last_off, 0).groupby(rows["event"]).max()
+    event, wait, is_on = cohorts["event"][later], cohorts["wait"][later], signal[later]
+    last_score, last_off, notice = (np.full(event.max(initial=0) + 1, first, wait.dtype) for first in (NEVER, NEVER, 0))
+    np.minimum.at(last_score, event, wait)
+    np.minimum.at(last_off, event[~is_on], wait[~is_on])
+    np.maximum.at(notice, event, wait * (wait < last_off[event]))
+    return pd.Series(notice)[last_score <= YEAR]
 
 
 def once_per_defaulter(cohorts: Cohorts, defaulters: Bools, *, long_run: bool) -> DefaulterCurve | None:

@@ -14,7 +14,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.population import population
 from pdwatch.data.standing import Standing, firm_and
-from pdwatch.data.statements import KnownStatements
+from pdwatch.data.statements import KnownStatements, latest_balance_sheets
 from pdwatch.data.tables import PRICES, STATEMENTS
 from pdwatch.data.warehouse import reading, writing
 from pdwatch.months import month_range
@@ -233,3 +233,23 @@ def test_kept_totals_follow_every_later_load_and_withdrawal(desk):
     assert kept_then_fresh() == first
     desk.give("statements", "firm_id,period_end,total_assets\nA,2018-12-31,90")
     assert kept_then_fresh() != first
+
+
+def test_the_latest_balance_sheet_has_liabilities_if_its_period_does_and_grows_from_the_first_recent_one(desk):
+    desk.give(
+        "statements",
+        """firm_id,period_end,months,available_on,total_assets,total_liabilities
+        A,2017-12-31,12,2018-03-01,10,5
+        A,2019-06-30,3,2019-08-01,100,50
+        A,2019-12-31,3,2020-02-01,150,90
+        A,2019-12-31,12,2020-03-01,160,
+        A,2020-03-31,3,2020-07-01,999,999
+        B,2019-12-31,12,2020-02-01,200,195
+        B,2019-12-31,3,2020-03-01,200,198
+        C,2016-12-31,12,2017-03-01,40,10""",
+    )
+    sheets = at(desk, "2020-06-30", latest_balance_sheets).sort_values("firm")
+    assert sheets["total_liabilities"].tolist() == [90, 198, 10]
+    assert sheets["recent"].tolist() == [True, True, False]
+    assert sheets["book_value"].tolist() == [60, 20, 30]
+    assert sheets["asset_growth"].tolist() == pytest.approx([1.5, 1, np.nan], nan_ok=True)

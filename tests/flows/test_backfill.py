@@ -45,13 +45,14 @@ def test_a_backfill_through_a_change_of_version_equals_its_months_computed_from_
 
 @pytest.mark.slow
 def test_a_book_too_large_to_hold_gets_the_results_of_one_that_fits(pending, tmp_path, monkeypatch):
-    """A large book is read a month at a time from a year's records, and its cohorts a column at a time."""
+    """A large book is read a month at a time and scored in parts, and its cohorts are read as they are needed."""
     pending.approve("statement", 2, by="Bo", reason="To try it.", effective="2023-05", override=True)
     large = pending.copy(tmp_path / "large")
     pending.run(from_="2023-03", as_of="2023-06")
     monkeypatch.setattr("pdwatch.tasks.scoring.snapshot._MOST_FIRM_MONTHS_AT_ONCE", 1)
     monkeypatch.setattr("pdwatch.data.pd_history.ROWS_IN_MEMORY", 1)
     monkeypatch.setattr("pdwatch.data.market._PRICES_WORKED_ON", 2_000)
+    monkeypatch.setattr("pdwatch.tasks.scoring.pds._FIRMS_AT_ONCE", 37)
     large.run(from_="2023-03", as_of="2023-06")
     hashes = "SELECT as_of, results_hash FROM runs ORDER BY run_id"
     assert large.rows(hashes) == pending.rows(hashes)

@@ -191,3 +191,10 @@ def test_a_recalibrated_starter_still_has_the_starters_inputs():
         model.model_copy(update={"starter": False, "origin": one}) for one in (model.fitted_on, "own data")
     )
     assert [rests_on_a_starter(one, {model.fitted_on}) for one in (model, inherited, own)] == [True, True, False]
+
+
+@pytest.mark.parametrize("size", [1, 7, 100, 1234])
+def test_a_kept_distribution_has_the_percentiles_that_numpy_finds(size):
+    values = np.random.default_rng(size).normal(size=size)
+    kept = Distribution.of(np.append(values, np.nan))
+    assert list(kept.quantiles) == np.quantile(values, np.linspace(0, 1, 101), method="inverted_cdf").tolist()

@@ -58,7 +58,7 @@ def history_before(snapshot: Snapshot, days: Sequence[date], carried: History | 
         needed.update(months[: 1 if (scorer, months[0]) in history.baselines else YEAR])
         if MODES[scorer.mode].is_outside:  # its scores may be spread over the year
             needed.update(month for month in months if month >= oldest)
-    # A large book's months are read a column at a time, as the tests ask for them.
+    # A large book's months are read only as the tests ask for them.
     pds = pds.loaded(needed) if pds.fits(needed) else pds
     return replace(history, pds=pds.keeping(needed | set(range(oldest, first))))
 

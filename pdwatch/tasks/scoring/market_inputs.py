@@ -13,6 +13,7 @@ from pdwatch.data.misscaled import without_misscaled
 from pdwatch.data.population import KnownFirms
 from pdwatch.data.statements import latest_balance_sheets
 from pdwatch.models.arrays import Floats
+from pdwatch.models.lookup import places_of
 from pdwatch.models.market.equity_paths import equity_paths
 from pdwatch.models.market.market_values import judge_market_values
 from pdwatch.models.queries import Query
@@ -53,11 +54,7 @@ def read_markets(known: Known, everyone: KnownFirms, assumed_rate: float | None)
     listed = listed.merge(latest_balance_sheets(known), how="left", on=["as_of", "firm"])
     rates, markets = risk_free(known), []
     for day, firms in zip(known.days, known.by_day(listed.astype({"recent": "boolean"}), "firm"), strict=True):
-        equity = _stacked([part.popleft() for part in parts])
-        rows = equity.firms.index.get_indexer(firms.index)
-        firms, rows = firms[rows >= 0], rows[rows >= 0]
-        firms = firms.assign(**{name: column.to_numpy()[rows] for name, column in equity.firms.items()})
-        sound = _with_sound_values(_Paths(firms, equity.paths[rows], equity.flags.iloc[rows], equity.queries), day)
+        sound = _with_sound_values(_beside(firms, [part.popleft() for part in parts]), day)
         rate = rates[day].value if day in rates else assumed_rate
         markets.append(Market(sound.firms, sound.paths, sound.flags, rate, day not in rates, sound.queries))
     return markets
@@ -83,12 +80,16 @@ def _paths_of(prices: pd.DataFrame) -> _Paths:
     return _Paths(firms, equity.paths, flags, equity.queries)
 
 
-def _stacked(parts: list[_Paths]) -> _Paths:
-    if len(parts) == 1:
-        return parts[0]
-    width, ends = max(part.paths.shape[1] for part in parts), np.cumsum([len(part.paths) for part in parts])
-    paths = np.full((ends[-1], width), np.nan)
-    for part, end in zip(parts, ends, strict=True):
-        paths[end - len(part.paths) : end, width - part.paths.shape[1] :] = part.paths
-    firms, flags = pd.concat(part.firms for part in parts), pd.concat(part.flags for part in parts)
-    return _Paths(firms, paths, flags, [query for part in parts for query in part.queries])
+def _beside(firms: pd.DataFrame, parts: list[_Paths]) -> _Paths:
+    """Return the paths of those of the firms that have one, in the firms' order and ending on the same day."""
+    priced, flags = pd.concat(part.firms for part in parts), pd.concat(part.flags for part in parts)
+    rows = places_of(firms.index, priced.index)
+    firms, rows = firms[rows >= 0], rows[rows >= 0]
+    paths = np.full((len(firms), max(part.paths.shape[1] for part in parts)), np.nan)
+    places = np.split(
+        places_of(priced.index, firms.index), np.cumsum([len(part.paths) for part in parts[:-1]], dtype=int)
+    )
+    for part, own in zip(parts, places, strict=True):
+        paths[own[own >= 0], -part.paths.shape[1] :] = part.paths[own >= 0]
+    firms = firms.assign(**{name: column.to_numpy()[rows] for name, column in priced.items()})
+    return _Paths(firms, paths, flags.iloc[rows], [query for part in parts for query in part.queries])

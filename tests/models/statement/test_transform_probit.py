@@ -7,7 +7,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from pdwatch import InputError, TransformProbit
-from pdwatch.models.statement.scorecard import Scorecard
+from pdwatch.models.statement.scorecard import Scorecard, Transform
 from tests.models.real_check import LAST_FITTING_YEAR, TEST_YEARS, defaulted_within, read_check
 
 
@@ -37,6 +37,15 @@ def test_it_finds_the_true_shapes_and_pds(fitted):
     X, _, truth = world(5_000, seed=1)
     assert fitted.shapes_ == {"up": "rising", "down": "falling", "both": "u"}
     assert np.abs(pds(fitted, X) - truth).mean() < truth.mean() / 8
+
+
+@pytest.mark.parametrize("size", [1, 2, 31, 300])
+def test_a_transform_gives_what_numpy_interpolates(size):
+    rng = np.random.default_rng(size)
+    knots, probits = np.sort(rng.normal(size=(2, size)))
+    transform = Transform(shape="rising", knots=knots.tolist(), probits=probits.tolist(), neutral=0.25)
+    values = np.concatenate([rng.normal(0, 2, 1000), knots, [-np.inf, np.inf]])
+    assert_allclose(transform.apply(np.append(values, np.nan)), [*np.interp(values, knots, probits), 0.25], atol=1e-15)
 
 
 def test_weights_follow_the_true_effects(fitted):
