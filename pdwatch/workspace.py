@@ -158,8 +158,8 @@ class Workspace:
         if fail_on not in (None, "amber", "red"):
             raise InputError(f"--fail-on is {fail_on!r}. Use amber or red.")
         months = _month(from_, "--from"), _month(as_of, "--as-of")
-        refuse_early(self._open(), *months, restate)
-        server = self._start_prefect(for_report=True)
+        refuse_early(folder := self._open(), *months, restate)
+        server = self._start_prefect(folder, for_report=True)
         from pdwatch.flows.monthly import monthly_update
 
         with server:
@@ -542,8 +542,8 @@ class Workspace:
     def _open(self) -> Folder:
         return open_workspace(self.path)
 
-    def _start_prefect(self, *, for_report: bool = False) -> AbstractContextManager[None]:
-        folder = self._open()
+    def _start_prefect(self, folder: Folder | None = None, *, for_report: bool = False) -> AbstractContextManager[None]:
+        folder = folder or self._open()
         from pdwatch.flows.starting import start_prefect
 
         return start_prefect(folder, for_report=for_report)

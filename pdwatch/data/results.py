@@ -70,7 +70,7 @@ class ResultTable:
         import pyarrow as pa
 
         if isinstance(rows, Sequence):
-            columns = {name: [row.get(name) for row in rows] for name in self.types}
+            columns = {name: [_plain(row.get(name)) for row in rows] for name in self.types}
         else:
             columns = {name: column.values for name, column in rows.items() if name in self.types}
         for name, kind in zip(self.names, self.no_rows.schema.types[1:], strict=True):
@@ -82,6 +82,11 @@ class ResultTable:
         listed = ", ".join("firm_id" if name == "firm" else name for name in shown)
         join = " JOIN internal.firm_keys USING (firm)" if "firm" in shown else ""
         return f"SELECT as_of, {listed}, run_id FROM internal.{relation or self.name}{join}"
+
+
+def _plain(value: Any) -> Any:
+    """Return a NumPy number as Python's own, since Arrow can't read a list of several kinds."""
+    return value.item() if hasattr(value, "item") else value
 
 
 _PDS = """firm INTEGER, model VARCHAR, version INTEGER, mode VARCHAR, pd_1y DOUBLE, pd_5y DOUBLE, rating VARCHAR,

@@ -94,7 +94,10 @@ class KnownStatements:
         return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
 
     def balance_sheets(self) -> pd.DataFrame:
-        """Return what `latest_balance_sheets` does. `asset_growth` is since the firm's earliest recent statement."""
+        """Return each day's latest balance sheets, whose items must have been read.
+
+        `asset_growth` is since the firm's earliest recent statement.
+        """
         figures = {item: values[self._all.order] for item, values in self._items.items()}
         assets, has_liabilities, days = figures["total_assets"], ~np.isnan(figures["total_liabilities"]), []
         for day in self._known.days:

@@ -10,6 +10,7 @@ import os
 import socket
 import threading
 from pathlib import Path
+from uuid import UUID
 
 from filelock import FileLock
 
@@ -32,8 +33,15 @@ def create_database_once(home: Path) -> None:
             ready.touch()
 
 
+def queue_first_requests(listener: socket.socket) -> None:
+    """The server sets its routes and tables up when they are first asked for. That is best done before a flow waits."""
+    for path in ("admin/version", f"flow_runs/{UUID(int=0)}"):
+        with socket.create_connection(listener.getsockname()) as client:
+            client.sendall(f"GET /api/{path} HTTP/1.0\r\n\r\n".encode())
+
+
 def main() -> None:
-    gc.set_threshold(20_000)
+    gc.set_threshold(200_000)
     threading.Thread(target=end_with_parent, daemon=True).start()
     listener = socket.create_server(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
@@ -42,6 +50,7 @@ def main() -> None:
         import uvicorn
 
         create_database_once(Path.cwd())
+        queue_first_requests(listener)
         app = "prefect.server.api.server:create_app"
         uvicorn.Server(uvicorn.Config(app, factory=True, log_level="error", lifespan="on")).run([listener])
     except Exception as error:

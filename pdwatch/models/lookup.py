@@ -39,7 +39,7 @@ def _keys(firms: ArrayLike) -> Ints:
 
 
 def _looked_up(wanted: ArrayLike, firms: Ints, values: ArrayLike, otherwise: np.generic) -> np.ndarray:
-    """The table's last place is no firm's, and serves for every higher key."""
+    """Keys start at 1. The table's last place is no firm's, and serves for every higher key."""
     table = np.full(int(firms.max(initial=0)) + 2, otherwise)
     table[firms] = values
     return np.asarray(table.take(_keys(wanted), mode="clip"))

@@ -20,7 +20,8 @@ class Watch:
     """How each row of some cohorts stands on the watchlist."""
 
     percentile: Floats
-    """The share of the firm's sector that is safer, if the firm is listed. Under ten firms, of the whole cohort."""
+    """The share of the firm's sector that is safer, or in a sector of under ten firms, of the whole cohort. It is NaN
+    for a firm that is not on the list."""
     notches: Floats
     """How far its implied rating has fallen in twelve months. NaN if it had none then."""
     high: Bools

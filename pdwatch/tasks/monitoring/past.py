@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
-from pdwatch.data.warehouse import cached_reads
 from pdwatch.models.factors import FactorHistory
 from pdwatch.months import add_months
 from pdwatch.tasks.monitoring.call_list import EarlierCalls, read_earlier_calls
@@ -31,6 +30,5 @@ def read_past(snapshot: Snapshot, months: Sequence[date], carried: Past | None, 
         calls = read_earlier_calls(snapshot, months, carried.calls)
         return replace(carried, backtests=history_before(snapshot, months, carried.backtests), calls=calls)
     factors = read_factor_history(snapshot, before, keep=True, map_months=map_months)
-    with cached_reads(snapshot.folder):
-        booked, calls = read_month_before(snapshot, months[0]), read_earlier_calls(snapshot, months)
-        return Past(before, factors, booked, history_before(snapshot, months), calls)
+    booked, calls = read_month_before(snapshot, months[0]), read_earlier_calls(snapshot, months)
+    return Past(before, factors, booked, history_before(snapshot, months), calls)
