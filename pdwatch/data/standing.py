@@ -51,7 +51,7 @@ class Standing:
         return np.flatnonzero(self.stands_on(day))
 
     def stands_on(self, day: date) -> Bools:
-        stands = self.known_on.view(np.int64) <= np.datetime64(day).view(np.int64)
+        stands = self.known_on.view(np.int64) <= np.array(day, self.known_on.dtype).view(np.int64)
         stands[stands] = is_first(self.subject[stands])
         return np.asarray(stands)
 

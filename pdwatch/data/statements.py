@@ -14,7 +14,7 @@ from pdwatch.data.known import Known
 from pdwatch.data.misscaled import STATEMENT_NUMBER
 from pdwatch.data.settings import Settings
 from pdwatch.data.sql import identifier, literal
-from pdwatch.data.standing import Standing, firm_and, is_first, order_by
+from pdwatch.data.standing import Standing, firm_and, is_first
 from pdwatch.data.tables import RATING_NOTCHES, STATEMENT_ITEMS, STATEMENTS, with_derived
 from pdwatch.models.arrays import Bools, Floats, Ints
 from pdwatch.models.formulas import frame_name
@@ -37,12 +37,6 @@ def _without_superseded(known: Known) -> Known:
     still_needed = f"""SELECT {statement} FROM internal.statements LEFT JOIN ({annual}) USING (firm)
         WHERE {known.inputs.firms} AND {reach} < {oldest} AND {reach} >= coalesce(latest, period_end)"""
     return known.among(f"{reach} >= {oldest} OR {statement} IN ({still_needed})")
-
-
-def latest_balance_sheets(known: Known) -> pd.DataFrame:
-    """Return each firm's liabilities and size in its latest statement of any length, and whether that is `recent`."""
-    read = KnownStatements(known, ("total_liabilities", "current_liabilities", "total_assets", "equity"))
-    return read.balance_sheets()
 
 
 class KnownStatements:
@@ -92,37 +86,6 @@ class KnownStatements:
         for item, values in self._items.items():
             columns |= {frame_name(item): values.take(this), f"previous_{frame_name(item)}": values.take(before)}
         return pd.DataFrame(dict(firms.reset_index(drop=True).items()) | columns, copy=False)
-
-    def balance_sheets(self) -> pd.DataFrame:
-        """Return each day's latest balance sheets, whose items must have been read.
-
-        `asset_growth` is since the firm's earliest recent statement.
-        """
-        figures = {item: values[self._all.order] for item, values in self._items.items()}
-        assets, has_liabilities, days = figures["total_assets"], ~np.isnan(figures["total_liabilities"]), []
-        for day in self._known.days:
-            places = self._sound_at(day)
-            starts = np.flatnonzero(is_first(self._firm[places]))
-            sizes, end = np.diff(starts, append=len(places)), self._end[places]
-            last = places[end == end[starts + sizes - 1].repeat(sizes)]
-            last = last[order_by(self._firm[last], has_liabilities[last], self._all.known_on[last], self._months[last])]
-            this, sized = (
-                last[is_first(self._firm[last])],
-                places[(end >= self._oldest(day)) & ~np.isnan(assets[places])],
-            )
-            first = sized[is_first(self._firm[sized]) & (assets[sized] != 0)]
-            earliest = take(assets[first], places_of(self._firm[this], self._firm[first]), np.nan)
-            own = {"as_of": np.full(len(this), day, "datetime64[ms]"), "asset_growth": assets[this] / earliest}
-            days.append(own | {"place": this, "recent": self._end[this] >= self._oldest(day)})
-        rows = {name: np.concatenate([one[name] for one in days]) for name in days[0]}
-        this = rows.pop("place")
-        rows |= {
-            "firm": self._firm[this],
-            "period_end": self._end[this].astype("datetime64[D]").astype("datetime64[ms]"),
-        }
-        rows |= {item: values[this] for item, values in figures.items()}
-        book_value = np.fmax(rows.pop("equity"), rows["total_assets"] / 10)
-        return pd.DataFrame(rows | {"book_value": np.where(book_value > 0, book_value, np.nan)}, copy=False)
 
     def _oldest(self, day: date) -> int:
         """Return the earliest end of a statement that is recent on this day."""

@@ -60,7 +60,7 @@ def monthly_update(
         asked = requested_months(first, last, restate, due)
         fetched = as_task(fetch, asked[-1], timeout_seconds=_FETCH_SECONDS)(folder, through=asked[-1])
         news += [f"A new bankruptcy was filed, for you to confirm: {one}." for one in fetched.bankruptcies]
-        with folder.locked("run"), cached_reads(folder, megabytes=150):  # the steps seldom read anything twice
+        with folder.locked("run"), cached_reads(folder, megabytes=150):  # a large book has no room for more
             if due and not (first or last or restate):
                 asked = [_unless_overtaken(folder, asked[-1])]
             summary = _update(folder, asked, restate, chosen=bool(last))

@@ -6,6 +6,7 @@ from datetime import date, datetime
 import numpy as np
 import pytest
 
+from pdwatch.data.balance_sheets import latest_balance_sheets
 from pdwatch.data.batches import ReadOptions, Source, active_batches, store_batch
 from pdwatch.data.files.conversion import convert
 from pdwatch.data.files.readers import read_cells
@@ -14,7 +15,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.data.known import Inputs, Known
 from pdwatch.data.population import population
 from pdwatch.data.standing import Standing, firm_and
-from pdwatch.data.statements import KnownStatements, latest_balance_sheets
+from pdwatch.data.statements import KnownStatements
 from pdwatch.data.tables import PRICES, STATEMENTS
 from pdwatch.data.warehouse import reading, writing
 from pdwatch.months import month_range

@@ -7,11 +7,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from pdwatch.data.balance_sheets import latest_balance_sheets
 from pdwatch.data.known import Known
 from pdwatch.data.market import price_windows, risk_free
 from pdwatch.data.misscaled import without_misscaled
 from pdwatch.data.population import KnownFirms
-from pdwatch.data.statements import latest_balance_sheets
 from pdwatch.models.arrays import Floats
 from pdwatch.models.lookup import places_of
 from pdwatch.models.market.equity_paths import equity_paths

@@ -213,10 +213,8 @@ def _read_records(
         markets = read_markets(known if prices else known.among("FALSE"), firms, rate)
     with reading(snapshot.folder) as con:  # DuckDB keeps all that a connection has read
         known = replace(known, con=con)
-        accounts, defaults = (
-            statements.KnownStatements(known, items),
-            population.default_records(known, earlier_batches),
-        )
+        accounts = statements.KnownStatements(known, items)
+        defaults = population.default_records(known, earlier_batches)
     defaults["newly_loaded"] &= defaults["as_of"] == pd.Timestamp(months[0])
     by_month = (dict(zip(months, own, strict=True)) for own in (known.by_day(defaults), markets))
     return _Records(items, known.misscaled, firms, accounts, *by_month)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from datetime import date, timedelta
 
+from pdwatch.data.balance_sheets import latest_balance_sheets
 from pdwatch.data.batches import active_batches
 from pdwatch.data.feeds.state import Memory, has_left, last_settled_day, read_memory
 from pdwatch.data.feeds.universe import Universe
@@ -11,7 +12,6 @@ from pdwatch.data.known import Inputs, Known
 from pdwatch.data.market import price_windows, risk_free
 from pdwatch.data.names import firm_keys
 from pdwatch.data.population import counted_defaults
-from pdwatch.data.statements import latest_balance_sheets
 from pdwatch.data.warehouse import reading
 from pdwatch.errors import PdwatchError
 from pdwatch.models.market.equity_paths import equity_paths
