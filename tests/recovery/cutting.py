@@ -1,6 +1,6 @@
 """Cuts commands off, and notes what each leaves: `python -m tests.recovery.cutting SCRATCH`.
 
-It runs each command once whole, which also warms every library, and then forks a process for each cut.
+It runs each command to warm every library, again to note its lines, and then forks a process for each cut.
 The commands call the flows' tasks in the flows' order, without Prefect.
 """
 
@@ -172,6 +172,7 @@ def written(path):
 
 def cuts_of(command, start):
     name, lines = command.__name__, {}
+    command(shutil.copytree(start, start.parent / f"first-{name}"))  # some lines run only once in a process
     whole = shutil.copytree(start, start.parent / name)
     watch_lines(lines.setdefault)
     command(whole)
