@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from pdwatch.data.sql import literal
 from pdwatch.data.warehouse import Connection
-from pdwatch.validation.stacking import categories
+from pdwatch.validation.stacking import categories, with_shared_categories
 
 
 def read_columns(con: Connection, source: str, types: Mapping[str, Any]) -> dict[str, Any]:
@@ -63,10 +63,8 @@ def labelled(places: np.ndarray, names: Iterable[str]) -> pd.Categorical:
 
 def stack_labels(parts: Sequence[pd.Categorical]) -> pd.Categorical:
     """Put categories one after another. pandas would spell them out as texts, unless all have the same."""
-    own = [part.categories.tolist() for part in parts]
-    place = {name: code for code, name in enumerate(sorted(set().union(*own)))}
-    recoded = (np.array([*map(place.get, names), -1], np.min_scalar_type(-2 - len(place))) for names in own)
-    return labelled(np.concatenate([new[part.codes] for new, part in zip(recoded, parts, strict=True)]), place)
+    kind, codes = with_shared_categories(parts)
+    return pd.Categorical.from_codes(np.concatenate(list(codes)), dtype=kind, validate=False)
 
 
 def stack_frames(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Stacks months of PDs into cohorts, and joins each row to its firm's outcome."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -95,13 +95,9 @@ class _Joined:
         return column
 
     def labels(self, parts: list[pd.Categorical]) -> pd.Categorical:
-        kinds = {id(part.dtype): part.dtype for part in parts}  # months mostly share theirs
-        names = {key: own.categories.tolist() for key, own in kinds.items()}
-        place = {name: code for code, name in enumerate(sorted(set().union(*names.values())))}
-        recoded = {key: np.array([*map(place.get, own), -1]) for key, own in names.items() if own != list(place)}
-        codes = (recoded[id(part.dtype)][part.codes] if id(part.dtype) in recoded else part.codes for part in parts)
-        stacked = self.stacked(codes, np.min_scalar_type(-2 - len(place)))
-        return pd.Categorical.from_codes(stacked, dtype=categories(tuple(place)), validate=False)
+        kind, codes = with_shared_categories(parts)
+        stacked = self.stacked(codes, np.min_scalar_type(-2 - len(kind.categories)))
+        return pd.Categorical.from_codes(stacked, dtype=kind, validate=False)
 
 
 @dataclass(frozen=True)
@@ -206,3 +202,14 @@ class _Stack:
 @lru_cache(maxsize=64)
 def categories(names: tuple[str, ...], *, ordered: bool = False) -> pd.CategoricalDtype:
     return pd.CategoricalDtype(pd.Index(names, dtype="str"), ordered)
+
+
+def with_shared_categories(parts: Sequence[pd.Categorical]) -> tuple[pd.CategoricalDtype, Iterator[Ints]]:
+    """Return all the parts' categories in their sorted order, and each part's codes among those."""
+    kinds = {id(part.dtype): part.dtype for part in parts}  # months mostly share theirs
+    names = {key: own.categories.tolist() for key, own in kinds.items()}
+    place = {name: code for code, name in enumerate(sorted(set().union(*names.values())))}
+    small = np.min_scalar_type(-2 - len(place))
+    recoded = {key: np.array([*map(place.get, own), -1], small) for key, own in names.items() if own != list(place)}
+    codes = (recoded[id(part.dtype)][part.codes] if id(part.dtype) in recoded else part.codes for part in parts)
+    return categories(tuple(place)), codes
