@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from prefect import State, task
 from prefect.cache_policies import NO_CACHE
-from prefect.runtime import deployment
+from prefect.context import FlowRunContext
 
 from pdwatch.data.folder import Folder
 from pdwatch.errors import PdwatchError
@@ -65,10 +65,16 @@ def as_task(function: Callable[P, R], *months: date, timeout_seconds: float | No
     return call
 
 
+def is_deployed() -> bool:
+    """Say whether a deployment began this flow run. `prefect.runtime` would ask the server each time."""
+    context = FlowRunContext.get()
+    return bool(context and context.flow_run and context.flow_run.deployment_id)
+
+
 def open_for_flow(workspace: Path) -> Folder:
     """A deployment's run waits long for its turn: overdue runs start together, and nobody is there to try again."""
     folder = open_workspace(workspace)
-    if not deployment.id:
+    if not is_deployed():
         return folder
     logging.getLogger("pdwatch").setLevel(logging.INFO)  # prefect.yaml sends this progress to the run's log
     wait = max(folder.settings.operations.wait_seconds, _SCHEDULED_WAIT_SECONDS)

@@ -2,22 +2,24 @@
 
 import logging
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
 from prefect import flow
-from prefect.runtime import deployment, flow_run
+from prefect.runtime import flow_run
 
 from pdwatch.data.folder import Folder
 from pdwatch.data.runs import latest_published
 from pdwatch.data.warehouse import cached_reads, reading
 from pdwatch.flows.dask import dask_map
 from pdwatch.flows.development import propose_candidates
-from pdwatch.flows.engine import as_task, open_for_flow
+from pdwatch.flows.engine import as_task, is_deployed, open_for_flow
 from pdwatch.flows.mirror import mirror_in_mlflow
 from pdwatch.flows.notifications import leave_summary, notify, notify_of_crash, notifying_on_failure
+from pdwatch.flows.stretch import Stretch
+from pdwatch.models.factors import Factors
 from pdwatch.registry.recording import check_record
 from pdwatch.registry.unconfirmed import unconfirmed_findings
 from pdwatch.tasks.governance.issue_tracking import update_issues
@@ -25,17 +27,19 @@ from pdwatch.tasks.governance.run_summary import RunSummary, summarise
 from pdwatch.tasks.ingestion.fetching import feed_findings, fetch
 from pdwatch.tasks.ingestion.waiting import waiting_findings
 from pdwatch.tasks.monitoring.backtesting import backtest_month
-from pdwatch.tasks.monitoring.call_list import list_calls
+from pdwatch.tasks.monitoring.call_list import CallList, list_calls
+from pdwatch.tasks.monitoring.history import History
 from pdwatch.tasks.monitoring.month_checks import CheckedMonth, check_month
 from pdwatch.tasks.monitoring.past import Past, read_past
 from pdwatch.tasks.monitoring.report import write_report
+from pdwatch.tasks.scoring.attribution import BookedMonth
 from pdwatch.tasks.scoring.booking import settle_booked_pds
-from pdwatch.tasks.scoring.distances import solve_distances
+from pdwatch.tasks.scoring.distances import Distances, solve_distances
 from pdwatch.tasks.scoring.factors import build_factors
 from pdwatch.tasks.scoring.month_inputs import InputReader, MonthInputs
-from pdwatch.tasks.scoring.pds import score_firms
+from pdwatch.tasks.scoring.pds import Scored, score_firms
 from pdwatch.tasks.scoring.planning import Plan, plan_run, requested_months
-from pdwatch.tasks.scoring.portfolios import add_up_portfolios
+from pdwatch.tasks.scoring.portfolios import Portfolios, add_up_portfolios
 from pdwatch.tasks.scoring.publishing import MonthResults, PublishedMonth, month_results, publish
 from pdwatch.validation.findings import Finding
 
@@ -54,7 +58,7 @@ def monthly_update(
     Without `last`, a scheduled run takes the month before the one that it was scheduled in, however late it starts.
     """
     folder = open_for_flow(workspace)
-    due = flow_run.scheduled_start_time.date() if deployment.id else None
+    due = flow_run.scheduled_start_time.date() if is_deployed() else None
     # A command that cron starts has nobody watching it either.
     with notifying_on_failure(folder, by_hand_too=True) as news:
         asked = requested_months(first, last, restate, due)
@@ -96,24 +100,74 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
     reader = InputReader(snapshot, plan.to_run)
     past: Past | None = None
     for months in snapshot.months_read_together(plan.to_run):
-        computed: list[MonthResults] = []
+        stretch, computed = Stretch(months), list[MonthResults]()
+        with dask_map(snapshot.folder) as map_months:
+            past = as_task(read_past, months[0])(snapshot, months, past, map_months)
+        scored, past = _score(stretch, reader, past)
+        history, past = past.backtests, None if months[-1] == plan.to_run[-1] else past
         try:
-            with dask_map(snapshot.folder) as map_months:
-                past = as_task(read_past, months[0])(snapshot, months, past, map_months)
-            inputs = deque(as_task(reader.read_inputs, months[0], months[-1])(months))
-            pa.default_memory_pool().release_unused()  # the gaps that reading leaves are too small to use again
-            for month in months:
-                log.info("Month %s (%d of %d)", f"{month:%Y-%m}", plan.to_run.index(month) + 1, len(plan.to_run))
-                assert past is not None
-                results, checked, past = score_month(inputs.popleft(), past)
-                past = None if (is_last := month == plan.to_run[-1]) else past
-                backtest = as_task(backtest_month, month)(checked, _about_the_run(plan, month), is_last=is_last)
-                computed.append(results.with_rows(backtest.tables))
-                past = replace(past, backtests=backtest.history) if past else None
-                del results, checked, backtest
+            history = as_task(backtest_months, months[0], months[-1])(plan, scored, history, computed)
         finally:  # A fault in one month must not lose the months before it.
             published += as_task(publish, months[0], months[-1])(snapshot, computed, restate)
+        if stretch.fault:
+            raise stretch.fault
+        past = replace(past, backtests=history) if past else None
     return published
+
+
+@dataclass(frozen=True)
+class _Book:
+    scores: Scored
+    portfolios: Portfolios
+
+
+@dataclass(frozen=True)
+class _ScoredMonth:
+    inputs: MonthInputs
+    distances: Distances
+    factors: Factors
+    book: _Book
+    calls: CallList
+
+
+def _score(stretch: Stretch, reader: InputReader, past: Past) -> tuple[deque[_ScoredMonth], Past]:
+    """Take the steps before the backtest. Return their results, and the past as they leave it."""
+    months = stretch.months
+    inputs = as_task(reader.read_inputs, months[0], months[-1])(months)
+    pa.default_memory_pool().release_unused()  # the gaps that reading leaves are too small to use again
+    distances = stretch.each(solve_distances, ((one.market,) for one in inputs))
+    solved = zip(distances, months, strict=False)  # a fault leaves a step with fewer months than the one before
+    factors, history = stretch.in_turn(build_factors, past.factors, solved, lambda one: one.history)
+    scores = stretch.each(score_firms, zip(inputs, distances, factors, strict=False))
+    unsettled = zip(inputs, distances, scores, strict=False)
+    books, booked = stretch.in_turn(book_portfolios, past.booked, unsettled, lambda one: one.portfolios.booked)
+    settled = zip(inputs, distances, (one.scores for one in books), strict=False)
+    calls, earlier = stretch.in_turn(list_calls, past.calls, settled, lambda one: one.earlier)
+    scored = deque(map(_ScoredMonth, inputs, distances, factors, books, calls))
+    return scored, Past(months[-1], history, booked, past.backtests, earlier)
+
+
+def book_portfolios(last_month: BookedMonth, inputs: MonthInputs, distances: Distances, scores: Scored) -> _Book:
+    scores = settle_booked_pds(inputs, distances, scores, last_month)
+    return _Book(scores, add_up_portfolios(inputs, scores, last_month))
+
+
+def backtest_months(plan: Plan, scored: deque[_ScoredMonth], history: History, into: list[MonthResults]) -> History:
+    """Check and backtest each month in turn, and add its complete results to the list. Return the next history."""
+    while scored:
+        month = scored[0].inputs.as_of
+        log.info("Month %s (%d of %d)", f"{month:%Y-%m}", plan.to_run.index(month) + 1, len(plan.to_run))
+        results, checked = _check(scored.popleft(), history)
+        backtest = backtest_month(checked, _about_the_run(plan, month), is_last=month == plan.to_run[-1])
+        into.append(results.with_rows(backtest.tables))
+        history = backtest.history
+    return history
+
+
+def _check(month: _ScoredMonth, history: History) -> tuple[MonthResults, CheckedMonth]:
+    scoring, portfolios = (month.inputs, month.distances, month.factors, month.book.scores), month.book.portfolios
+    tables, checked = check_month(*scoring, portfolios.members, history)
+    return month_results(*scoring, portfolios).with_rows(tables | {"calls": month.calls.rows}), checked
 
 
 def _about_the_run(plan: Plan, month: date) -> list[Finding]:
@@ -123,17 +177,3 @@ def _about_the_run(plan: Plan, month: date) -> list[Finding]:
     with reading(folder) as con:
         unconfirmed = unconfirmed_findings(con, as_of=plan.last)
     return [*feed_findings(folder), *waiting_findings(folder, plan.last), *unconfirmed]
-
-
-def score_month(inputs: MonthInputs, past: Past) -> tuple[MonthResults, CheckedMonth, Past]:
-    """Take the steps before the backtest. Return their rows to publish, and what the next steps need to know."""
-    month = inputs.as_of
-    distances = as_task(solve_distances, month)(inputs.market)
-    factors = as_task(build_factors, month)(past.factors, distances, month)
-    scores = as_task(score_firms, month)(inputs, distances, factors)
-    scores = settle_booked_pds(inputs, distances, scores, past.booked)
-    portfolios = as_task(add_up_portfolios, month)(inputs, scores, past.booked)
-    calls = list_calls(inputs, distances, scores, past.calls)
-    tables, checked = check_month(inputs, distances, factors, scores, portfolios.members, past.backtests)
-    results = month_results(inputs, distances, factors, scores, portfolios).with_rows(tables | {"calls": calls.rows})
-    return results, checked, Past(month, factors.history, portfolios.booked, checked.history, calls.earlier)

@@ -13,12 +13,12 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.blocks.core import Block
 from prefect.client.schemas import FlowRun
 from prefect.exceptions import ObjectNotFound
-from prefect.runtime import deployment, flow_run
+from prefect.runtime import flow_run
 
 from pdwatch.dashboards.formats import about, scorer
 from pdwatch.data.folder import Folder
 from pdwatch.errors import PdwatchError
-from pdwatch.flows.engine import as_task
+from pdwatch.flows.engine import as_task, is_deployed
 from pdwatch.flows.server import server_is_temporary
 from pdwatch.registry.settings_record import with_confirmed_settings
 from pdwatch.tasks.governance.alerts import inert, open_outbox
@@ -41,7 +41,7 @@ def notifying_on_failure(folder: Folder, *, by_hand_too: bool = False) -> Iterat
     try:
         yield news
     except Exception as error:
-        if by_hand_too or deployment.id:
+        if by_hand_too or is_deployed():
             cause = str(error) if isinstance(error, PdwatchError) else f"{type(error).__name__}: {error}"
             _send_outbox(folder, flow_run.flow_name, failure=cause, news=news)
         raise

@@ -4,9 +4,8 @@ import logging
 from pathlib import Path
 
 from prefect import flow
-from prefect.runtime import deployment
 
-from pdwatch.flows.engine import as_task, open_for_flow
+from pdwatch.flows.engine import as_task, is_deployed, open_for_flow
 from pdwatch.flows.notifications import leave_summary, notify, notify_of_crash, notifying_on_failure
 from pdwatch.tasks.monitoring.review_pack import Review, write_pack
 from pdwatch.tasks.monitoring.review_request import ReviewRequest, read_author
@@ -46,7 +45,7 @@ def review(
             log.info("Testing %s", scorer.name)
             assessed.append(as_task(assess)(scope, scorer))
         pack = as_task(write_pack)(scope, assessed, author)
-    if deployment.id:
+    if is_deployed():
         notify(folder)
     leave_summary("pdwatch-review", "Model review", pack.report, pack.findings, pack.notices)
     return pack

@@ -15,6 +15,7 @@ from pdwatch.data.folder import Folder
 from pdwatch.errors import PdwatchError
 from pdwatch.flows.engine import as_task
 from pdwatch.flows.server import prefect_server
+from pdwatch.tasks.scoring import pds
 
 
 @contextmanager
@@ -66,6 +67,24 @@ def test_a_fault_in_one_month_leaves_the_months_before_it_published(ready):
     with at_the_start_of("2023-04", fail), pytest.raises(PdwatchError, match="memory"):
         ready.run(from_="2023-03", as_of="2023-05")
     assert ready.value("SELECT max(as_of) FROM runs") == "2023-03-31"
+
+
+def test_a_fault_in_an_early_step_leaves_the_months_before_it_as_a_whole_run_makes_them(ready, tmp_path, monkeypatch):
+    def score_firms(inputs, *others):
+        if inputs.as_of == date(2023, 5, 31):
+            raise PdwatchError("May can't be scored.")
+        return pds.score_firms(inputs, *others)
+
+    whole = ready.copy(tmp_path / "whole")
+    whole.run(from_="2023-03", as_of="2023-06")
+    monkeypatch.setattr("pdwatch.flows.monthly.score_firms", score_firms)
+    with pytest.raises(PdwatchError, match="May can't be scored"):
+        ready.run(from_="2023-03", as_of="2023-06")
+    hashes = "SELECT as_of, results_hash FROM runs WHERE as_of >= '2023-03-31' ORDER BY as_of"
+    assert ready.rows(hashes) == whole.rows(hashes)[:2]
+    with pytest.raises(PdwatchError, match="May can't be scored"):
+        ready.run(from_="2023-05", as_of="2023-06")
+    assert ready.value("SELECT max(as_of) FROM runs") == "2023-04-30"
 
 
 def test_another_command_reads_during_a_backfill(ready):

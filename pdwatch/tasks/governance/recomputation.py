@@ -77,7 +77,7 @@ def compute_from_scratch(snapshot: Snapshot, month: date) -> MonthResults:
         last_month = read_month_before(snapshot, month)
         scores = settle_booked_pds(inputs, distances, score_firms(inputs, distances, factors), last_month)
         portfolios = add_up_portfolios(inputs, scores, last_month)
-        calls = list_calls(inputs, distances, scores, read_earlier_calls(snapshot, [month]))
+        calls = list_calls(read_earlier_calls(snapshot, [month]), inputs, distances, scores)
         history = history_before(snapshot, [month])
         tables, checked = check_month(inputs, distances, factors, scores, portfolios.members, history)
         tables |= {**backtest_month(checked).tables, "calls": calls.rows}

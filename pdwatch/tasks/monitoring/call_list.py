@@ -57,7 +57,7 @@ def read_earlier_calls(snapshot: Snapshot, months: Sequence[date], carried: Earl
     return EarlierCalls(standings, since)
 
 
-def list_calls(inputs: MonthInputs, distances: Distances, scored: Scored, earlier: EarlierCalls) -> CallList:
+def list_calls(earlier: EarlierCalls, inputs: MonthInputs, distances: Distances, scored: Scored) -> CallList:
     """Return the borrowers to call, the largest expected loss first, each with its reasons."""
     scale, high_pd = inputs.settings.ratings.scale, inputs.settings.policy.call_pd
     # In the order of their ids, which settles ties.
