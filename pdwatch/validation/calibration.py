@@ -11,7 +11,7 @@ from cachetools import LRUCache, cached
 from scipy.fft import irfft, next_fast_len, rfft
 
 from pdwatch.models.arrays import Bools, Floats, Ints
-from pdwatch.validation.default_counts import default_count_distribution
+from pdwatch.validation.default_counts import checked_in_order, likely_counts
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ def level_test(pds: Floats, defaults: int, correlation: float) -> LevelTest:
 )
 def _predicted(pds: Floats, correlation: float) -> tuple[float, Floats]:
     """Return the expected number of defaults, and its distribution."""
-    ordered = np.sort(pds)
-    distribution = default_count_distribution(ordered, correlation)
+    ordered = checked_in_order(pds, correlation)
+    distribution = likely_counts(ordered, correlation)
     return float(ordered.sum()), distribution[: np.flatnonzero(distribution > 1e-17)[-1] + 1].copy()
 
 

@@ -1,10 +1,9 @@
 """How many defaults to expect from a set of PDs, when one common shock moves them all."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.fft import irfft, next_fast_len
 from scipy.special import ndtr, ndtri
 
@@ -22,7 +21,6 @@ _SHOCKS_AT_ONCE = 24
 _MOST_EXACT_PDS = 128
 _BIN_WIDTH = 0.05
 _FULL_BIN = 8
-_SERIES_RATIO = 0.6
 
 
 def default_count_distribution(pds: ArrayLike, correlation: float) -> Floats:
@@ -31,27 +29,34 @@ def default_count_distribution(pds: ArrayLike, correlation: float) -> Floats:
     Given a standard normal shock y, firm i defaults with probability Φ((Φ⁻¹(p_i) − √ρ·y)/√(1 − ρ)),
     independently of the others. The shock is integrated out. Read a tail probability under 1e-11 as zero.
     """
-    probabilities = _checked(pds, correlation)
-    distribution = np.zeros(len(probabilities) + 1)
-    certain = int(np.count_nonzero(probabilities == 1))
-    uncertain = probabilities[(probabilities > 0) & (probabilities < 1)]
-    counts = distribution[certain : certain + len(uncertain) + 1]
+    ordered = checked_in_order(pds, correlation)
+    likely = likely_counts(ordered, correlation)
+    return np.pad(likely, (0, len(ordered) + 1 - len(likely)))
+
+
+def likely_counts(ordered: Floats, correlation: float) -> Floats:
+    """Return that distribution for PDs in rising order, as far as any count is possible in practice."""
+    uncertain = ordered[np.searchsorted(ordered, 0, side="right") : np.searchsorted(ordered, 1)]
+    certain = len(ordered) - np.searchsorted(ordered, 1)
     if not len(uncertain):
-        counts[0] = 1
-        return distribution
-
-    thresholds, firms = _representatives(ndtri(np.sort(uncertain)) / math.sqrt(1 - correlation))
-    loading = math.sqrt(correlation / (1 - correlation))
+        return np.append(np.zeros(certain), 1)
+    spread, loading = math.sqrt(1 - correlation), math.sqrt(correlation / (1 - correlation))
+    pds, firms = _representatives(uncertain, _BIN_WIDTH * spread)
+    thresholds = ndtri(pds) / spread
     shocks, weights = _shocks(loading, thresholds, firms)
-    for start in range(0, len(shocks), _SHOCKS_AT_ONCE):
-        batch = slice(start, start + _SHOCKS_AT_ONCE)
-        first, window = _mixed_counts(thresholds - loading * shocks[batch, None], weights[batch], firms, len(uncertain))
-        counts[first : first + len(window)] += window
+    windows = [
+        _mixed_counts(thresholds - loading * shocks[batch, None], weights[batch], firms, len(uncertain))
+        for batch in (slice(start, start + _SHOCKS_AT_ONCE) for start in range(0, len(shocks), _SHOCKS_AT_ONCE))
+    ]
+    distribution = np.zeros(certain + max(first + len(window) for first, window in windows))
+    for first, window in windows:
+        distribution[certain + first : certain + first + len(window)] += window
     # Rounding in the Fourier transform can leave an impossible count just below zero.
-    return np.clip(distribution, 0, 1)
+    return np.clip(distribution, 0, 1, out=distribution)
 
 
-def _checked(pds: ArrayLike, correlation: float) -> Floats:
+def checked_in_order(pds: ArrayLike, correlation: float) -> Floats:
+    """Refuse arguments that are out of range, and return the PDs in rising order."""
     try:
         probabilities = np.atleast_1d(as_floats(pds))
     except (TypeError, ValueError) as error:
@@ -66,32 +71,35 @@ def _checked(pds: ArrayLike, correlation: float) -> Floats:
         )
     if not 0 <= correlation <= _MAX_CORRELATION:
         raise InputError(f"correlation is {correlation}. Give a fraction from 0 to {_MAX_CORRELATION}.")
-    return probabilities
+    return np.sort(probabilities)
 
 
-def _representatives(thresholds: Floats) -> tuple[Floats, Floats]:
-    """Return a few thresholds, each with a number of firms, that stand for all of these sorted ones.
+def _representatives(pds: Floats, width: float) -> tuple[Floats, Floats]:
+    """Return a few PDs, each with a number of firms, that stand for all of these sorted ones.
 
-    The firms of a narrow, full bin become two points with the same count, mean, variance and skew (Gauss's
-    rule), which leaves an error in the fourth power of the bin's width.
+    The bins are of this width in Φ⁻¹(PD). The firms of a full one become two points with the same count, mean, variance
+    and skew (Gauss's rule), which leaves an error in the fourth power of the width.
     """
-    if np.count_nonzero(np.diff(thresholds)) < _MOST_EXACT_PDS:
-        distinct, firms = np.unique(thresholds, return_counts=True)
+    if np.count_nonzero(pds[1:] != pds[:-1]) < _MOST_EXACT_PDS:
+        distinct, firms = np.unique(pds, return_counts=True)
         return distinct, firms.astype(np.float64)
-    starts = np.flatnonzero(np.diff(np.floor(thresholds / _BIN_WIDTH), prepend=-np.inf))
-    sizes = np.diff(starts, append=len(thresholds))
-    mean = np.add.reduceat(thresholds, starts) / sizes
-    deviation = thresholds - np.repeat(mean, sizes)
+    lowest, highest = np.floor(ndtri(pds[[0, -1]]) / width)
+    bounds = np.unique([0, *np.searchsorted(pds, ndtr(width * np.arange(lowest + 1, highest + 1))).tolist(), len(pds)])
+    starts, sizes = bounds[:-1], np.diff(bounds)
+    mean = np.add.reduceat(pds, starts) / sizes
+    deviation = pds / np.repeat(mean, sizes) - 1
+    squares = deviation * deviation
     # The floor keeps the two points finite in a bin of equal PDs.
-    variance = np.maximum(np.add.reduceat(deviation**2, starts) / sizes, 1e-24)
-    lean = np.add.reduceat(deviation**2 * deviation, starts) / sizes / (2 * variance)
+    variance = np.maximum(np.add.reduceat(squares, starts) / sizes, 1e-30)
+    lean = np.add.reduceat(squares * deviation, starts) / sizes / (2 * variance)
     reach = np.sqrt(variance + lean**2)
     upper_share = (1 - lean / reach) / 2
+    lower, upper = (np.clip(mean * (1 + lean + side), pds[starts], pds[bounds[1:] - 1]) for side in (-reach, reach))
 
     full = sizes >= _FULL_BIN
-    alone = thresholds[np.repeat(~full, sizes)]
+    alone = pds[np.repeat(~full, sizes)]
     return (
-        np.concatenate([(mean + lean - reach)[full], (mean + lean + reach)[full], alone]),
+        np.concatenate([lower[full], upper[full], alone]),
         np.concatenate([(sizes * (1 - upper_share))[full], (sizes * upper_share)[full], np.ones(len(alone))]),
     )
 
@@ -121,6 +129,8 @@ def _shocks(loading: float, thresholds: Floats, firms: Floats) -> tuple[Floats, 
 
 def _mixed_counts(thresholds: Floats, weights: Floats, firms: Floats, total: int) -> tuple[int, Floats]:
     """Return the first count that matters, and the probabilities from there on, summed over these shocks' rows."""
+    from pdwatch.validation.count_kernel import mixed_spectrum  # the compiler takes longer to load than most commands
+
     # Unlikely shocks add little, so half the digits are enough for them.
     negligible = max(_NEGLIGIBLE + math.log(weights.sum()), _NEGLIGIBLE / 2)
     pds = ndtr(thresholds)
@@ -131,39 +141,7 @@ def _mixed_counts(thresholds: Floats, weights: Floats, firms: Floats, total: int
     width = min(math.ceil((mean + reach).max()), total) + 1 - first
 
     length = next_fast_len(width, real=True)
-    angles = 2 * np.pi / length * np.arange(length // 2 + 1)
     # The characteristic function is at most exp(−variance·(1 − cos t)), so a large book needs few angles.
-    angles = angles[variance.min() * (1 - np.cos(angles)) <= negligible]
-    spectra = np.exp(_log_characteristic(pds, firms, angles, negligible) + 1j * first * angles)
-    return first, irfft((spectra * weights[:, None]).sum(axis=0), length)[:width]
-
-
-def _log_characteristic(pds: Floats, firms: Floats, angles: Floats, negligible: float) -> NDArray[np.complex128]:
-    """Return Σ firms·ln(1 + p·w) with w = e^(−it) − 1, for each row of PDs and each angle t."""
-    w = np.expm1(-1j * angles)
-    ratios = pds.max(axis=0) * abs(w[-1])
-    is_small = ratios < _SERIES_RATIO
-
-    large, logs = pds[:, None, ~is_small], np.zeros((len(pds), len(w)), dtype=np.complex128)
-    if large.size:
-        with np.errstate(divide="ignore"):
-            log_size = np.log1p(np.maximum(2 * large * (1 - large) * w.real[:, None], -1))
-        phase = np.arctan2(large * w.imag[:, None], 1 + large * w.real[:, None])
-        logs.real = np.einsum("stp,p->st", log_size, firms[~is_small] / 2)
-        logs.imag = np.einsum("stp,p->st", phase, firms[~is_small])
-
-    # The logarithm's series needs only sums of powers of the PDs, which serve every angle.
-    terms = math.ceil(-negligible / math.log(ratios[is_small].max(initial=1e-8)))
-    sums = np.einsum("jsp,p->sj", _powers(pds[:, is_small], terms), firms[is_small]) / np.arange(1, terms + 1)
-    series = np.einsum("sj,jt->st", sums, _powers(-w, terms).view(np.float64))
-    return np.asarray(logs - np.ascontiguousarray(series).view(np.complex128))
-
-
-def _powers(base: NDArray[Any], count: int) -> NDArray[Any]:
-    """Return the powers from 1 to `count` along a new first axis. Each step doubles those that are known."""
-    powers = np.empty((count, *base.shape), dtype=base.dtype)
-    powers[0], known = base, 1
-    while more := min(known, count - known):
-        np.multiply(powers[:more], powers[known - 1], out=powers[known : known + more])
-        known += more
-    return powers
+    widest = math.acos(1 - negligible / max(variance.min(), negligible / 2))
+    angles = 2 * np.pi / length * np.arange(min(math.ceil(widest / (2 * np.pi) * length), length // 2) + 1)
+    return first, irfft(mixed_spectrum(pds, firms, weights, variance, angles, first, negligible), length)[:width]

@@ -98,6 +98,15 @@ def test_a_million_different_pds_give_a_smooth_curve_with_the_large_book_quantil
     assert np.count_nonzero(np.diff(np.sign(np.diff(distribution[2000:200_000])))) == 1
 
 
+@pytest.mark.parametrize(
+    ("centre", "spread"), [(-20, 8), (4, 2), (-2, 1e-9)], ids=["near 0", "near 1", "all but equal"]
+)
+def test_binned_pds_at_the_extremes_keep_their_expected_count(centre, spread):
+    pds = ndtr(np.random.default_rng(0).normal(centre, spread, 5000))
+    distribution = default_count_distribution(pds, 0.2)
+    assert (distribution * np.arange(5001)).sum() == pytest.approx(pds.sum(), rel=1e-9)
+
+
 def test_pds_of_zero_and_one_only_shift_the_count():
     assert_allclose(default_count_distribution([0, 1, 0.25, 1], 0.2), [0, 0, 0.75, 0.25, 0])
     assert_array_equal(default_count_distribution([0, 1], 0.2), [0, 1, 0])
