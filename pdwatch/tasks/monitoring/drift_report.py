@@ -94,6 +94,12 @@ def drift_snapshot(inputs: list[Input], threshold: float) -> Any:
     from evidently.legacy.core import ColumnType
     from evidently.presets import DataDriftPreset
 
+    class DriftTable(DataDriftPreset):  # type: ignore[misc]
+        """The preset would also draw each column a second time, for metrics that its page does not show."""
+
+        def generate_metrics(self, context: object) -> list[Any]:
+            return []
+
     drawn = {one.name: one for one in inputs if not np.isnan(one.values).all()}  # it can't draw an empty column
 
     # Evidently's own PSI has bins of equal width, which one outlier blinds, and it never sees missing values.
@@ -110,7 +116,7 @@ def drift_snapshot(inputs: list[Input], threshold: float) -> Any:
         )
     )
     with warnings.catch_warnings(action="ignore"):
-        return Report([DataDriftPreset(method="frozen_psi")]).run(current_data=current, reference_data=reference)
+        return Report([DriftTable(method="frozen_psi")]).run(current_data=current, reference_data=reference)
 
 
 def _reference_values(one: Input) -> Floats:

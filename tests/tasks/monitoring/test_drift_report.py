@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -32,8 +33,8 @@ def test_evidently_sees_what_its_own_index_would_miss():
         "all_gone": np.full(1000, np.nan),
     }
     inputs = [Input(name, reference, 1000, values) for name, values in columns.items()]
-    metrics = drift_snapshot(inputs, 0.1).dict()["metrics"]
-    scores = {one["config"]["column"]: one["value"] for one in metrics if "column" in one["config"]}
+    page = drift_snapshot(inputs, 0.1).get_html_str(as_iframe=False)
+    scores = {name: float(psi) for name, psi in re.findall(r'"column_name": "(\w+)".*?"drift_score": ([\d.]+)', page)}
     halved = 0.5 * np.log(2)
     expected = {"half_gone": halved + 0.4995 * np.log(1000), "shifted": halved / 2 + 0.25 * np.log(1.5)}
     assert scores == pytest.approx(expected, abs=0.001)
