@@ -54,8 +54,8 @@ def _years(prices: Standing, stored: Mapping[str, np.ndarray], days: Iterable[da
     ordered = {name: values[prices.order] for name, values in stored.items()}
     for as_of in days:
         start, end = ((one - date(1970, 1, 1)).days for one in (add_months(as_of, -12), as_of))
-        wanted = prices.stands_on(as_of) & (ordered["day"] > start - _DAYS_BEFORE)
-        own = {name: values[wanted] for name, values in ordered.items()}
+        wanted = np.flatnonzero(prices.stands_on(as_of) & (ordered["day"] > start - _DAYS_BEFORE))
+        own = {name: values.take(wanted) for name, values in ordered.items()}
         yield pd.DataFrame(own | {"age": end - own["day"], "in_window": own["day"] > start}, copy=False)
 
 

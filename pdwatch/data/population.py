@@ -12,10 +12,10 @@ from pdwatch.data.known import Known
 from pdwatch.data.sectors import NAICS, SIC
 from pdwatch.data.settings import Data
 from pdwatch.data.sql import is_in, literal
-from pdwatch.data.standing import Standing, is_first
+from pdwatch.data.standing import Standing, is_first, repeated
 from pdwatch.data.tables import EXPOSURES, FIRMS
 from pdwatch.models.arrays import Bools, Floats, Ints
-from pdwatch.models.lookup import places_of, take
+from pdwatch.models.lookup import is_among, places_of, take
 
 NO_SECTOR = "Unassigned"
 _NEVER = np.datetime64("NaT", "D")
@@ -88,7 +88,7 @@ class KnownFirms:
 
         The `TEXTS` are categories, some of which no firm of that day may have.
         """
-        chosen = np.arange(len(self.keys)) if among is None else np.flatnonzero(places_of(self.keys, among) >= 0)
+        chosen = np.arange(len(self.keys)) if among is None else np.flatnonzero(is_among(self.keys, among))
         keys, seen_on, details = self.keys[chosen], self._seen_on[chosen], self._details
         founded, exited_on, offered_on, reference = self._state
         exposed = _on_each_day(known, "known_exposures", keys)
@@ -116,7 +116,7 @@ def _on_each_day(known: Known, rows: str, firms: Ints) -> Iterator[Bools]:
     """Say for each of the days which of these firms are among the rows."""
     found = known.arrow(f"SELECT as_of, firm FROM {rows}")
     as_of, keys = (column.to_numpy() for column in found.columns)
-    return (places_of(firms, keys[as_of == np.datetime64(day)]) >= 0 for day in known.days)
+    return (is_among(firms, keys[as_of == np.datetime64(day)]) for day in known.days)
 
 
 def exposures(known: Known, firms: Ints, assumed_lgd: float) -> pd.DataFrame:
@@ -132,9 +132,8 @@ def exposures(known: Known, firms: Ints, assumed_lgd: float) -> pd.DataFrame:
     )
     holding = rows["snapshot"].to_numpy() * len(firms) + places_of(rows["firm"].to_numpy(), firms)
     order = np.argsort(holding)
-    first = is_first(holding[order])
+    first, shared = is_first(holding := holding[order]), repeated(holding)
     kept, number = order[first], np.cumsum(first) - 1
-    shared = np.flatnonzero(~(first & np.roll(first, -1)))
 
     def total(name: str) -> Floats:
         # Adding from the smallest up keeps the last digit, and so the results' hash, the same on every run.

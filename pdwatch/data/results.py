@@ -211,4 +211,17 @@ def store_rows(con: Connection, runs: Mapping[int, Mapping[str, "pa.Table"]]) ->
             if len(rows := tables[name])
         )
         for _, alike in groupby(months, lambda rows: rows.schema):
-            con.from_arrow(pa.concat_tables(alike)).insert_into(f"internal.{name}")
+            rows = pa.concat_tables(alike)
+            if len(runs) > 1:  # DuckDB is slow with many small chunks
+                rows = pa.table(list(map(in_one_chunk, rows.columns)), rows.column_names)
+            con.from_arrow(rows).insert_into(f"internal.{name}")
+
+
+def in_one_chunk(column: "pa.ChunkedArray") -> "pa.Array":
+    import pyarrow as pa
+
+    if column.num_chunks == 1:
+        return column.chunk(0)
+    # The parts' categories together may be too many for the small numbers of each.
+    wide = column.cast(pa.dictionary("int32", "string")) if pa.types.is_dictionary(column.type) else column
+    return wide.combine_chunks()

@@ -8,10 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pdwatch.data.results import RESULTS, ResultTable
+from pdwatch.data.results import RESULTS, ResultTable, in_one_chunk
 from pdwatch.data.warehouse import Connection
 from pdwatch.models.arrays import Ints
 from pdwatch.models.lookup import places_of
+
+_TEXTS_AT_ONCE = 30_000
+"""Categories are spelt out a part at a time, which stays in the processor's cache until it is hashed."""
 
 
 def results_hash(con: Connection, run_id: int) -> str:
@@ -47,7 +50,7 @@ def hash_of_rows(tables: Mapping[str, pa.Table], firms: pa.Table) -> str:
 
 def as_stored(rows: pa.Table) -> pa.Table:
     """Return a result table's rows with its categories as plain texts."""
-    return pa.table([_spelt_out(_whole(column)) for column in rows.columns], rows.column_names)
+    return pa.table([_spelt_out(in_one_chunk(column)) for column in rows.columns], rows.column_names)
 
 
 def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> Iterator[tuple[str, pa.Array]]:
@@ -64,7 +67,7 @@ def _columns_in_order(table: ResultTable, rows: pa.Table, firms: pa.Table) -> It
     order = None if (places[1:] > places[:-1]).all() else pa.array(places)
     for name, column in zip(rows.column_names, rows.columns, strict=True):
         if name != "firm" and column.null_count < len(column):
-            yield name, _spelt_out(_whole(column) if order is None else _whole(column).take(order))
+            yield name, in_one_chunk(column) if order is None else in_one_chunk(column).take(order)
 
 
 def _spelt_out(column: pa.Array) -> pa.Array:
@@ -73,17 +76,9 @@ def _spelt_out(column: pa.Array) -> pa.Array:
     return column.dictionary.cast("string").take(column.indices)
 
 
-def _whole(column: pa.ChunkedArray) -> pa.Array:
-    if column.num_chunks == 1:
-        return column.chunk(0)
-    # The parts' categories together may be too many for the small numbers of each.
-    wide = column.cast(pa.dictionary("int32", "string")) if pa.types.is_dictionary(column.type) else column
-    return wide.combine_chunks()
-
-
 def _ranks(column: pa.ChunkedArray) -> Ints:
     """Return small numbers that sort as the column does, with its gaps last."""
-    coded = _whole(column)
+    coded = in_one_chunk(column)
     coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
     gap = len(coded.dictionary)
     ranks = np.append(pc.rank(coded.dictionary).to_numpy(), gap + 1).astype(np.min_scalar_type(gap + 1))
@@ -96,9 +91,18 @@ def _as_bytes(column: pa.Array) -> Iterator[Any]:
     if column.null_count:
         given, gaps = column.drop_null(), column.is_null().to_numpy(zero_copy_only=False)
     yield np.packbits(gaps)
-    if pa.types.is_string(given.type):
-        _, offsets, text = given.buffers()
-        ends = np.frombuffer(offsets, "<i4", len(given) + 1, 4 * given.offset)
-        yield from (np.diff(ends), text[ends[0] : ends[-1]])
+    if pa.types.is_dictionary(given.type):
+        texts, codes = given.dictionary.cast("string"), given.indices
+        yield pc.binary_length(texts).to_numpy().take(codes.to_numpy())
+        for first in range(0, len(codes), _TEXTS_AT_ONCE):
+            yield _text_bytes(texts.take(codes[first : first + _TEXTS_AT_ONCE]))
+    elif pa.types.is_string(given.type):
+        yield from (pc.binary_length(given).to_numpy(), _text_bytes(given))
     else:
         yield given.to_numpy(zero_copy_only=False).astype("<f8", copy=False)
+
+
+def _text_bytes(texts: pa.StringArray) -> pa.Buffer:
+    _, offsets, text = texts.buffers()
+    ends = np.frombuffer(offsets, "<i4", len(texts) + 1, 4 * texts.offset)
+    return text[ends[0] : ends[-1]]

@@ -7,6 +7,7 @@ this reads the rows once, and sorts one whole number.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -52,15 +53,19 @@ class Standing:
 
     def stands_on(self, day: date) -> Bools:
         stands = self.known_on.view(np.int64) <= np.array(day, self.known_on.dtype).view(np.int64)
-        stands[stands] = is_first(self.subject[stands])
+        rivals = self._rivals[stands[self._rivals]]
+        stands[rivals] = is_first(self.subject[rivals])
         return np.asarray(stands)
+
+    @cached_property
+    def _rivals(self) -> Ints:
+        return repeated(self.subject)
 
 
 def order_by(keys: np.ndarray, *ties: np.ndarray) -> Ints:
     """Return the order of rising keys. Among equal ones, which are few, the row that is highest in `ties` is first."""
     order = np.argsort(keys)
-    first = is_first(keys[order])
-    tied = np.flatnonzero(~(first & np.roll(first, -1)))
+    tied = repeated(keys[order])
     rivals = order[tied]
     order[tied] = rivals[np.lexsort([*(values[rivals] for values in reversed(ties)), -keys[rivals]])[::-1]]
     return order
@@ -71,6 +76,12 @@ def is_first(keys: np.ndarray) -> Bools:
     first = np.ones(len(keys), dtype=bool)
     first[1:] = keys[1:] != keys[:-1]
     return first
+
+
+def repeated(keys: np.ndarray) -> Ints:
+    """Return the places of those of these sorted keys that occur more than once."""
+    first = is_first(keys)
+    return np.flatnonzero(~(first & np.roll(first, -1)))
 
 
 def firm_and(day: str) -> str:

@@ -41,7 +41,7 @@ def _keys(firms: ArrayLike) -> Ints:
 def _looked_up(wanted: ArrayLike, firms: Ints, values: ArrayLike, otherwise: np.generic) -> np.ndarray:
     """Keys start at 1. The table's last place is no firm's, and serves for every higher key."""
     table = np.full(int(firms.max(initial=0)) + 2, otherwise)
-    table[firms] = values
+    table[firms.astype(np.intp, copy=False)] = values  # NumPy's own way of widening them is twice as slow
     return np.asarray(table.take(_keys(wanted), mode="clip"))
 
 

@@ -58,12 +58,12 @@ class Scores:
         return cls(first, fifth, reason, flags, ranking)
 
     def qualified(self, reason: Texts, flags: Mapping[str, Bools]) -> "Scores":
-        """Add what the data says of each row. Its reason, where that is a text, replaces the model's own."""
+        """Add what the data says of each row. Its reason, where that is a text, replaces the model's answer."""
         from pandas import notna
 
-        merged, given = self.reason.copy(), np.flatnonzero(notna(reason))
-        merged[given] = reason[given]
-        return replace(self, reason=merged, flags=self.flags | dict(flags))
+        pd_1y, merged, given = self.pd_1y.copy(), self.reason.copy(), np.flatnonzero(notna(reason))
+        pd_1y[given], merged[given] = np.nan, reason[given]
+        return replace(self, pd_1y=pd_1y, reason=merged, flags=self.flags | dict(flags))
 
 
 class PdBounds(Protocol):

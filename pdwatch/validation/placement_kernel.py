@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from numba import float64, int32, njit, types, void
+from numba import float64, int32, int64, njit, types, void
 
 from pdwatch.models.arrays import Floats, Ints
 
@@ -18,9 +18,9 @@ _inlined: Callable[[_Function], _Function] = njit(inline="always")
 _FLOATS, _INTS = (types.Array(kind, 1, "C", readonly=True) for kind in (float64, int32))
 
 
-def _compiled(*arguments: Any) -> Callable[[_Function], _Function]:
+def _compiled(*arguments: Any, returns: Any = void) -> Callable[[_Function], _Function]:
     """With its arguments' types stated, a function is compiled once for arrays that can be written and for others."""
-    decorator: Callable[[_Function], _Function] = njit(void(*arguments), cache=True, error_model="numpy")
+    decorator: Callable[[_Function], _Function] = njit(returns(*arguments), cache=True, error_model="numpy")
     return decorator
 
 
@@ -29,6 +29,21 @@ def count_rows(group: Ints, sizes: Ints) -> None:
     """Count each group's rows, as `bincount` would after copying them all into wider numbers."""
     for one in group:
         sizes[one] += 1
+
+
+@_compiled(_FLOATS, int64, returns=float64)
+def sum_of_squares(values: Floats, count: int) -> float:
+    """Add up the squares of values of which at most `count` are not zero, to the same last bit in any order.
+
+    Each square is rounded to a whole number of a unit so small that their sum only just fits in 63 bits.
+    """
+    largest, total = 0.0, 0
+    for value in values:
+        largest = max(largest, value * value)
+    units = 2.0**62 / count / largest if largest else 1.0
+    for value in values:
+        total += int(value * value * units + 0.5)
+    return total / units
 
 
 @_inlined

@@ -79,15 +79,16 @@ class Pairs:
 
         After Obuchowski (1997), Biometrics 53. With one row a cluster it is DeLong's.
         """
+        from pdwatch.validation.placement_kernel import sum_of_squares
+
         total = float(placements.bad.sum())  # the survivors' placements have the same total
         bad = placements.bad - total / self._bad_rows * self._bad_in
         good = placements.good - total / self._good_rows * self._good_in
         # Sorted, so that the order of a sum does not follow the clusters' numbers.
         shared = 2 * self._clusters / (self._clusters - 1) * np.sort(bad * good[self._defaulters]).sum()
-        bad, good = np.sort(bad), np.sort(good[self._good_in > 0])
         variance = (
-            self.defaults / (self.defaults - 1) * np.square(bad, out=bad).sum()
-            + self.survivors / (self.survivors - 1) * np.square(good, out=good).sum()
+            self.defaults / (self.defaults - 1) * sum_of_squares(bad, self.defaults)
+            + self.survivors / (self.survivors - 1) * sum_of_squares(good, self.survivors)
             + shared
         )
         return math.sqrt(max(float(variance), 0.0)) / (self._bad_rows * self._good_rows)

@@ -41,8 +41,9 @@ def test_a_document_that_cannot_be_read_asks_for_an_upgrade(document):
 
 def test_the_datas_reason_replaces_the_models_own_and_a_gap_does_not():
     scores = Scores(np.zeros(3), np.zeros(3), np.array([None, "own", "own"]), {})
-    reasons = scores.qualified(np.array(["in default", "in default", np.nan], dtype=object), {}).reason
-    assert list(reasons) == ["in default", "in default", "own"]
+    qualified = scores.qualified(np.array(["in default", "in default", np.nan], dtype=object), {})
+    assert list(qualified.reason) == ["in default", "in default", "own"]
+    assert np.isnan(qualified.pd_1y[:2]).all()
 
 
 class LeverageSpec(Spec):

@@ -73,7 +73,7 @@ def _with_sound_values(equity: _Paths, as_of: date) -> _Paths:
 
 def _paths_of(prices: pd.DataFrame) -> _Paths:
     equity = equity_paths(prices)
-    index, latest = pd.Index(equity.firms, name="firm"), np.flatnonzero(np.diff(prices["firm"], append=-1))
+    index, latest = pd.Index(equity.firms, name="firm"), np.searchsorted(prices["firm"], equity.firms, side="right") - 1
     about = {"price_age": prices["age"].to_numpy()[latest], "price_problem": equity.reason}
     about |= {"value_jump": equity.value_jump, "value_jump_day": equity.value_jump_day}
     firms, flags = pd.DataFrame(about, index=index), pd.DataFrame(equity.flags, index=index)

@@ -147,12 +147,13 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
             rows := pd_rows(inputs, scorer, firms.index, scores, model.with_margin(scores.pd_1y, scores.pd_5y), marks)
         ):
             pds[scorer] = rows
-    code, reasons = pd.factorize(by_mode[model.modes[0]].reason, sort=True)
-    left = np.flatnonzero((code >= 0) & wanted)
+    left = np.flatnonzero(np.isnan(by_mode[model.modes[0]].pd_1y) & wanted)
+    code, reasons = pd.factorize(by_mode[model.modes[0]].reason[left], sort=True)
+    left, code = left[code >= 0], code[code >= 0]
     unscored = {
         "firm": firms.index[left],
         "model": labelled(np.zeros(len(left), np.int8), [version.model]),
-        "reason": labelled(code[left], reasons),
+        "reason": labelled(code, reasons),
     }
     return Answers(pds, pd.DataFrame(unscored, copy=False))
 
@@ -198,7 +199,7 @@ def pd_rows(
     marks: dict[str, bool],
 ) -> pd.DataFrame:
     """Return the rows of the table `pds` for the firms that have a PD. Texts that repeat are categories."""
-    kept = np.flatnonzero(pd.isna(scores.reason) & ~np.isnan(scores.pd_1y))
+    kept = np.flatnonzero(~np.isnan(scores.pd_1y))
     pd_1y, pd_5y = (pds[kept] for pds in with_margin)
     flags: dict[str, Bools | bool] = {name: holds[kept] for name, holds in scores.flags.items()}
     flags |= marks | {"margin": pd_1y > scores.pd_1y[kept]}
