@@ -132,6 +132,7 @@ class Known:
         """Split rows that are in the order of `as_of` into a frame for each of the days."""
         rest = rows.drop(columns="as_of")
         rest = rest.set_index(index) if index else rest
+        rest.columns = rest.columns.astype(object)  # pandas looks a column up quicker among plain names
         return [rest.iloc[own] for own in self.of_each_day(rows)]
 
     def of_each_day(self, rows: pd.DataFrame) -> list[slice]:

@@ -34,11 +34,11 @@ ROWS_IN_MEMORY = 4_000_000
 _MEMBERS = {"firm": np.int32, "in_book": bool} | FIRM_COLUMNS
 
 
-def marks_of(flags: pd.Series, in_book: Bools) -> Ints:
+def marks_of(flags: pd.Categorical, in_book: Bools) -> Ints:
     """Return each PD's `marks`: the flags that tests read, as bits."""
-    codes, distinct = flags.factorize()
-    bits = [sum(1 << bit for bit, name in enumerate(MARKS) if name in text.split(",")) for text in distinct]
-    return np.asarray(np.array(bits, dtype=np.int64)[codes] | in_book.astype(np.int64) << MARKS.index("in_book"))
+    texts = flags.categories.tolist()
+    bits = [sum(1 << bit for bit, name in enumerate(MARKS) if name in text.split(",")) for text in texts]
+    return np.asarray(np.array(bits, np.uint8)[flags.codes] | in_book.astype(np.uint8) << MARKS.index("in_book"))
 
 
 def is_tested(scorer: Scorer, pds: pd.DataFrame) -> Bools:

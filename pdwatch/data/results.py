@@ -74,7 +74,7 @@ class ResultTable:
         else:
             columns = {name: column.values for name, column in rows.items() if name in self.types}
         for name, kind in zip(self.names, self.no_rows.schema.types[1:], strict=True):
-            yield pa.array(columns[name], from_pandas=True) if name in columns else pa.nulls(len(rows), kind)
+            yield _as_arrow(columns[name]) if name in columns else pa.nulls(len(rows), kind)
 
     def select(self, relation: str | None = None) -> str:
         """Return a query of every run's rows, with firm_id in place of the firm's key."""
@@ -82,6 +82,16 @@ class ResultTable:
         listed = ", ".join("firm_id" if name == "firm" else name for name in shown)
         join = " JOIN internal.firm_keys USING (firm)" if "firm" in shown else ""
         return f"SELECT as_of, {listed}, run_id FROM internal.{relation or self.name}{join}"
+
+
+def _as_arrow(values: Any) -> "pa.Array | pa.ChunkedArray":
+    import pyarrow as pa
+
+    if not hasattr(values, "categories"):
+        return pa.array(values, from_pandas=True)
+    # Arrow's own conversion would check every code, which takes four times as long.
+    codes = pa.array(values.codes, mask=values.codes < 0)
+    return pa.DictionaryArray.from_arrays(codes, pa.array(values.categories.tolist(), "string"), safe=False)
 
 
 def _plain(value: Any) -> Any:

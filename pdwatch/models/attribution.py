@@ -28,7 +28,7 @@ def firm_changes(firms: Mapping[str, Any]) -> dict[str, Floats]:
     before, after, same, fso_before, fso_same, cca_same = (
         np.asarray(firms[name], float) for name in ("before", "after", "same", "fso_before", "fso_same", "cca_same")
     )
-    mode = Labels(firms["mode"])
+    mode = Labels(pd.Series(firms["mode"], copy=False))
     is_cca = mode.among(CYCLE_ADJUSTED) & ~np.isnan(fso_same)
     # New statements are valued at the earlier month's point in the cycle.
     own = np.where(is_cca | np.isnan(same), before, same)

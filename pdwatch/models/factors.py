@@ -208,10 +208,9 @@ class Factors:
     def _rows_of(self, firms: pd.DataFrame) -> tuple[Ints, Ints]:
         """Return each firm's row among the sectors and among the regions, or −1 where it has none."""
         of_firm, places = regions_and_sectors(firms)
-        sectors = {
-            place: row for row, place in enumerate(zip(self.sectors["region"], self.sectors["sector"], strict=True))
-        }
-        regions = {region: row for row, region in enumerate(self.regions["region"])}
+        listed = zip(self.sectors["region"].tolist(), self.sectors["sector"].tolist(), strict=True)
+        sectors = {place: row for row, place in enumerate(listed)}
+        regions = {region: row for row, region in enumerate(self.regions["region"].tolist())}
         z, fell_back = self.sectors["z"].to_numpy(), _column(self.sectors, "mean_factor")
         usual = bool(self.supplied.indices) or any(
             _column(rows, "supplied_factor").any() for rows in (self.sectors, self.regions)
@@ -231,9 +230,9 @@ class Factors:
 def regions_and_sectors(firms: pd.DataFrame) -> tuple[Ints, list[Place]]:
     """Return each firm's position in a list of every region and sector that the firms have."""
     (region, regions), (sector, sectors) = (
-        firms[name].factorize(use_na_sentinel=False) for name in ("region", "sector")
+        firms[name].array.factorize(use_na_sentinel=False) for name in ("region", "sector")
     )
-    return region * len(sectors) + sector, list(product(regions.tolist(), sectors.tolist()))
+    return region * len(sectors) + sector, list(product(np.asarray(regions).tolist(), np.asarray(sectors).tolist()))
 
 
 def _column(rows: pd.DataFrame, name: str) -> Any:

@@ -1,7 +1,6 @@
 """Look-ups by whole numbers, which cost a large book far less than hashing its firms or comparing its texts."""
 
 from collections.abc import Container
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,9 @@ from pdwatch.models.arrays import Bools, Floats, Ints
 class Labels:
     """A column of few different texts, as each row's place among them. A gap has the place −1."""
 
-    def __init__(self, texts: Any) -> None:
-        self.codes, names = pd.factorize(texts)
-        self.names: list[str] = names.tolist()
+    def __init__(self, texts: pd.Series) -> None:
+        self.codes, names = texts.array.factorize()
+        self.names: list[str] = np.asarray(names).tolist()
 
     def among(self, wanted: Container[str | None]) -> Bools:
         """Say which rows have one of these texts."""

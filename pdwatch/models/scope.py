@@ -23,8 +23,8 @@ def folded_names(statements: "pd.DataFrame", name: str) -> tuple[Ints, list[str]
     """Return a text column as each row's place in a list of lower-case names, the last of which is for gaps."""
     if name not in statements:
         return np.zeros(len(statements), dtype=np.int64), [_NO_NAME]
-    codes, distinct = statements[name].factorize()
-    return codes, [*(str(text).strip().casefold() for text in distinct), _NO_NAME]
+    codes, distinct = statements[name].array.factorize()
+    return codes, [*(str(text).strip().casefold() for text in np.asarray(distinct)), _NO_NAME]
 
 
 def _is_among(statements: "pd.DataFrame", name: str, wanted: Iterable[str]) -> Bools:

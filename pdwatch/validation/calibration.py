@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from threading import Lock
 
 import numpy as np
@@ -39,7 +39,11 @@ class LevelTest:
         return (self.p_fewer + 1 - self.p_more) / 2
 
     def quantile(self, share: float) -> int:
-        return int(np.searchsorted(np.cumsum(self.distribution), share))
+        return int(np.searchsorted(self._cumulative, share))
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return np.cumsum(self.distribution)
 
     def count_as_rare_as(self, chance: float) -> int:
         """Return the lowest count that is reached with at most this chance. It is above `firms` if none is."""

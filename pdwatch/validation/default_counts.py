@@ -19,7 +19,7 @@ _WIDEST_SHOCK = 9.0
 _POINTS_BEYOND = np.array([1.0, 2, 4, 8, 16, 64])
 _SHOCKS_AT_ONCE = 24
 _MOST_EXACT_PDS = 128
-_BIN_WIDTH = 0.05
+_BIN_WIDTH = 0.1
 _FULL_BIN = 8
 
 
@@ -134,7 +134,7 @@ def _mixed_counts(thresholds: Floats, weights: Floats, firms: Floats, total: int
     # Unlikely shocks add little, so half the digits are enough for them.
     negligible = max(_NEGLIGIBLE + math.log(weights.sum()), _NEGLIGIBLE / 2)
     pds = ndtr(thresholds)
-    mean, variance = (pds * firms).sum(axis=1), (pds * (1 - pds) * firms).sum(axis=1)
+    mean, variance = np.einsum("sp,p->s", pds, firms), np.einsum("sp,sp,p->s", pds, 1 - pds, firms)
     # Bernstein's inequality bounds how far a sum of independent defaults can stray from its mean.
     reach = negligible / 3 + np.sqrt(negligible**2 / 9 + 2 * negligible * variance)
     first = max(math.floor((mean - reach).min()), 0)

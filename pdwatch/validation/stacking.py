@@ -1,5 +1,6 @@
 """Stacks months of PDs into cohorts, and joins each row to its firm's outcome."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -51,8 +52,10 @@ def stack_cohorts(
     If the `records` have default flags, those are the outcomes, and they say which cohorts are mature.
     """
 
+    numbers = sorted(months)
+
     def select(first: int, last: int) -> Callable[[str], Any]:
-        chosen = {month: months[month] for month in sorted(months) if first <= month <= last}
+        chosen = {month: months[month] for month in numbers[bisect_left(numbers, first) : bisect_right(numbers, last)]}
         return _Stack(chosen, outcomes, scorer, dollars_per_unit, with_defaulted, scale, records).column
 
     began = min(months, default=None)
@@ -79,7 +82,7 @@ class _Joined:
     """The rows of the stack whose firms have an outcome on record, and those outcomes' columns."""
 
     def __len__(self) -> int:
-        return int(self.sizes.sum())
+        return sum(self.sizes.tolist())
 
     def spread(self, values: np.ndarray, otherwise: int) -> np.ndarray:
         column = np.full(len(self), otherwise, values.dtype)
@@ -129,7 +132,7 @@ class _Stack:
                 columns |= {"wait": flagged.wait, "event": flagged.event, "outcome_known": known}
                 columns["bailout"] = np.zeros(len(firm), dtype=bool)
         gone, kept = columns["already"] & (not self.with_defaulted), list[Any]([slice(None)] * len(firms))
-        for place in np.unique(cohort[gone]):
+        for place in set(cohort[gone].tolist()):
             kept[place] = np.ones(sizes[place], dtype=bool)
             kept[place][places[gone & (cohort == place)]] = False
         rows = (np.cumsum(sizes) - sizes)[cohort] + places - np.cumsum(gone)

@@ -67,9 +67,9 @@ def _stale(inputs: MonthInputs, distances: Distances) -> Iterator[Finding]:
     age = age[performing[inputs.firms.index.get_indexer(distances.firms.index)] & (age < _STILL_LISTED_DAYS)]
     if len(age):
         yield judge.judge_stale("prices", int(np.count_nonzero(age >= MAX_PRICE_AGE_DAYS)), len(age), policy)
-    recent = inputs.statements["recent"][performing & inputs.firms["in_book"].to_numpy()].dropna()
-    if len(recent):
-        yield judge.judge_stale("statements", int(recent.eq(False).sum()), len(recent), policy)
+    recent = inputs.statements["recent"].to_numpy(np.int8, na_value=-1)[performing & inputs.firms["in_book"].to_numpy()]
+    if len(recent := recent[recent >= 0]):
+        yield judge.judge_stale("statements", int(np.count_nonzero(recent == 0)), len(recent), policy)
 
 
 def _old_inputs(inputs: MonthInputs) -> Iterator[Finding]:
@@ -113,8 +113,9 @@ def _defaults(inputs: MonthInputs) -> list[Finding]:
     late = is_news & ((known_on - day).astype(np.int64) > policy.late_default_days)
     if inputs.previous:
         late |= ~is_news & rows["newly_loaded"].to_numpy() & (day <= np.datetime64(inputs.previous.defaults_through))
-    unknown = rows["firm_id"][recent & rows["unknown_firm"].to_numpy()]
+    ids = rows["firm_id"].array
+    unknown = ids[recent & rows["unknown_firm"].to_numpy()]
     return [
         judge.judge_unknown_defaults(unknown.tolist(), int(recent.sum())),
-        judge.judge_late_defaults(rows["firm_id"][late].tolist(), policy),
+        judge.judge_late_defaults(ids[late].tolist(), policy),
     ]

@@ -47,7 +47,7 @@ def _scores(records: RatingRecords, carry: int) -> pd.DataFrame:
 
 
 def _as_pds(rows: pd.DataFrame) -> pd.DataFrame:
-    [marks] = marks_of(pd.Series([""]), np.ones(1, dtype=bool))
+    [marks] = marks_of(pd.Categorical([""]), np.ones(1, dtype=bool))
     return rows.assign(risk=rows["pd_1y"], marks=marks, in_book=True, margin_1y=0.0, margin_5y=0.0)
 
 

@@ -27,7 +27,9 @@ class Distances:
     def solved(self) -> pd.DataFrame:
         """Return the rows to publish."""
         flags = join_flags({name: holds.to_numpy() for name, holds in self.flags.items()}, len(self.firms))
-        return self.firms.assign(flags=flags)[self.firms["reason"].isna()].reset_index()
+        columns = {"firm": self.firms.index, "flags": flags} | {name: own.values for name, own in self.firms.items()}
+        kept = pd.isna(columns.pop("reason"))
+        return pd.DataFrame({name: values[kept] for name, values in columns.items()}, copy=False)
 
     @property
     def for_factors(self) -> Floats:

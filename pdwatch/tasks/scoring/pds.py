@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.data.booked import MarketPds
-from pdwatch.data.column_arrays import labelled, labels_of, stack_frames
+from pdwatch.data.column_arrays import labelled, labels_of, stack_labels
 from pdwatch.data.pd_history import marks_of
 from pdwatch.data.statements import price_index_near
 from pdwatch.models.arrays import Bools, Floats, Ints
@@ -84,22 +84,29 @@ def score_firms(inputs: MonthInputs, distances: Distances, factors: Factors) -> 
 
     answers = [score_version(inputs, version, distances, factors) for version in inputs.versions]
     pds = with_primary(inputs, merged(answers) | outside_pds(inputs), inputs.versions)
-    booked, unscored, firms = booked_pds(pds), [answer.unscored for answer in answers], inputs.firms
-    answered = np.concatenate([booked.index, *(rows["firm"] for rows in unscored)])
-    overlooked = firms["in_book"].to_numpy() & ~is_among(firms.index, answered)
-    reason = np.where(firms["in_default"].to_numpy()[overlooked], IN_DEFAULT, "no model covers it")
-    no_model = labelled(np.full(len(reason), -1, np.int8), [])
-    unscored.append(pd.DataFrame({"firm": firms.index[overlooked], "model": no_model, "reason": reason}))
-    candidates, replaced = pds_of(inputs.candidates), pds_of(inputs.replaced)
+    booked, candidates, replaced = booked_pds(pds), pds_of(inputs.candidates), pds_of(inputs.replaced)
     return Scored(
         pds,
         booked,
-        stack_frames(unscored),
+        _unscored(inputs.firms, booked, answers),
         candidates,
         replaced,
         interim=interim_pds(inputs, factors),
         history=factors.history,
     )
+
+
+def _unscored(firms: pd.DataFrame, booked: pd.DataFrame, answers: list[Answers]) -> pd.DataFrame:
+    """Return the rows of the table `unscored`: each model's, and one for each borrower that no model answered for."""
+    parts = [{name: column.values for name, column in answer.unscored.items()} for answer in answers]
+    answered = np.concatenate([booked.index, *(part["firm"] for part in parts)])
+    overlooked = firms["in_book"].to_numpy() & ~is_among(firms.index, answered)
+    is_performing = ~firms["in_default"].to_numpy()[overlooked]
+    reason = labelled(is_performing.astype(np.int8), [IN_DEFAULT, "no model covers it"])
+    no_model = labelled(np.full(len(reason), -1, np.int8), [])
+    parts.append({"firm": firms.index[overlooked], "model": no_model, "reason": reason})
+    texts = {name: stack_labels([part[name] for part in parts]) for name in ("model", "reason")}
+    return pd.DataFrame({"firm": np.concatenate([part["firm"] for part in parts])} | texts, copy=False)
 
 
 def interim_pds(inputs: MonthInputs, factors: Factors) -> Pds:
@@ -151,7 +158,7 @@ def score_version(inputs: MonthInputs, version: Version, distances: Distances | 
     code, reasons = pd.factorize(by_mode[model.modes[0]].reason[left], sort=True)
     left, code = left[code >= 0], code[code >= 0]
     unscored = {
-        "firm": firms.index[left],
+        "firm": firms.index.to_numpy()[left],
         "model": labelled(np.zeros(len(left), np.int8), [version.model]),
         "reason": labelled(code, reasons),
     }
@@ -205,26 +212,24 @@ def pd_rows(
     flags |= marks | {"margin": pd_1y > scores.pd_1y[kept]}
     place, scale = places_of(firms, inputs.firms.index)[kept], inputs.settings.ratings.scale
     in_book, (texts, position) = inputs.firms["in_book"].to_numpy()[place], distinct_flags(flags, len(kept))
-    distinct = pd.array(texts, "str")
-    by_text = (marks_of(distinct, np.full(len(texts), held)).astype(np.uint8) for held in (True, False))
-    marks_in, marks_out = (bits[position] for bits in by_text)
+    worded, version = labelled(position, texts), np.full(len(kept), scorer.version or 0, np.int32)
     notches = scale.notches_by_horizon(pd_1y, pd_5y)
     ratings = {column: labelled(places, scale.names) for column, places in notches.items()}
     columns = {
         "firm": firms[kept].to_numpy(np.int32),
         "model": labelled(np.zeros(len(kept), np.int8), [scorer.model]),
-        "version": pd.array([scorer.version], "Int32").repeat(len(kept)),
+        "version": pd.arrays.IntegerArray(version, version == 0),
         "mode": labelled(np.zeros(len(kept), np.int8), [scorer.mode]),
         "pd_1y": pd_1y,
         "pd_5y": pd_5y,
         "rating": ratings[f"rating_{scale.years}y"],
         "is_primary": np.zeros(len(kept), dtype=bool),
-        "flags": labelled(position, texts),
+        "flags": worded,
         "sector": labels_of(inputs.firms["sector"]).take(place),
         "in_book": in_book,
         "margin_1y": pd_1y - scores.pd_1y[kept],
         "margin_5y": pd_5y - scores.pd_5y[kept],
         "risk": scores.risk[kept],
-        "marks": np.where(in_book, marks_in, marks_out),
+        "marks": marks_of(worded, in_book),
     }
     return pd.DataFrame(columns | ratings, copy=False)
