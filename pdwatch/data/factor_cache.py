@@ -3,7 +3,7 @@
 The rows stand under a hash of all that they were computed from. `audit --recompute` does not use them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 
 from pdwatch.data.sql import is_in, literal
@@ -20,10 +20,12 @@ def cached_medians(con: Connection, keys: Iterable[str]) -> dict[str, Medians]:
     return dict(found)
 
 
-def cache_medians(con: Connection, key: str, as_of: date, medians: Medians) -> None:
-    """Keep a month's medians in place of any that it had."""
+def cache_medians(con: Connection, keys: Mapping[date, str], medians: Mapping[date, Medians]) -> None:
+    """Keep these months' medians, each under its hash and in place of any that it had."""
     # The row without a factor records that the month was solved, even if no firm could be.
-    rows = [(None, None, None, None), *((*place, one.firms, one.factor) for place, one in medians.items())]
-    values = ", ".join(f"({', '.join(map(literal, (key, as_of, *row)))})" for row in rows)
-    con.execute(f"DELETE FROM internal.factor_history WHERE as_of = {literal(as_of)}")
+    rows: list[tuple[object, ...]] = [(keys[as_of], as_of, None, None, None, None) for as_of in medians]
+    for as_of, own in medians.items():
+        rows += [(keys[as_of], as_of, *place, one.firms, one.factor) for place, one in own.items()]
+    values = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)
+    con.execute(f"DELETE FROM internal.factor_history WHERE {is_in('as_of', medians)}")
     con.execute(f"INSERT INTO internal.factor_history VALUES {values}")

@@ -4,7 +4,7 @@ import pandas as pd
 
 from pdwatch.data.known import Known, precedence
 from pdwatch.data.sql import literal
-from pdwatch.data.tables import RATING_NOTCHES, SCORES
+from pdwatch.data.tables import CDS, RATING_NOTCHES, SCORES
 from pdwatch.months import add_months
 
 MAX_QUOTE_AGE_DAYS = 10
@@ -22,9 +22,12 @@ def agency_notches(known: Known) -> pd.DataFrame:
 
 def latest_spreads(known: Known) -> pd.DataFrame:
     """Return each firm's last CDS `spread`, if it was quoted in the month's last days."""
+    latest = f"row_number() OVER (PARTITION BY as_of, firm ORDER BY date DESC, {precedence(CDS)}) = 1"
+    # Each quote meets only the month in which it may stand, so that the cost does not grow with their number.
     return known.among(f"date > {literal(known.days[0])} - {MAX_QUOTE_AGE_DAYS}").large_frame(
-        f"""SELECT as_of, firm, arg_max(spread_bp, date) AS spread FROM known_cds
-        WHERE date > as_of - {MAX_QUOTE_AGE_DAYS} GROUP BY as_of, firm ORDER BY as_of"""
+        f"""SELECT as_of, firm, spread_bp AS spread
+        FROM $cds JOIN days ON known_on <= as_of AND date > as_of - {MAX_QUOTE_AGE_DAYS}
+        QUALIFY {latest} ORDER BY as_of"""
     )
 
 

@@ -143,7 +143,7 @@ class Cohorts:
     @cached_property
     def months(self) -> list[int]:
         month = self["month"]
-        return month[np.flatnonzero(np.append(True, month[1:] != month[:-1]))].tolist() if len(month) else []
+        return [*month[:1].tolist(), *month[1:][month[1:] != month[:-1]].tolist()]
 
     def slices(self) -> Iterator[tuple[int, slice]]:
         return ((month, self._rows_of(month, month)) for month in self.months)
@@ -156,7 +156,8 @@ class Cohorts:
 
     def events(self, horizon: int) -> int:
         """Count the distinct defaults. One default sits in as many rows as there are cohorts before it."""
-        return len(np.unique(self.at("event", np.flatnonzero(self.defaulted(horizon)))))
+        events = np.sort(self.at("event", np.flatnonzero(self.defaulted(horizon))))
+        return len(events) - int(np.count_nonzero(events[1:] == events[:-1]))
 
     def pds(self, horizon: int) -> Floats:
         """Return the PDs over the horizon, with a constant hazard within the first year."""

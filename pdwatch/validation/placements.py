@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.lookup import places_of
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,10 @@ class Pairs:
         self._bad_rows, self._good_rows = len(self._bad), self.rows - len(self._bad)
         sizes = count_of_each(self._cluster, self._cluster.max(initial=0) + 1)
         self._clusters = int(np.count_nonzero(sizes))
-        self._defaulters, self._defaulter, self._bad_in = np.unique(
-            self._cluster[self._bad], return_inverse=True, return_counts=True
-        )
+        defaulted = self._cluster[self._bad]
+        bad_in = count_of_each(defaulted, len(sizes))
+        self._defaulters = np.flatnonzero(bad_in > 0)
+        self._defaulter, self._bad_in = places_of(defaulted, self._defaulters), bad_in[self._defaulters]
         sizes[self._defaulters] -= self._bad_in
         self._good_in = sizes
         self.defaults, self.survivors = len(self._defaulters), int(np.count_nonzero(sizes))

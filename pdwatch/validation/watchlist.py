@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pdwatch.models.arrays import Bools, Floats, Ints
+from pdwatch.models.lookup import Labels, take
 from pdwatch.models.ratings import Scale
 from pdwatch.validation.cohorts import YEAR, Cohorts
 from pdwatch.validation.early_warning import months_of_notice
@@ -72,10 +73,10 @@ def _notches(cohorts: Cohorts, scale: Scale) -> Floats:
 def as_listed(cohorts: Cohorts, listed: pd.DataFrame) -> Watch:
     """Return how the rows stood on published lists, given as `month`, `firm`, `severity` and `notches` by month."""
     keys = Cohorts.of({name: listed[name].to_numpy() for name in ("month", "firm")})
-    # A row that is not listed has the place −1, and so gets the value that is appended.
     places = np.nan_to_num(cohorts.matched(keys, np.arange(len(listed))), nan=-1).astype(np.int64)
-    high, rising = (np.append(listed["severity"].array != other, False)[places] for other in ("rising", "high"))
-    notches = np.append(listed["notches"].to_numpy(float, na_value=np.nan), np.nan)[places]
+    severity = Labels(listed["severity"])
+    high, rising = (take(severity.among([rule, "severe"]), places, False) for rule in ("high", "rising"))
+    notches = take(listed["notches"].to_numpy(float, na_value=np.nan), places, np.nan)
     return Watch(np.broadcast_to(np.nan, len(cohorts)), notches, high, rising)
 
 

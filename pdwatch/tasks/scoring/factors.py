@@ -47,8 +47,7 @@ def read_factor_history(
         found |= zip(months, map_months(solve_medians, _markets(snapshot, months)), strict=True)
         if keep:
             with writing(snapshot.folder) as con:
-                for month in months:
-                    cache_medians(con, keys[month], month, found[month])
+                cache_medians(con, keys, {month: found[month] for month in months})
     return _with_supplied(snapshot, found)
 
 

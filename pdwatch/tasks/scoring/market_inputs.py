@@ -91,5 +91,5 @@ def _beside(firms: pd.DataFrame, parts: list[_Paths]) -> _Paths:
     )
     for part, own in zip(parts, places, strict=True):
         paths[own[own >= 0], -part.paths.shape[1] :] = part.paths[own >= 0]
-    firms = firms.assign(**{name: column.to_numpy()[rows] for name, column in priced.items()})
+    firms = pd.concat([firms, priced.iloc[rows].set_axis(firms.index)], axis=1)
     return _Paths(firms, paths, flags.iloc[rows], [query for part in parts for query in part.queries])

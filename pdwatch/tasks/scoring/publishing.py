@@ -114,7 +114,8 @@ def publish(snapshot: Snapshot, months: Sequence[MonthResults], reason: str | No
             runs.append(_record(con, run))
             if runs[-1].differences:
                 changed.append(run)
-            cache_medians(con, snapshot.factor_inputs(month.as_of), month.as_of, month.medians)
+        medians = {month.as_of: month.medians for month in months}
+        cache_medians(con, {as_of: snapshot.factor_inputs(as_of) for as_of in medians}, medians)
         ask_about_restatement(con, snapshot.folder.stated_settings, changed)
         snapshot.input_hashes.keep(con)
     return runs
