@@ -6,7 +6,7 @@ The rows stand under a hash of all that they were computed from. `audit --recomp
 from collections.abc import Iterable, Mapping
 from datetime import date
 
-from pdwatch.data.sql import is_in, literal
+from pdwatch.data.sql import Scalar, is_in, literal
 from pdwatch.data.warehouse import Connection
 from pdwatch.models.factors import Median, Medians, Place
 
@@ -23,7 +23,7 @@ def cached_medians(con: Connection, keys: Iterable[str]) -> dict[str, Medians]:
 def cache_medians(con: Connection, keys: Mapping[date, str], medians: Mapping[date, Medians]) -> None:
     """Keep these months' medians, each under its hash and in place of any that it had."""
     # The row without a factor records that the month was solved, even if no firm could be.
-    rows: list[tuple[object, ...]] = [(keys[as_of], as_of, None, None, None, None) for as_of in medians]
+    rows: list[tuple[Scalar, ...]] = [(keys[as_of], as_of, None, None, None, None) for as_of in medians]
     for as_of, own in medians.items():
         rows += [(keys[as_of], as_of, *place, one.firms, one.factor) for place, one in own.items()]
     values = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)

@@ -69,6 +69,7 @@ def test_a_fault_in_one_month_leaves_the_months_before_it_published(ready):
     assert ready.value("SELECT max(as_of) FROM runs") == "2023-03-31"
 
 
+@pytest.mark.slow
 def test_a_fault_in_an_early_step_leaves_the_months_before_it_as_a_whole_run_makes_them(ready, tmp_path, monkeypatch):
     def score_firms(inputs, *others):
         if inputs.as_of == date(2023, 5, 31):
