@@ -132,7 +132,8 @@ def exposures(known: Known, firms: Ints, assumed_lgd: float) -> pd.DataFrame:
     )
     holding = rows["snapshot"].to_numpy() * len(firms) + places_of(rows["firm"].to_numpy(), firms)
     order = np.argsort(holding)
-    first, shared = is_first(holding := holding[order]), repeated(holding)
+    holding = holding[order]
+    first, shared = is_first(holding), repeated(holding)
     kept, number = order[first], np.cumsum(first) - 1
 
     def total(name: str) -> Floats:

@@ -47,12 +47,17 @@ def _task_named(name: str, timeout_seconds: float | None) -> Any:
     )(run_step)
 
 
+def span_of(*months: date) -> str:
+    """Name one month, or a first and a last."""
+    return " to ".join(f"{month:%Y-%m}" for month in dict.fromkeys(months))
+
+
 def as_task(function: Callable[P, R], *months: date, timeout_seconds: float | None = None) -> Callable[P, R]:
     """Return the function as a Prefect task with the same signature, whose run is named for it and its months.
 
     A step that reaches outside the workspace is given a timeout, and is then also retried.
     """
-    title = " ".join([function.__name__, " to ".join(f"{month:%Y-%m}" for month in dict.fromkeys(months))]).strip()
+    title = f"{function.__name__} {span_of(*months)}".strip()
 
     def call(*arguments: P.args, **options: P.kwargs) -> R:
         # Prefect sees neither the arguments nor the result. It would take them apart in search of futures, and keep

@@ -15,7 +15,7 @@ from pdwatch.data.runs import latest_published
 from pdwatch.data.warehouse import cached_reads, reading
 from pdwatch.flows.dask import dask_map
 from pdwatch.flows.development import propose_candidates
-from pdwatch.flows.engine import as_task, is_deployed, open_for_flow
+from pdwatch.flows.engine import as_task, is_deployed, open_for_flow, span_of
 from pdwatch.flows.mirror import mirror_in_mlflow
 from pdwatch.flows.notifications import leave_summary, notify, notify_of_crash, notifying_on_failure
 from pdwatch.flows.stretch import Stretch
@@ -93,8 +93,8 @@ def _update(folder: Folder, asked: list[date], restate: str | None, *, chosen: b
 def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
     """Compute and publish the plan's months, a stretch of them at a time. The caller holds the lock.
 
-    The warehouse is shut to readers only while a stretch is being published. Each value is let go after its last step,
-    since a large book has no room for a month's inputs beside its backtest.
+    The warehouse is shut to readers only while a stretch is being published. A month's inputs are let go before its
+    backtest, since a large book has no room for both.
     """
     snapshot, published = plan.snapshot, list[PublishedMonth]()
     reader = InputReader(snapshot, plan.to_run)
@@ -133,6 +133,7 @@ class _ScoredMonth:
 def _score(stretch: Stretch, reader: InputReader, past: Past) -> tuple[deque[_ScoredMonth], Past]:
     """Take the steps before the backtest. Return their results, and the past as they leave it."""
     months = stretch.months
+    log.info("Scoring %s", span_of(months[0], months[-1]))
     inputs = as_task(reader.read_inputs, months[0], months[-1])(months)
     pa.default_memory_pool().release_unused()  # the gaps that reading leaves are too small to use again
     distances = stretch.each(solve_distances, ((one.market,) for one in inputs))

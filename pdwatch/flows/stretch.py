@@ -1,11 +1,14 @@
 """Takes consecutive months through a step together. A task for each month would cost more than a small book's work."""
 
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from functools import wraps
 from typing import TypeVar, TypeVarTuple
 
 from pdwatch.flows.engine import as_task
+
+log = logging.getLogger(__name__)
 
 Arguments = TypeVarTuple("Arguments")
 Carried = TypeVar("Carried")
@@ -36,6 +39,10 @@ class Stretch:
             if self.months:
                 as_task(for_each_month, self.months[0], self.months[-1])()
         except Exception as fault:
+            if 0 < len(results) < len(self.months):
+                log.warning(
+                    "%s failed, so the run will end with the month before.", f"{self.months[len(results)]:%Y-%m}"
+                )
             self.months, self.fault = self.months[: len(results)], fault
         return results
 

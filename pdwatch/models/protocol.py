@@ -58,7 +58,7 @@ class Scores:
         return cls(first, fifth, reason, flags, ranking)
 
     def qualified(self, reason: Texts, flags: Mapping[str, Bools]) -> "Scores":
-        """Add what the data says of each row. Its reason, where that is a text, replaces the model's answer."""
+        """Add what the data says of each row. Where it gives a reason, that stands, and there is no one-year PD."""
         from pandas import notna
 
         pd_1y, merged, given = self.pd_1y.copy(), self.reason.copy(), np.flatnonzero(notna(reason))

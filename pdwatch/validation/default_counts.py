@@ -36,8 +36,8 @@ def default_count_distribution(pds: ArrayLike, correlation: float) -> Floats:
 
 def likely_counts(ordered: Floats, correlation: float) -> Floats:
     """Return that distribution for PDs in rising order, as far as any count is possible in practice."""
-    uncertain = ordered[np.searchsorted(ordered, 0, side="right") : np.searchsorted(ordered, 1)]
-    certain = len(ordered) - np.searchsorted(ordered, 1)
+    under_one = np.searchsorted(ordered, 1)
+    uncertain, certain = ordered[np.searchsorted(ordered, 0, side="right") : under_one], len(ordered) - under_one
     if not len(uncertain):
         return np.append(np.zeros(certain), 1)
     spread, loading = math.sqrt(1 - correlation), math.sqrt(correlation / (1 - correlation))
@@ -141,7 +141,7 @@ def _mixed_counts(thresholds: Floats, weights: Floats, firms: Floats, total: int
     width = min(math.ceil((mean + reach).max()), total) + 1 - first
 
     length = next_fast_len(width, real=True)
-    # The characteristic function is at most exp(−variance·(1 − cos t)), so a large book needs few angles.
-    widest = math.acos(1 - negligible / max(variance.min(), negligible / 2))
-    angles = 2 * np.pi / length * np.arange(min(math.ceil(widest / (2 * np.pi) * length), length // 2) + 1)
+    # The row with the least variance needs the most angles, and in a large book even those are few.
+    last_angle = math.acos(1 - negligible / max(variance.min(), negligible / 2))
+    angles = 2 * np.pi / length * np.arange(min(math.ceil(last_angle / (2 * np.pi) * length), length // 2) + 1)
     return first, irfft(mixed_spectrum(pds, firms, weights, variance, angles, first, negligible), length)[:width]

@@ -70,7 +70,9 @@ def test_a_fault_in_one_month_leaves_the_months_before_it_published(ready):
 
 
 @pytest.mark.slow
-def test_a_fault_in_an_early_step_leaves_the_months_before_it_as_a_whole_run_makes_them(ready, tmp_path, monkeypatch):
+def test_a_fault_in_an_early_step_leaves_the_months_before_it_as_a_whole_run_makes_them(
+    ready, tmp_path, monkeypatch, caplog
+):
     def score_firms(inputs, *others):
         if inputs.as_of == date(2023, 5, 31):
             raise PdwatchError("May can't be scored.")
@@ -81,6 +83,7 @@ def test_a_fault_in_an_early_step_leaves_the_months_before_it_as_a_whole_run_mak
     monkeypatch.setattr("pdwatch.flows.monthly.score_firms", score_firms)
     with pytest.raises(PdwatchError, match="May can't be scored"):
         ready.run(from_="2023-03", as_of="2023-06")
+    assert "2023-05 failed, so the run will end with the month before." in caplog.text
     hashes = "SELECT as_of, results_hash FROM runs WHERE as_of >= '2023-03-31' ORDER BY as_of"
     assert ready.rows(hashes) == whole.rows(hashes)[:2]
     with pytest.raises(PdwatchError, match="May can't be scored"):
