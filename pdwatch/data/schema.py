@@ -51,6 +51,10 @@ CREATE TABLE internal.ledger (
 );
 -- The evidence behind a ledger entry, compressed. The entry holds each one's hash.
 CREATE TABLE internal.documents (entry INTEGER, name VARCHAR, content BLOB, PRIMARY KEY (entry, name));
+-- A copy of some rows of pds, made in the transaction that published the run `copied_with`.
+CREATE TABLE internal.defaulter_pds (
+    run_id INTEGER, model VARCHAR, mode VARCHAR, firm INTEGER, pd_1y DOUBLE, risk DOUBLE, marks UTINYINT,
+    copied_with INTEGER);
 -- A cache: each month's medians, under the hash of what they were computed from.
 CREATE TABLE internal.factor_history (
     inputs VARCHAR, as_of DATE, region VARCHAR, sector VARCHAR, firms INTEGER, factor DOUBLE

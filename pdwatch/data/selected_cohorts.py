@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pdwatch.data.defaulter_pds import copied_pds
 from pdwatch.data.selection import Selection
 from pdwatch.data.sql import is_in
 from pdwatch.data.stored_months import estimates_in
@@ -30,13 +31,28 @@ def pds_by_month(chosen: Selection, scorer: Scorer, runs: Mapping[int, int], fir
 
     As in a backtest, a firm counts only in the portfolio where its exposure is largest.
     """
+    risk = "pd_1y" if _ranks_by_pd(chosen, scorer, max(runs.values(), default=0)) else "risk"
+    return _by_month(chosen, scorer, runs, estimates_in(scorer.mode), firms, risk)
+
+
+def defaulter_pds_by_month(chosen: Selection, scorer: Scorer, runs: Mapping[int, int]) -> dict[int, Columns]:
+    """Return the same for the firms that had `DEFAULTED`, from their copy in each month that has one."""
+    copy = copied_pds(scorer, chosen.run_id)
+    copied = set(chosen.frame(f"SELECT DISTINCT run_id FROM {copy}")["run_id"])
+    quick = {month: run for month, run in runs.items() if run in copied}
+    others = {month: run for month, run in runs.items() if run not in copied}
+    months = _by_month(chosen, scorer, quick, copy, DEFAULTED, "risk")
+    return (months | pds_by_month(chosen, scorer, others, DEFAULTED)) if others else months
+
+
+def _by_month(
+    chosen: Selection, scorer: Scorer, runs: Mapping[int, int], pds: str, firms: str, risk: str
+) -> dict[int, Columns]:
     own = f"{is_in('run_id', runs.values())} AND {firms}"
     filters = " AND ".join(map(chosen.only, chosen.firm_filters))
     among = f"SEMI JOIN (FROM internal.members WHERE {own} AND {filters}) USING (run_id, firm)" if filters else ""
-    risk = "pd_1y" if _ranks_by_pd(chosen, scorer, max(runs.values(), default=0)) else "risk"
     rows = chosen.frame(
-        f"""SELECT run_id, firm, pd_1y, {risk} AS risk, marks
-        FROM (FROM {estimates_in(scorer.mode)} WHERE {own} AND model = $model) {among}""",
+        f"SELECT run_id, firm, pd_1y, {risk} AS risk, marks FROM (FROM {pds} WHERE {own} AND model = $model) {among}",
         large=True,
         **vars(scorer),
     )

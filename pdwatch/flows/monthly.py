@@ -104,14 +104,17 @@ def publish_months(plan: Plan, restate: str | None) -> list[PublishedMonth]:
         with dask_map(snapshot.folder) as map_months:
             past = as_task(read_past, months[0])(snapshot, months, past, map_months)
         scored, past = _score(stretch, reader, past)
-        history, past = past.backtests, None if months[-1] == plan.to_run[-1] else past
+        is_last = months[-1] == plan.to_run[-1]
+        history, past = past.backtests, None if is_last else past
         try:
             history = as_task(backtest_months, months[0], months[-1])(plan, scored, history, computed)
+            past = replace(past, backtests=history) if past else None
+            del history
         finally:  # A fault in one month must not lose the months before it.
-            published += as_task(publish, months[0], months[-1])(snapshot, computed, restate)
+            paths_from = plan.to_run[0] if is_last else None
+            published += as_task(publish, months[0], months[-1])(snapshot, computed, restate, paths_from)
         if stretch.fault:
             raise stretch.fault
-        past = replace(past, backtests=history) if past else None
     return published
 
 

@@ -12,13 +12,14 @@ from pdwatch.dashboards.cds import cds_section, why_no_spreads
 from pdwatch.dashboards.early_warning import paths_section, watchlist_section
 from pdwatch.dashboards.findings import on_page
 from pdwatch.dashboards.view import View
-from pdwatch.data.selected_cohorts import DEFAULTED, QUOTED, pds_by_month, stored_summaries
+from pdwatch.data.defaulter_pds import PATH_MONTHS
+from pdwatch.data.selected_cohorts import DEFAULTED, QUOTED, defaulter_pds_by_month, pds_by_month, stored_summaries
 from pdwatch.data.selected_firms import count_scored, watched_firms
 from pdwatch.data.selected_history import spread_history, watchlist_history
 from pdwatch.tasks.monitoring.page_backtests import PublishedCohorts, explained, scorer_of
 from pdwatch.tasks.monitoring.page_summaries import NEW_COHORT, cohort_figures
 from pdwatch.validation import cds
-from pdwatch.validation.cohorts import NO_DEFAULT_DATES, YEAR, Cohorts
+from pdwatch.validation.cohorts import NO_DEFAULT_DATES, YEAR, Cohorts, Columns
 from pdwatch.validation.findings import Scorer, as_rows
 from pdwatch.validation.plan import Plan
 from pdwatch.validation.stacking import stack_cohorts
@@ -62,8 +63,8 @@ class PageWarnings:
         if not len(self.view.outcomes):
             said = "No default was known when this month was published. If firms have defaulted, load the defaults."
             return Section(f"Early warning: {name}", said)
-        runs = self._runs(scorer, last - 2 * YEAR + 1, last)
-        fallen = self._cohorts(scorer, runs, DEFAULTED, with_defaulted=True)
+        runs = self._runs(scorer, last - PATH_MONTHS + 1, last)
+        fallen = self._stacked(scorer, defaulter_pds_by_month(self.view.selection, scorer, runs), with_defaulted=True)
         when = fallen["month"] + fallen["wait"].astype(np.int32)
         defaulters = (when > last - YEAR) & (when <= last) & ~fallen["already"]
         everyone, tested = self._everyone(scorer, runs if defaulters.any() else {}), pd.DataFrame()
@@ -95,8 +96,11 @@ class PageWarnings:
     def _cohorts(
         self, scorer: Scorer, runs: dict[int, int], firms: str = "TRUE", *, with_defaulted: bool = False
     ) -> Cohorts:
-        view, months = self.view, pds_by_month(self.view.selection, scorer, runs, firms)
-        records = view.rating_records.get(scorer.model)
+        months = pds_by_month(self.view.selection, scorer, runs, firms)
+        return self._stacked(scorer, months, with_defaulted=with_defaulted)
+
+    def _stacked(self, scorer: Scorer, months: dict[int, Columns], *, with_defaulted: bool) -> Cohorts:
+        view, records = self.view, self.view.rating_records.get(scorer.model)
         return stack_cohorts(
             months, view.outcomes, scorer, view.through, with_defaulted=with_defaulted, records=records
         )

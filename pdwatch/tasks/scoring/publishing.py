@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 import pdwatch
+from pdwatch.data.defaulter_pds import PATH_MONTHS, copy_defaulter_pds
 from pdwatch.data.factor_cache import cache_medians
 from pdwatch.data.hashes import digest_of
 from pdwatch.data.restatements import restatement_differences
@@ -19,6 +20,7 @@ from pdwatch.data.settings import RESULT_SECTIONS
 from pdwatch.data.warehouse import Connection, now, writing
 from pdwatch.models.factors import FLAGS, Factors, Medians
 from pdwatch.models.flags import join_flags
+from pdwatch.months import add_months
 from pdwatch.registry import ledger
 from pdwatch.registry.integrity import run_digest
 from pdwatch.registry.lone_acts import ask_about_restatement
@@ -82,8 +84,13 @@ def _with_flags(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(flags=join_flags(flags, len(rows)))
 
 
-def publish(snapshot: Snapshot, months: Sequence[MonthResults], reason: str | None) -> list[PublishedMonth]:
-    """Store each month's rows, its run and its entry in the ledger, in one transaction. The caller holds the lock."""
+def publish(
+    snapshot: Snapshot, months: Sequence[MonthResults], reason: str | None, paths_from: date | None = None
+) -> list[PublishedMonth]:
+    """Store each month's rows, its run and its entry in the ledger, in one transaction. The caller holds the lock.
+
+    With `paths_from`, the defaulters' PDs are copied for the early-warning paths of that month and the later ones.
+    """
     if not months:
         return []
     fingerprints = [snapshot.fingerprint_parts(month.as_of, month.versions) for month in months]
@@ -116,6 +123,10 @@ def publish(snapshot: Snapshot, months: Sequence[MonthResults], reason: str | No
                 changed.append(run)
         medians = {month.as_of: month.medians for month in months}
         cache_medians(con, {as_of: snapshot.factor_inputs(as_of) for as_of in medians}, medians)
+        if paths_from:
+            earliest = add_months(snapshot.outcomes_through(paths_from), 1 - PATH_MONTHS)
+            shown = [run.run_id for as_of, run in standing.items() if as_of >= earliest]
+            copy_defaulter_pds(con, [*shown, *(run.run_id for run in runs)], snapshot.settings.portfolio.primary_order)
         ask_about_restatement(con, snapshot.folder.stated_settings, changed)
         snapshot.input_hashes.keep(con)
     return runs
