@@ -50,6 +50,8 @@ class Scores:
     @classmethod
     def stacked(cls, parts: Sequence["Scores"]) -> "Scores":
         """Return one model's answers for several frames as those for all their rows."""
+        if len(parts) == 1:
+            return parts[0]
         first, fifth, reason = (
             np.concatenate([getattr(one, name) for one in parts]) for name in ("pd_1y", "pd_5y", "reason")
         )

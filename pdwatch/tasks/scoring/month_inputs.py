@@ -101,7 +101,7 @@ def read_month(
 def read_months(
     snapshot: Snapshot, months: Sequence[date], versions: list[Version] | None = None, *, prices: bool = True
 ) -> Iterator[MonthInputs]:
-    """Yield the inputs of any number of months, of which four years at most are in memory at a time."""
+    """Yield the inputs of any number of months, of which six years at most are in memory at a time."""
     reader = InputReader(snapshot, months, versions, prices=prices)
     for together in snapshot.months_read_together(months):
         yield from reader.read_inputs(together)

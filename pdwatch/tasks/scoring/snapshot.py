@@ -23,7 +23,7 @@ from pdwatch.months import add_months, month_end
 from pdwatch.registry.versions import Version
 
 _BEHIND_THE_FACTORS = ("firms", "statements", "prices", "macro", "defaults")
-_MOST_MONTHS_AT_ONCE, _MOST_FIRM_MONTHS_AT_ONCE = 48, 480_000
+_MOST_MONTHS_AT_ONCE, _MOST_FIRM_MONTHS_AT_ONCE = 72, 640_000
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Snapshot:
         return narrowed
 
     def months_read_together(self, months: Sequence[date]) -> list[list[date]]:
-        """Split months into consecutive stretches whose firms' rows fit in memory together, of four years at most."""
+        """Split months into consecutive stretches whose firms' rows fit in memory together, of six years at most."""
         with reading(self.folder) as con:
             most = min(_MOST_FIRM_MONTHS_AT_ONCE // max(count_firms(con), 1), _MOST_MONTHS_AT_ONCE)
         stretches: list[list[date]] = []
