@@ -17,7 +17,7 @@ from pdwatch.validation.stacking import categories, with_shared_categories
 
 def read_columns(con: Connection, source: str, types: Mapping[str, Any]) -> dict[str, Any]:
     """Read these columns of `source`. DuckDB numbers the texts, since fetching a million of them is slow."""
-    texts = {name: _distinct(con, source, name) for name, kind in types.items() if kind == "category"}
+    texts = _distinct(con, source, [name for name, kind in types.items() if kind == "category"])
     selected = [_codes(name, texts[name]) if name in texts else name for name in types]
     rows = con.sql(f"SELECT {', '.join(selected)} FROM {source}").to_arrow_table()
     return {
@@ -32,9 +32,9 @@ def _numbers(column: pa.ChunkedArray, kind: np.dtype) -> np.ndarray:
     return np.array(values if kind.kind == "f" or not column.null_count else np.where(pd.isna(values), 0, values), kind)
 
 
-def _distinct(con: Connection, source: str, name: str) -> tuple[str, ...]:
-    found = con.execute(f"SELECT DISTINCT {name} FROM {source}").fetchall()
-    return tuple(sorted(text for (text,) in found if text is not None))
+def _distinct(con: Connection, source: str, names: list[str]) -> dict[str, tuple[str, ...]]:
+    found = con.execute(f"SELECT DISTINCT {', '.join(names)} FROM {source}").fetchall() if names else []
+    return {name: tuple(sorted({row[at] for row in found} - {None})) for at, name in enumerate(names)}
 
 
 def _codes(name: str, texts: tuple[str, ...]) -> str:

@@ -36,7 +36,7 @@ class Standing:
         read = dict.fromkeys([f"{subject} AS subject", *preference(table), *columns])
         rows = known.arrow(f"SELECT {', '.join(read)} FROM {source}")
         subjects = rows["subject"].to_numpy()
-        order = order_by(subjects, *(rows[name].to_numpy() for name in preference(table)))
+        order = order_by(subjects, *(rows[name] for name in preference(table)))
         return cls(rows, order, subjects[order], rows["known_on"].to_numpy()[order])
 
     def column(self, name: str) -> np.ndarray:
@@ -62,12 +62,14 @@ class Standing:
         return repeated(self.subject)
 
 
-def order_by(keys: np.ndarray, *ties: np.ndarray) -> Ints:
+def order_by(keys: np.ndarray, *ties: np.ndarray | pa.ChunkedArray) -> Ints:
     """Return the order of rising keys. Among equal ones, which are few, the row that is highest in `ties` is first."""
     order = np.argsort(keys)
     tied = repeated(keys[order])
     rivals = order[tied]
-    order[tied] = rivals[np.lexsort([*(values[rivals] for values in reversed(ties)), -keys[rivals]])[::-1]]
+    order[tied] = rivals[
+        np.lexsort([*(np.asarray(values.take(rivals)) for values in reversed(ties)), -keys[rivals]])[::-1]
+    ]
     return order
 
 

@@ -3,6 +3,7 @@
 import atexit
 import logging
 import os
+import ssl
 import subprocess
 import sys
 import threading
@@ -73,7 +74,8 @@ class TemporaryServer:
         """Return its address once it answers. Its socket already listens, so one request waits for that."""
         timeout = get_current_settings().server.ephemeral.startup_timeout_seconds
         try:
-            httpx.get(f"{self.url}/health", timeout=timeout, trust_env=False).raise_for_status()
+            no_certificates = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # they are slow to load, and it has no TLS
+            httpx.get(f"{self.url}/health", timeout=timeout, trust_env=False, verify=no_certificates).raise_for_status()
         except httpx.HTTPError:
             raise self.abandon("did not start") from None
         return self.url

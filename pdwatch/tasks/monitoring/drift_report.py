@@ -22,7 +22,7 @@ from pdwatch.months import month_number
 from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import Version
 from pdwatch.tasks.monitoring.stability import current_inputs
-from pdwatch.tasks.scoring.month_inputs import read_month
+from pdwatch.tasks.scoring.month_inputs import read_accounts
 from pdwatch.tasks.scoring.snapshot import Snapshot
 from pdwatch.validation.input_stability import Input
 
@@ -55,7 +55,7 @@ def write_drift_report(snapshot: Snapshot, version: Version, into: Path, notices
     if len(firms) > MOST_FIRMS:
         drawn = ",".join(map(str, np.random.default_rng(0).choice(firms, MOST_FIRMS, replace=False)))
         snapshot = snapshot.among(f"firm IN (SELECT unnest('[{drawn}]'::INTEGER[]))")
-    inputs = current_inputs(read_month(snapshot, month, [version], prices=False), read_model(version.document))
+    inputs = current_inputs(read_accounts(snapshot, month, version), read_model(version.document))
     if all(np.isnan(one.values).all() for one in inputs) or len(inputs[0].values) < policy.psi_min_firms:
         return True
     inputs = _against_own_past(snapshot, version, inputs) or inputs

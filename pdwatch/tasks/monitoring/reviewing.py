@@ -31,7 +31,7 @@ from pdwatch.tasks.monitoring.stability import (
     pd_stability,
     rests_on_a_starter,
 )
-from pdwatch.tasks.scoring.month_inputs import read_month
+from pdwatch.tasks.scoring.month_inputs import read_accounts
 from pdwatch.validation import cds
 from pdwatch.validation.backtest import backtest, mature_sample
 from pdwatch.validation.cohort_summaries import cohort_series
@@ -141,7 +141,7 @@ class _ScorerReview:
         if version and model and not model.reads_distances:
 
             def inputs_in(month: int) -> list[Input]:
-                return current_inputs(read_month(scope.snapshot, numbered_month(month), [version], prices=False), model)
+                return current_inputs(read_accounts(scope.snapshot, numbered_month(month), version), model)
 
             inputs, past = inputs_in(last), None
             if inputs and rests_on_a_starter(model, starter_samples(scope.versions.values())):

@@ -10,7 +10,7 @@ from pdwatch.models.protocol import Model
 from pdwatch.registry.documents import read_model
 from pdwatch.tasks.monitoring.history import History
 from pdwatch.tasks.monitoring.month_cohorts import MonthCohorts
-from pdwatch.tasks.scoring.month_inputs import MonthInputs
+from pdwatch.tasks.scoring.month_inputs import Accounts, MonthInputs
 from pdwatch.tasks.scoring.pds import selected_by
 from pdwatch.validation import stability_findings as judge
 from pdwatch.validation.cohorts import Cohorts
@@ -74,7 +74,7 @@ def large_enough(sizes: Mapping[int, int], now: int, policy: Policy) -> list[int
     return [month for month in earlier if sizes[month] >= policy.psi_min_firms] or earlier
 
 
-def current_inputs(inputs: MonthInputs, model: Model) -> list[Input]:
+def current_inputs(inputs: Accounts, model: Model) -> list[Input]:
     """Return the variables of the performing firms that have a usable statement, even if it gives no PD."""
     if model.reads_distances:
         return []

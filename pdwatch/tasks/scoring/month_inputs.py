@@ -1,6 +1,6 @@
 """All that a month's results rest on, read once. The steps that follow need no warehouse."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import takewhile
@@ -40,7 +40,19 @@ class PreviousRun:
 
 
 @dataclass(frozen=True)
-class MonthInputs:
+class Accounts:
+    """The part of a month's inputs from which a model of statements takes its variables."""
+
+    statements: pd.DataFrame
+    """Each of the month's firms, beside the items of its statement that any of the month's models reads."""
+    price_index: pd.DataFrame
+    holdings: pd.DataFrame
+    """Each firm of each portfolio, with its `ead` and that times its LGD, `at_risk`. With no exposures the book is
+    one portfolio, `all`, with no money."""
+
+
+@dataclass(frozen=True)
+class MonthInputs(Accounts):
     """What was known at `as_of`. Frames about firms are indexed by the firm's key, in firm_id order."""
 
     as_of: date
@@ -51,17 +63,11 @@ class MonthInputs:
     previous: PreviousRun | None
     firms: pd.DataFrame
     """Every firm that is in the book or has not left."""
-    statements: pd.DataFrame
-    """The same firms, each beside the items of its statement that any of the month's models reads."""
     interims: pd.DataFrame
     """Like `statements`, for the firms of the book that have interim accounts newer than their scored ones."""
     statement_queries: list[Query]
     """About the statements that were left out."""
-    price_index: pd.DataFrame
     market: Market
-    holdings: pd.DataFrame
-    """Each firm of each portfolio, with its `ead` and that times its LGD, `at_risk`. With no exposures the book is
-    one portfolio, `all`, with no money."""
     snapshot_dates: dict[str, date]
     """The date of each portfolio's exposures."""
     rate_date: date | None
@@ -96,6 +102,19 @@ def read_month(
 ) -> MonthInputs:
     [inputs] = read_months(snapshot, [as_of], versions, prices=prices)
     return inputs
+
+
+def read_accounts(snapshot: Snapshot, as_of: date, version: Version) -> Accounts:
+    """Read only what this version's variables need, which is quicker than the whole month."""
+    with snapshot.known_at(as_of) as known:
+        known = without_misscaled(known)
+        firms, settings = population.KnownFirms(known), snapshot.settings
+        everyone = statements.with_settings(settings, firms.population(known))
+        read = statements.KnownStatements(known, _items_for([version]))
+        [index] = known.by_day(statements.price_indices(known))
+        [exposures] = known.by_day(population.exposures(known, firms.keys, settings.portfolio.assumed_lgd))
+    [accounts] = known.by_day(read.beside(everyone), "firm")
+    return Accounts(statements.with_price_index(accounts, index), index, _holdings(exposures, accounts))
 
 
 def read_months(
@@ -148,8 +167,7 @@ class InputReader:
             for as_of, own in zip(months[:-1], scoring, strict=False)
         ]
         used = {*candidates, *(first.versions if first else ()), *(one for own in scoring for one in own)}
-        items = BENCHMARK_ITEMS.union(["sales"], *(read_model(version.document).items for version in used))
-        records = self._records(months, items, first.batches if first else snapshot.inputs.batches)
+        records = self._records(months, _items_for(used), first.batches if first else snapshot.inputs.batches)
         with reading(snapshot.folder) as con:
             known = Known.on(con, snapshot.inputs, months, records.misscaled)
             everyone, left_out = records.firms.population(known), misscaled_queries(known)
@@ -176,7 +194,7 @@ class InputReader:
                 statement_queries=left_out[n],
                 price_index=indices[n],
                 market=records.markets.pop(months[n]),
-                holdings=exposures[n].reset_index(drop=True) if len(exposures[n]) else _one_portfolio(firms[n]),
+                holdings=_holdings(exposures[n], firms[n]),
                 snapshot_dates=snapshot_dates[months[n]],
                 rate_date=rates[months[n]].day if months[n] in rates else None,
                 outside_scores=scores[n],
@@ -202,6 +220,10 @@ class InputReader:
         records = self._ahead
         self._ahead = records if records.markets.keys() - set(months) else None
         return records
+
+
+def _items_for(versions: Iterable[Version]) -> frozenset[str]:
+    return BENCHMARK_ITEMS.union(["sales"], *(read_model(version.document).items for version in versions))
 
 
 def _read_records(
@@ -241,7 +263,9 @@ def _previous_run(con: Connection, snapshot: Snapshot, as_of: date) -> PreviousR
     return PreviousRun(run.settings_then, through, versions_named(con, run.versions), run.batches)
 
 
-def _one_portfolio(firms: pd.DataFrame) -> pd.DataFrame:
+def _holdings(exposures: pd.DataFrame, firms: pd.DataFrame) -> pd.DataFrame:
+    if len(exposures):
+        return exposures.reset_index(drop=True)
     book = firms.index[firms["in_book"]]
     portfolio = labelled(np.zeros(len(book), np.int8), ["all"])
     return pd.DataFrame({"portfolio": portfolio, "firm": book, "ead": np.nan, "assumed_lgd": False, "at_risk": np.nan})

@@ -19,7 +19,7 @@ from pdwatch.registry.documents import read_model
 from pdwatch.registry.versions import Version
 from pdwatch.tasks.scoring.booked_pds import Pds, booked_pds, with_primary
 from pdwatch.tasks.scoring.distances import IN_DEFAULT, Distances, statement_problems
-from pdwatch.tasks.scoring.month_inputs import MonthInputs
+from pdwatch.tasks.scoring.month_inputs import Accounts, MonthInputs
 from pdwatch.validation.findings import Scorer
 
 __all__ = [
@@ -170,7 +170,7 @@ def model_inputs(inputs: MonthInputs, model: Model) -> pd.DataFrame:
     return selected_by(model, inputs, inputs.statements[inputs.statements["in_book"].to_numpy()])
 
 
-def selected_by(model: Model, inputs: MonthInputs, firms: pd.DataFrame) -> pd.DataFrame:
+def selected_by(model: Model, inputs: Accounts, firms: pd.DataFrame) -> pd.DataFrame:
     """Return those of these rows of the month's statements that the model's spec selects, with all that it reads."""
     holdings = inputs.holdings
     added: dict[str, object] = {"base_cpi": price_index_near(inputs.price_index, model.price_base_date)[1]}
